@@ -1,0 +1,21 @@
+"""Timing and printing, shared by the benchmarks."""
+
+import re
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def timed(work: Callable[[], T]) -> tuple[float, T]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def print_table(rows: Sequence[Mapping[str, object]]) -> None:
+    """Print a Markdown table."""
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(map(str, row.values()) for row in rows)]
+    text = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+    print(re.sub(r"(\d)e\+?(-?)0(\d)", r"\1e\2\3", text) + "\n", flush=True)

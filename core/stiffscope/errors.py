@@ -1,0 +1,30 @@
+"""Every error that a user can cause."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class StiffscopeError(Exception):
+    """Base of every error that a user can cause."""
+
+
+class ModelError(StiffscopeError):
+    """A model text that cannot be read."""
+
+    def __init__(self, message: str, line: int = 0) -> None:
+        super().__init__(f"Line {line}: {message}" if line else message)
+
+
+class SolveError(StiffscopeError):
+    """A solve that did not reach the end of the time span."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Word an unknown name, with the nearest known one or else the choices."""
+    choices = list(known)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    if close:
+        return f"unknown {kind} `{name}`; did you mean `{by_lower_case[close[0]]}`?"
+    listed = ", ".join(choices[:12]) + (", …" if len(choices) > 12 else "")
+    return f"unknown {kind} `{name}`; known are: {listed or 'none'}."

@@ -1,0 +1,1 @@
+"""Surrogates of ODE solutions, and how good they are."""

@@ -1,0 +1,1 @@
+"""From model text to a problem, and from a problem to trajectories."""

@@ -1,0 +1,69 @@
+"""The time axis on which curves are learned and scored: linear or logarithmic."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PPoly
+
+from stiffscope.arrays import Array, within
+from stiffscope.curves import distinct, quintic_nodes, quintic_through
+from stiffscope.problems.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Maps t to u = t, or to u = log10(t + offset), where the offset keeps t = 0 on the axis."""
+
+    start: float
+    end: float
+    log: bool = False
+    offset: float = 0.0
+
+    @classmethod
+    def logarithmic(cls, start: float, end: float, runs: Sequence[Trajectory]) -> "Clock":
+        """From 0, the axis begins a decade or so before any state has moved by 1%."""
+        if start > 0:
+            return cls(start, end, True)
+        first = end / 100
+        for run in runs:
+            for state in run.states:
+                moved = np.abs(run[state] - run[state][0]) > 0.01 * np.ptp(run[state])
+                if (moved := moved & (run.t > 0)).any():
+                    first = min(first, run.t[np.argmax(moved)])
+        return cls(start, end, True, 10.0 ** math.floor(math.log10(first) - 0.5))
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The ends of the time span, in u."""
+        return float(self.to_axis(self.start)), float(self.to_axis(self.end))
+
+    def to_axis(self, t: ArrayLike) -> Array:
+        times = np.asarray(t, dtype=float)
+        return np.log10(times + self.offset) if self.log else times
+
+    def from_axis(self, u: ArrayLike) -> Array:
+        axis = np.asarray(u, dtype=float)
+        return 10.0 ** np.minimum(axis, 300) - self.offset if self.log else axis
+
+    def checked(self, times: ArrayLike) -> Array:
+        """Users' times on the axis. Times outside the span are refused."""
+        return self.to_axis(within(times, self.start, self.end, "t"))
+
+    def grid(self, count: int) -> Array:
+        """Times that are equally spaced on the axis."""
+        if self.log:
+            return np.geomspace(self.start or self.offset, self.end, count)
+        return np.linspace(self.start, self.end, count)
+
+    def curve(self, run: Trajectory, state: str) -> PPoly:
+        """One state as a piecewise polynomial in u."""
+        curve = run.curve(state)
+        if not self.log:
+            return curve
+        steps = self.to_axis(curve.x)
+        steps = np.union1d(steps, np.linspace(steps[0], steps[-1], 200))
+        breaks = distinct(steps)
+        return quintic_through(breaks, curve(self.from_axis(quintic_nodes(breaks))))

@@ -1,0 +1,39 @@
+"""The built-in models, and model files."""
+
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+from stiffscope.errors import StiffscopeError, unknown
+from stiffscope.problems.parser import parse_problem
+from stiffscope.problems.problem import Problem
+from stiffscope.text import FilePath, read_bytes
+
+MAX_FILE_BYTES = 100_000
+
+BUILT_IN = (
+    "van_der_pol",
+    "van_der_pol_nonstiff",
+    "tunnel_diode",
+    "brusselator",
+)
+
+
+def load_problem(name: FilePath) -> Problem:
+    """Load a built-in problem by name, or a model file by path.
+
+    Examples
+    --------
+    >>> load_problem("van_der_pol").states
+    ('x', 'v')
+    """
+    if name in BUILT_IN:
+        return _built_in(str(name))
+    if isinstance(name, str) and name.isidentifier() and not Path(name).exists():
+        raise StiffscopeError(unknown("problem", name, BUILT_IN))
+    return parse_problem(read_bytes(name, MAX_FILE_BYTES))
+
+
+@cache
+def _built_in(name: str) -> Problem:
+    return parse_problem((files("stiffscope.problems") / "models" / f"{name}.ode").read_bytes())

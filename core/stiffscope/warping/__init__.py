@@ -1,0 +1,1 @@
+"""Changes of the time variable that make a stiff curve look stationary."""

@@ -1,0 +1,71 @@
+"""Arc length τ(t) of a curve, and its monotone inverse."""
+
+from math import comb
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from stiffscope.arrays import Array
+from stiffscope.curves import distinct, on_pieces
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+_SPEED_RATIO = 1.1
+_MAX_NODES = 200_000
+_BERNSTEIN_TO_POWERS = np.array(
+    [[(-1) ** abs(k - i) * comb(5, k) * comb(k, i) for i in range(6)] for k in range(5, -1, -1)]
+)
+
+
+def arc_length(curve: PPoly, knots: Array) -> tuple[Array, Array]:
+    """Times, among them `knots`, close enough that the speed barely changes; and τ there."""
+    t = distinct(np.union1d(curve.x, knots))
+    left, width = t[:-1], np.diff(t)
+    added: list[Array] = []
+    for _ in range(12):
+        speed = np.log(np.hypot(1, curve(left + width * np.array([[0], [0.5], [1 - 1e-9]]), 1)))
+        parts = np.ceil(np.abs(np.diff(speed, axis=0)).sum(axis=0) / np.log(_SPEED_RATIO))
+        split = (parts > 1) & (width > 1e-11 * np.abs(left))
+        counts = np.minimum(parts[split], 8).astype(int)
+        if not split.any() or counts.sum() + sum(nodes.size for nodes in added) > _MAX_NODES:
+            break
+        width = np.repeat(width[split] / counts, counts)
+        position = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        left = np.repeat(left[split], counts) + position * width
+        added.append(left[position > 0])
+    t = np.sort(np.concatenate([t, *added]))
+    half = np.diff(t) / 2
+    speeds = np.hypot(1, curve((t[:-1] + half)[:, None] + half[:, None] * _NODES, 1))
+    return t, np.append(0, np.cumsum(half * (speeds @ _WEIGHTS)))
+
+
+def monotone_inverse(curve: PPoly, t: Array, tau: Array) -> PPoly:
+    """τ⁻¹ as a C² quintic Hermite spline that is monotone by construction.
+
+    Slopes and curvatures are exact (inverse function rule), except where they must be limited to
+    keep each piece's Bernstein coefficients in order, which is sufficient for monotonicity.
+    """
+    kept = np.searchsorted(tau, distinct(tau))
+    t, tau = np.append(t[kept[:-1]], t[-1]), tau[kept]
+    width, rise = np.diff(tau), np.diff(t)
+    dxdt = curve(t, 1)
+    slope = 1 / np.hypot(1, dxdt)
+    curvature = -(dxdt * slope) * (curve(t, 2) * slope) * slope**2
+
+    secants = np.pad(rise / width, 1, mode="edge")
+    widths = np.pad(width, 1, mode="edge")
+    slope = np.minimum(slope, 1.15 * np.minimum(secants[:-1], secants[1:]))
+    bound = 0.6 * slope / np.maximum(widths[:-1], widths[1:])
+    curvature = np.clip(curvature, -bound, bound)
+
+    out, back = slope[:-1] * width / 5, slope[1:] * width / 5
+    control = [
+        np.zeros_like(rise),
+        out,
+        2 * out + curvature[:-1] * width * width / 20,
+        rise - 2 * back + curvature[1:] * width * width / 20,
+        rise - back,
+        rise,
+    ]
+    coefficients = _BERNSTEIN_TO_POWERS @ control
+    coefficients[-1] = t[:-1]
+    return on_pieces(tau, coefficients)

@@ -1,0 +1,119 @@
+"""The reparameterization of one curve (section 3 of the paper)."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PPoly
+
+from stiffscope.arrays import Array, within
+from stiffscope.curves import distinct, interpolate, quintic_nodes
+from stiffscope.warping.arclength import arc_length, monotone_inverse
+from stiffscope.warping.easing import check_mu, sigma_spline
+from stiffscope.warping.extrema import find_extrema
+
+
+class Warp:
+    """A curve x(t) seen along s in [0, 1]. Make one with `reparameterize`.
+
+    Attributes
+    ----------
+    mu : 1, 2 or inf
+    span : pair of floats
+        The first and the last time.
+    extrema : array
+        The times of the curve's interior extrema.
+    """
+
+    def __init__(self, curve: PPoly, mu: float) -> None:
+        check_mu(mu)
+        self.mu = mu
+        self.extrema = find_extrema(curve).times
+        self._curve = curve
+        start, end = self.span = curve.x[0], curve.x[-1]
+        self._t, self._tau = arc_length(curve, self.extrema)
+        self._inverse = monotone_inverse(curve, self._t, self._tau)
+        knots = distinct(np.concatenate([[start], self.extrema, [end]]))
+        self._sigma = sigma_spline((knots - start) / (end - start), self.arc_length(knots), mu)
+
+    def arc_length(self, t: ArrayLike) -> Array:
+        """τ(t), the length of the graph up to time t."""
+        times = within(t, *self.span, "t")
+        tau = np.interp(times, self._t, self._tau)
+        for _ in range(2):  # Newton steps make this the exact inverse of the spline τ⁻¹
+            tau = tau - (self._inverse(tau) - times) / self._inverse(tau, 1)
+        return np.clip(tau, 0, self._tau[-1])
+
+    def sigma(self, s: ArrayLike) -> Array:
+        """σ(s), the arc length reached at s."""
+        return self._sigma(within(s, 0, 1, "s"))
+
+    def time(self, s: ArrayLike) -> Array:
+        """τ̃⁻¹(s), the time reached at s."""
+        return np.clip(self._inverse(self.sigma(s)), *self.span)
+
+    def value(self, s: ArrayLike) -> Array:
+        """x̃(s), the curve's value at s."""
+        return self._curve(self.time(s))
+
+    def position(self, t: ArrayLike) -> Array:
+        """τ̃(t), the s at which time t is reached."""
+        target = self.arc_length(t)
+        s = np.zeros_like(target)
+        for bit in range(1, 41):
+            s = s + 0.5**bit * (self._sigma(s + 0.5**bit) <= target)
+        return s
+
+    @property
+    def mmr(self) -> float:
+        """r, the ratio of the largest |x′| to its mean over t. It is 1 for a straight line."""
+        return self._ratios[0]
+
+    @property
+    def mmr_reparameterized(self) -> float:
+        """The paper's r̃: the same ratio for |x′|/√(1 + x′²), averaged over t."""
+        return self._ratios[1]
+
+    @property
+    def mmr_along_s(self) -> float:
+        """The ratio for the slope of x̃ over s with μ = ∞, which is what a GP meets."""
+        return self._ratios[2]
+
+    @cached_property
+    def _ratios(self) -> tuple[float, float, float]:
+        t = quintic_nodes(self._t)
+        slope = np.abs(self._curve(t, 1))
+        bounded = slope / np.hypot(1, slope)
+        travel = np.trapezoid(slope, t)
+        if travel <= 1e-12 * np.abs(self._curve(self._t)).max():
+            return 1.0, 1.0, 1.0
+        duration = t[-1] - t[0]
+        return (
+            float(duration * slope.max() / travel),
+            float(duration * bounded.max() / np.trapezoid(bounded, t)),
+            float(self._tau[-1] * bounded.max() / travel),
+        )
+
+
+def reparameterize(
+    t: ArrayLike, x: ArrayLike, dxdt: ArrayLike | None = None, mu: float = math.inf
+) -> Warp:
+    """Reparameterize a sampled curve by its arc length.
+
+    Parameters
+    ----------
+    t, x : arrays of shape (n,)
+        The samples. They must resolve the jumps; a solver's own steps do.
+    dxdt : array of shape (n,), optional
+        The slopes, where known.
+    mu : 1, 2 or inf
+        How many derivatives of σ vanish at the extrema of x. For inf, σ is linear.
+
+    Examples
+    --------
+    >>> warp = reparameterize([0, 1, 2, 3], [0, 4/3, 8/3, 4])
+    >>> float(warp.sigma(1).round(9)), float(warp.time(0.5).round(9))
+    (5.0, 1.5)
+    """
+    return Warp(interpolate(t, x, dxdt), mu)
