@@ -1,0 +1,3 @@
+from stiffscope_dashboard import create_app
+
+create_app().servable()

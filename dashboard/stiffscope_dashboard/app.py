@@ -1,0 +1,92 @@
+"""The page: tabs, the sidebar, and the open view."""
+
+import panel as pn
+import panel_material_ui as pmui
+
+from stiffscope import Problem
+from stiffscope_dashboard.jobs.visit import Visit
+from stiffscope_dashboard.sidebar import Sidebar
+from stiffscope_dashboard.store import Store
+from stiffscope_dashboard.views.base import View, together
+from stiffscope_dashboard.views.convergence import ConvergenceView
+from stiffscope_dashboard.views.design import DesignView
+from stiffscope_dashboard.views.solution import SolutionView
+from stiffscope_dashboard.views.surfaces import SurfacesView
+from stiffscope_dashboard.widgets.text import Notice
+
+VIEWS = {view.title: view for view in (SolutionView, SurfacesView, DesignView, ConvergenceView)}
+
+_SHARED_THEME = {
+    # Roboto misplaces the tilde of τ̃.
+    "typography": {"fontSize": 13.5, "fontFamily": "Arial, Helvetica, sans-serif"},
+    "components": {
+        "MuiTooltip": {
+            "defaultProps": {"disableInteractive": True},
+            "styleOverrides": {
+                "tooltip": {"width": "max-content", "maxWidth": 230, "fontSize": 13}
+            },
+        }
+    },
+}
+_THEME = {
+    "light": {"palette": {"primary": {"main": "#20446B"}}} | _SHARED_THEME,
+    "dark": {"palette": {"primary": {"main": "#4A7FB8"}}} | _SHARED_THEME,
+}
+_TABS = {
+    "& .MuiTab-root": {
+        "color": "#ffffffcc",
+        "textTransform": "none",
+        "fontSize": 16,
+        "minWidth": 0,
+        "px": 1.5,
+    },
+    "& .MuiTab-root.Mui-selected": {"color": "#fff"},
+    "& .MuiTabs-indicator": {"backgroundColor": "#fff", "height": 3},
+}
+
+
+class App:
+    """One visitor's dashboard. A view is built when it is first opened."""
+
+    def __init__(self, source: Problem | None = None) -> None:
+        self.store, self.visit = Store(source), Visit()
+        self.message = Notice()
+        self.sidebar = Sidebar(self.store, self.visit, self.message)
+        self.views: dict[str, View] = {}
+        self._main = pn.Column(self.message, sizing_mode="stretch_width", margin=(0, 4))
+        self._tabs = pmui.TabMenu(
+            items=list(VIEWS),
+            active=list(VIEWS).index(self.store.view),
+            sx=_TABS,
+            margin=(0, 0, 0, 20),
+            sizing_mode="stretch_width",
+        )
+        self._tabs.param.watch(
+            lambda event: self.store.param.update(view=list(VIEWS)[event.new]), "active"
+        )
+        self.store.param.watch(self._open_view, "view", precedence=1)
+        self._open_view()
+        self.page = pmui.Page(
+            title="Stiffscope",
+            header=[self._tabs],
+            sidebar=[self.sidebar],
+            main=[self._main],
+            sidebar_width=290,
+            theme_config=_THEME,
+            busy_indicator=None,
+        )
+
+    def _open_view(self, *_: object) -> None:
+        title = self.store.view
+        with together():
+            self._tabs.active = list(VIEWS).index(title)
+            for view in self.views.values():
+                if view.title != title:
+                    view.close()
+            is_new = title not in self.views
+            if is_new:
+                self.views[title] = VIEWS[title](self.store, self.visit)
+            self.views[title].open()
+            if is_new:
+                self._main.append(self.views[title].layout)
+            self.sidebar.offer(self.views[title].settings)

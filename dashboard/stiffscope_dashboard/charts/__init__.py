@@ -1,0 +1,1 @@
+"""What a chart holds, and how it is drawn."""

@@ -1,0 +1,71 @@
+"""A chart as plain data, so that a worker can make it and a page can draw or export it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stiffscope.arrays import Array
+
+Kind = Literal["line", "points", "band", "image", "rule"]
+
+
+@dataclass(frozen=True)
+class Layer:
+    """`role` picks the colour and the line style. A layer without a label has no legend entry.
+
+    A line and points have the columns x and y; a band has x, lower and upper; a rule has x; an
+    image has x, y and z of shape (len(y), len(x)).
+    """
+
+    kind: Kind
+    role: str
+    label: str
+    columns: dict[str, Array]
+    marker: str = "circle"
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    xlabel: str
+    ylabel: str
+    layers: tuple[Layer, ...]
+    logx: bool = False
+    logy: bool = False
+    yticks: dict[float, str] | None = None
+
+    @property
+    def structure(self) -> tuple[object, ...]:
+        """Charts of equal structure can share a figure, and differ only in what is fed to it."""
+        layers = [(x.kind, x.role, x.label, x.marker) for x in self.layers]
+        return self.logx, self.logy, self.yticks, layers
+
+
+Charts = dict[str, Chart]
+
+
+def _columns(**columns: ArrayLike) -> dict[str, Array]:
+    return {name: np.asarray(values, dtype=float) for name, values in columns.items()}
+
+
+def line(role: str, label: str, x: ArrayLike, y: ArrayLike) -> Layer:
+    return Layer("line", role, label, _columns(x=x, y=y))
+
+
+def points(role: str, label: str, x: ArrayLike, y: ArrayLike, marker: str = "circle") -> Layer:
+    return Layer("points", role, label, _columns(x=x, y=y), marker)
+
+
+def band(role: str, label: str, x: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Layer:
+    return Layer("band", role, label, _columns(x=x, lower=lower, upper=upper))
+
+
+def rule(role: str, label: str, x: ArrayLike) -> Layer:
+    return Layer("rule", role, label, _columns(x=x))
+
+
+def image(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Layer:
+    """x and y must be equally spaced on their axes."""
+    return Layer("image", "truth", "", _columns(x=x, y=y, z=z))

@@ -1,0 +1,35 @@
+"""One colour and one line style per meaning.
+
+The hues are those of Okabe and Ito's colour-blind-safe palette, and read on light and dark.
+"""
+
+from typing import NamedTuple
+
+
+class Style(NamedTuple):
+    colour: str
+    dash: tuple[int, ...] = ()
+    width: float = 2.2
+
+
+STYLES = {
+    "truth": Style("#808080", width=2.6),
+    "conventional": Style("#D55E00", (7, 3)),
+    "reparameterized": Style("#1583CC"),
+    "time map": Style("#3FA9E6", (4, 2), 2.6),
+    "aligned": Style("#009E73", (10, 2, 2, 2), 2.6),
+    "highlight": Style("#CC79A7", (3, 3)),
+    "accent": Style("#E69F00", (1, 3)),
+    "on image": Style("#FFFFFF", (6, 4)),
+}
+
+MARKERS = (
+    "circle",
+    "square",
+    "triangle",
+    "diamond",
+    "inverted_triangle",
+    "star",
+    "plus",
+    "hex",
+)

@@ -1,0 +1,109 @@
+"""A Panel pane that shows charts in a responsive grid."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar
+
+from bokeh import events, models
+from panel.pane.base import Pane
+
+from stiffscope_dashboard.charts.chart import Charts
+from stiffscope_dashboard.charts.cursor import link_cursors
+from stiffscope_dashboard.charts.figure import LiveFigure
+from stiffscope_dashboard.charts.legend import legend_html
+
+_GRID_CSS = """
+:host {{
+  display: grid; gap: 4px 8px; width: 100%;
+  grid-template-columns: repeat(auto-fit, minmax(max(320px, calc(100% / {columns} - 8px)), 1fr));
+  grid-auto-rows: clamp(215px, calc((100vh - {reserved}px) / {rows}), 620px);
+}}
+"""
+
+
+class ChartGrid(Pane):
+    """Shows `Charts`. `reserved` is the page height, in pixels, that is not left for them."""
+
+    priority = None
+    _updates = True
+    _rename: ClassVar[dict[str, str | None]] = {"loading": None, "default_layout": None}
+
+    def __init__(
+        self,
+        *,
+        columns: int,
+        rows: int,
+        reserved: int,
+        cursor: bool = False,
+        on_tap: Callable[[str, float, float], None] | None = None,
+    ) -> None:
+        super().__init__({}, sizing_mode="stretch_width", margin=(0, 10))
+        self._css = _GRID_CSS.format(columns=columns, rows=rows, reserved=reserved)
+        self._cursor, self._on_tap = cursor, on_tap
+        self._scope: object = None
+        self._stale = False
+        self._figures: dict[str, dict[str, LiveFigure]] = {}
+        self._drawn_scope: dict[str, object] = {}
+
+    @classmethod
+    def applies(cls, obj: Any) -> bool:
+        return isinstance(obj, dict)
+
+    def show(self, charts: Charts, scope: object = None) -> None:
+        """The zoom survives as long as `scope` stays the same."""
+        self._scope, self._stale = scope, False
+        self.object = charts
+
+    def dim(self) -> None:
+        """Mark what is shown as belonging to earlier settings."""
+        if not self._stale:
+            self._stale = True
+            self.param.trigger("object")
+
+    def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
+        legend = models.Div(sizing_mode="stretch_width", margin=(2, 0), disable_math=True)
+        legend.stylesheets = [":host { font-size: 14px; color: inherit; }"]
+        grid = models.Column(sizing_mode="stretch_width", stylesheets=[self._css])
+        model = models.Column(legend, grid, sizing_mode="stretch_width", margin=self.margin)
+        ref = (root or model).ref["id"]
+        self._models[ref] = (model, parent)
+        self._update(ref, model)
+        return model
+
+    def _update(self, ref: str, model: Any) -> None:
+        legend, grid = model.children
+        old = self._figures.get(ref, {})
+        fitting = {
+            name: figure
+            for name, figure in old.items()
+            if name in self.object and figure.chart.structure == self.object[name].structure
+        }
+        if self._cursor and len(fitting) < len(self.object):
+            fitting = {}
+        for name, figure in fitting.items():
+            figure.feed(self.object[name])
+            if self._drawn_scope[ref] != self._scope:
+                figure.reset_zoom()
+        figures = {name: fitting.get(name) or self._new_figure(name) for name in self.object}
+        if self._cursor and not fitting:
+            link_cursors(list(figures.values()))
+        if list(figures.values()) != list(old.values()):
+            grid.children = [figure.model for figure in figures.values()]
+        legend.text = legend_html(self.object)
+        grid.styles = {"opacity": "0.3" if self._stale else "1"}
+        self._figures[ref], self._drawn_scope[ref] = figures, self._scope
+
+    def _new_figure(self, name: str) -> LiveFigure:
+        figure = LiveFigure(name, self.object[name])
+        if self._on_tap:
+            figure.model.on_event(events.Tap, partial(self._tapped, name))
+        return figure
+
+    def _tapped(self, name: str, event: events.Tap) -> None:
+        if self._on_tap and event.x is not None and event.y is not None:
+            self._on_tap(name, event.x, event.y)
+
+    def _cleanup(self, root: Any = None) -> None:
+        if root is not None:
+            self._figures.pop(root.ref["id"], None)
+        super()._cleanup(root)

@@ -1,0 +1,108 @@
+"""One solution, before and after reparameterization."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from stiffscope.learning.targets import RTOL
+from stiffscope.problems.clock import Clock
+from stiffscope.problems.parameters import describe
+from stiffscope.problems.problem import Problem
+from stiffscope.warping.warp import Warp
+from stiffscope_dashboard.charts.chart import Chart, Charts, Layer, line, points
+from stiffscope_dashboard.plots.axes import POSITION, TIME, resolve, shown_time, tilde
+
+_EQUAL_STEPS = 40
+
+
+class Solution(NamedTuple):
+    charts: Charts
+    verdict: str
+
+
+def warp_at(problem: Problem, state: str, mu: float, point: Mapping[str, float]) -> Warp:
+    return Warp(problem.clock.curve(problem.solve(point, rtol=RTOL), state), mu)
+
+
+def solution(problem: Problem, state: str, mu: float, point: Mapping[str, float]) -> Solution:
+    warp = warp_at(problem, state, mu, point)
+    return Solution(warp_charts(warp, problem.clock, state, describe(point)), verdict(warp))
+
+
+def drawing_positions(warp: Warp, count: int = 700) -> np.ndarray:
+    """Values of s that resolve x̃ and τ̃⁻¹ alike, and hit every extremum."""
+    times = np.append(np.linspace(*warp.span, 200), warp.extrema)
+    landmarks = np.clip(warp.position(times), 0, 1)
+    start = np.union1d(np.linspace(0, 1, 1000), landmarks)
+    even = resolve(
+        lambda s: (warp.time(s), warp.value(s)), start, count + 8 * min(len(times) - 200, 500)
+    )
+    return np.union1d(even, landmarks[200:])
+
+
+def warp_charts(warp: Warp, clock: Clock, state: str, place: str = "") -> Charts:
+    def table(s: np.ndarray) -> dict[str, np.ndarray]:
+        t = shown_time(clock, warp.time(s))
+        return {"s": s, "t": t, "x": warp.value(s), "sigma": warp.sigma(s)}
+
+    curve = table(drawing_positions(warp))
+    equal = table(np.linspace(0, 1, _EQUAL_STEPS + 1))
+    extrema = table(warp.position(warp.extrema))
+
+    def layers(role: str, label: str, x: str, y: str) -> tuple[Layer, ...]:
+        marks = (
+            points("reparameterized", "equal steps in s", equal[x], equal[y]),
+            points("highlight", "extrema", extrema[x], extrema[y], "diamond"),
+        )
+        return line(role, label, curve[x], curve[y]), *marks[y != "x" :]
+
+    at = f" at {place}" if 0 < len(place) < 32 else ""
+    return {
+        "original": Chart(
+            f"Original {state}(t){at}",
+            TIME,
+            state,
+            layers("truth", "original", "t", "x"),
+            clock.log,
+        ),
+        "reparameterized": Chart(
+            f"Reparameterized {tilde(state)}(s)",
+            POSITION,
+            state,
+            layers("reparameterized", "reparameterized", "s", "x"),
+        ),
+        "time map": Chart(
+            "Time map τ̃⁻¹(s)",
+            POSITION,
+            TIME,
+            layers("time map", "maps from s", "s", "t"),
+            logy=clock.log,
+        ),
+        "sigma": Chart(
+            "Pace σ(s): " + ("steady" if warp.mu == math.inf else "it halts at each extremum"),
+            POSITION,
+            "arc length",
+            layers("time map", "maps from s", "s", "sigma"),
+        ),
+    }
+
+
+def verdict(warp: Warp) -> str:
+    r, along_s = warp.mmr, warp.mmr_along_s
+    if r < 5:
+        advice = "The curve is nearly stationary already, so reparameterizing will not pay."
+    elif along_s > r / 2:
+        advice = (
+            "The slopes are below 1 in these units, so arc length is close to time "
+            "and reparameterizing will not pay."
+        )
+    elif r < 20:
+        advice = "Reparameterizing will pay moderately."
+    else:
+        advice = "Reparameterizing will pay well."
+    return (
+        f"Steepest slope over mean slope: r = {r:.4g} before and r̃ = "
+        f"{warp.mmr_reparameterized:.3g} after ({along_s:.3g} when averaged over s). {advice}"
+    )

@@ -1,0 +1,80 @@
+"""x, x̃ and τ̃⁻¹ over one parameter."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stiffscope.arrays import Array
+from stiffscope.errors import SolveError
+from stiffscope.problems.clock import Clock
+from stiffscope.problems.parameters import Parameter
+from stiffscope.problems.problem import Problem
+from stiffscope.warping.warp import Warp
+from stiffscope_dashboard.charts.chart import Chart, Charts, image, line
+from stiffscope_dashboard.plots.axes import POSITION, TIME, tilde
+from stiffscope_dashboard.plots.solution import warp_at
+
+ROWS = 48
+_COLUMNS = np.linspace(0, 1, 360)
+
+
+def row_values(parameter: Parameter) -> Array:
+    return parameter.from_unit(np.linspace(0, 1, ROWS))
+
+
+def row_of(warp: Warp, clock: Clock) -> Array:
+    """x, x̃ and τ̃⁻¹ of one solution, of shape (3, columns)."""
+    original = warp.value(
+        warp.position(np.clip(clock.to_axis(clock.grid(len(_COLUMNS))), *warp.span))
+    )
+    return np.array([original, warp.value(_COLUMNS), warp.time(_COLUMNS)])
+
+
+def surface_rows(
+    problem: Problem, state: str, mu: float, points: Sequence[Mapping[str, float]]
+) -> tuple[Array, Clock]:
+    """One row per point. A failed solve leaves its row blank."""
+    clock = problem.clock
+    rows = np.full((len(points), 3, len(_COLUMNS)), np.nan)
+    for i, point in enumerate(points):
+        try:
+            rows[i] = row_of(warp_at(problem, state, mu, point), clock)
+        except SolveError:
+            continue
+    return rows, clock
+
+
+def surface_charts(rows: Array, clock: Clock, state: str, parameter: Parameter) -> Charts:
+    values, name = row_values(parameter), parameter.name
+    time_map = f"τ̃⁻¹(s, {name})"
+    panels = {
+        "original surface": (f"Original {state}(t, {name})", TIME, clock.grid(len(_COLUMNS))),
+        "reparameterized surface": (f"Reparameterized {tilde(state)}", POSITION, _COLUMNS),
+        "time map surface": (f"Time map {'log₁₀ ' * clock.log}{time_map}", POSITION, _COLUMNS),
+    }
+    return {
+        key: Chart(
+            title,
+            xlabel,
+            name,
+            (image(x, values, rows[:, i]),),
+            clock.log and i == 0,
+            parameter.log,
+        )
+        for i, (key, (title, xlabel, x)) in enumerate(panels.items())
+    }
+
+
+def with_slice(surfaces: Charts, solution: Charts, name: str, value: float) -> Charts:
+    """The heat maps with a line at `value`, above the three curves along that line."""
+    charts = {}
+    for key, chart in surfaces.items():
+        ends = chart.layers[0].columns["x"][[0, -1]]
+        charts[key] = replace(
+            chart, layers=(*chart.layers, line("on image", "", ends, [value] * 2))
+        )
+    for key in ("original", "reparameterized", "time map"):
+        title = f"Slice at {name} = {value:.4g}"
+        charts[key] = replace(solution[key], title=title, layers=solution[key].layers[:1])
+    return charts

@@ -1,0 +1,54 @@
+"""What one visitor has chosen. It holds no widget."""
+
+import math
+
+import param
+
+from stiffscope import Problem, load_problem
+from stiffscope.gp.correlation import SMOOTHNESSES
+from stiffscope.learning.design import ERRORS, MAX_POINTS
+from stiffscope.learning.study import Method
+
+MUS = (1, 2, math.inf)
+METHODS = {
+    str(method): method for method in (Method(mu, nu) for mu in (None, *MUS) for nu in SMOOTHNESSES)
+}
+
+
+class Store(param.Parameterized):
+    source = param.Parameter(doc="The problem, always one that could be solved.")
+    state = param.String()
+    mu = param.Selector(default=1, objects=MUS)
+    nu = param.Selector(default=1, objects=SMOOTHNESSES)
+    seed = param.Integer(default=0, bounds=(0, 999_999))
+    point = param.Dict(doc="Where the sliders stand: a value for each varied parameter.")
+    axis = param.String(doc="The varied parameter that heat maps run over.")
+    view = param.String(default="Solution")
+
+    steps = param.Integer(default=20, bounds=(0, MAX_POINTS), doc="Steps of the design shown.")
+    plane = param.Boolean(doc="Whether Design shows surfaces in place of slices.")
+
+    methods = param.List(default=[], item_type=str, doc="Empty follows μ and ν.")
+    budget = param.Integer(default=0, bounds=(0, MAX_POINTS), doc="0 is the usual N.")
+    error = param.Selector(default="error", objects=ERRORS)
+
+    def __init__(self, source: Problem | None = None) -> None:
+        super().__init__()
+        self.adopt(source or load_problem("van_der_pol"))
+
+    def adopt(self, source: Problem, **others: object) -> None:
+        """Change the problem, and keep whichever choices still apply to it."""
+        varied = {parameter.name: parameter for parameter in source.box.varied}
+        before = self.source.box.parameters if self.source else {}
+        self.param.update(
+            **{
+                "source": source,
+                "state": self.state if self.state in source.states else source.states[0],
+                "point": {
+                    name: self.point[name] if before.get(name) == parameter else parameter.centre
+                    for name, parameter in varied.items()
+                },
+                "axis": self.axis if self.axis in varied else next(iter(varied), ""),
+            }
+            | others
+        )

@@ -1,0 +1,41 @@
+"""Why is this curve hard, and what does the reparameterization do to it?"""
+
+from typing import Any
+
+from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.plots.solution import Solution, solution
+from stiffscope_dashboard.views.base import View, together
+from stiffscope_dashboard.widgets.sliders import PointSliders
+from stiffscope_dashboard.widgets.text import Notice
+
+
+async def current_solution(view: View) -> Solution:
+    store = view.store
+    key = view.key("solution", store.mu, *store.point.items())
+    return await view.compute(solution, store.source, store.state, store.mu, store.point, key=key)
+
+
+class SolutionView(View):
+    title = "Solution"
+    guide = (
+        "The dots are equal steps along the curve: in time they crowd into the jumps. "
+        "Point at a plot to find the same place on the others."
+    )
+    settings = ("source", "state", "mu")
+    details = ("point",)
+
+    def build(self) -> list[Any]:
+        self.sliders = PointSliders(self.store, self.notice.fail)
+        self.verdict = Notice()
+        self.grid = ChartGrid(columns=2, rows=2, reserved=240, cursor=True)
+        return [self.sliders, self.grid, self.verdict]
+
+    def sync_controls(self) -> None:
+        self.sliders.refresh()
+
+    async def redraw(self) -> None:
+        result = await current_solution(self)
+        with together():
+            self.notice.say("")
+            self.grid.show(result.charts, self.scope)
+            self.verdict.say(result.verdict)

@@ -1,0 +1,104 @@
+"""How do x, x̃ and τ̃⁻¹ change with a parameter?"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from stiffscope_dashboard.charts.chart import Charts
+from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.plots.surfaces import (
+    ROWS,
+    row_values,
+    surface_charts,
+    surface_rows,
+    with_slice,
+)
+from stiffscope_dashboard.views.base import View, together
+from stiffscope_dashboard.views.solution import current_solution
+from stiffscope_dashboard.widgets.controls import axis_select, toolbar
+from stiffscope_dashboard.widgets.sliders import PointSliders, rounded
+
+_PASSES = 4
+
+
+class SurfacesView(View):
+    title = "Surfaces"
+    guide = (
+        "Sharp, slanted edges are what a GP cannot fit; along s they soften and line up. "
+        "Click a heat map to see that slice."
+    )
+    settings = ("source", "state", "mu", "axis")
+    details = ("point",)
+
+    def build(self) -> list[Any]:
+        self.sliders = PointSliders(self.store, self.notice.fail, basis="300px")
+        self.axis = axis_select(self.store)
+        self.grid = ChartGrid(columns=3, rows=2, reserved=200, on_tap=self._tapped)
+        self._surfaces: Charts = {}
+        self._surfaces_for: Hashable = None
+        return [toolbar(self.axis, self.sliders), self.grid]
+
+    def sync_controls(self) -> None:
+        self.sliders.refresh()
+        self.axis.visible = len(self.store.point) > 1
+
+    def restart(self) -> None:
+        self._surfaces_for = None
+        super().restart()
+
+    def _tapped(self, chart: str, x: float, y: float) -> None:
+        if chart.endswith("surface") and self.store.axis:
+            parameter = self.store.source.box.parameters[self.store.axis]
+            unit = float(parameter.to_unit(np.clip(y, parameter.low, parameter.high)))
+            self.store.point = self.store.point | {parameter.name: rounded(parameter, unit)}
+
+    async def redraw(self) -> None:
+        store = self.store
+        others = tuple(item for item in store.point.items() if item[0] != store.axis)
+        if store.axis and self._surfaces_for != others:
+            self._surfaces, self._surfaces_for = {}, others
+            self.grid.dim()
+            self.work.start(self._compute_surfaces)
+        value = store.point.get(store.axis)
+        charts = (await current_solution(self)).charts
+        if value is None:
+            self.notice.say(
+                "A surface needs a range. Give a parameter one, such as `1 .. 5`.", "note"
+            )
+            self.grid.show(charts, self.scope)
+        elif self._surfaces:
+            blank = int(
+                np.isnan(self._surfaces["original surface"].layers[0].columns["z"][:, 0]).sum()
+            )
+            with together():
+                self.notice.say(
+                    f"{blank} of {ROWS} rows are blank: their solves failed." * bool(blank), "note"
+                )
+                self.grid.show(
+                    with_slice(self._surfaces, charts, store.axis, value), (self.scope, store.axis)
+                )
+
+    async def _compute_surfaces(self) -> None:
+        """Every fourth row first, so that a coarse picture comes early."""
+        store = self.store
+        parameter = store.source.box.parameters[store.axis]
+        points = [store.point | {store.axis: float(value)} for value in row_values(parameter)]
+        passes = []
+        for start in range(_PASSES):
+            key = self.key("surface", store.mu, store.axis, self._surfaces_for, start)
+            rows, clock = await self.compute(
+                surface_rows,
+                store.source,
+                store.state,
+                store.mu,
+                points[start::_PASSES],
+                key=key,
+                heavy=True,
+            )
+            passes.append(rows)
+            filled = np.stack(passes + passes[-1:] * (_PASSES - len(passes)), axis=1)
+            self._surfaces = surface_charts(
+                filled.reshape(ROWS, 3, -1), clock, store.state, parameter
+            )
+            self.drawing.follow(self.redraw)

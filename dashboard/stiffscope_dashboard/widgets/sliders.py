@@ -1,0 +1,96 @@
+"""One slider per varied parameter, each with a field for typing an exact value."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from stiffscope.arrays import finite_number
+from stiffscope.errors import StiffscopeError
+from stiffscope.problems.parameters import Parameter, format_number
+from stiffscope_dashboard.store import Store
+from stiffscope_dashboard.widgets.controls import text_input
+
+_NOTCHES = 200
+
+
+def rounded(parameter: Parameter, unit: float) -> float:
+    """The value at a slider's position, with no more digits than the slider can tell apart."""
+    exact = float(parameter.from_unit(unit))
+    for digits in range(1, 16):
+        value = float(f"{exact:.{digits}g}")
+        inside = parameter.low <= value <= parameter.high
+        if inside and abs(parameter.to_unit(value) - unit) < 0.3 / _NOTCHES:
+            return value
+    return exact
+
+
+class PointSliders(pn.viewable.Viewer):
+    """Shows and sets `store.point`. Call `refresh` when it may have changed."""
+
+    def __init__(self, store: Store, on_error: Callable[[str], None], basis: str = "auto") -> None:
+        super().__init__()
+        self._store, self._on_error = store, on_error
+        self._rows: dict[Parameter, tuple[pmui.IntSlider, pmui.TextInput]] = {}
+        self._layout = pn.FlexBox(
+            margin=0, sizing_mode="stretch_width", styles={"flex-basis": basis}
+        )
+        self._refreshing = False
+
+    def refresh(self) -> None:
+        varied = self._store.source.box.varied
+        if varied != list(self._rows):
+            self._rows = {parameter: self._row(parameter) for parameter in varied}
+            self._layout.objects = [
+                pn.Row(field, slider, styles={"flex": "1 1 220px", "max-width": "520px"})
+                for slider, field in self._rows.values()
+            ]
+        self._refreshing = True
+        try:
+            for parameter, (slider, field) in self._rows.items():
+                value = self._store.point[parameter.name]
+                slider.value = round(float(parameter.to_unit(value)) * _NOTCHES)
+                field.value = format_number(value)
+        finally:
+            self._refreshing = False
+
+    def _row(self, parameter: Parameter) -> tuple[pmui.IntSlider, pmui.TextInput]:
+        value = self._store.point[parameter.name]
+        slider = pmui.IntSlider(
+            start=0,
+            end=_NOTCHES,
+            value=round(float(parameter.to_unit(value)) * _NOTCHES),
+            label=f"{parameter}",
+            show_value=False,
+            tooltips=False,
+            size="small",
+            sizing_mode="stretch_width",
+            margin=(0, 14, 0, 4),
+            align="center",
+        )
+        field = text_input(
+            parameter.name,
+            "Drag the slider, or type a value.",
+            value=format_number(value),
+            width=104,
+        )
+        slider.param.watch(
+            lambda e: self._set(parameter, rounded(parameter, e.new / _NOTCHES)), "value"
+        )
+        field.param.watch(lambda e: self._set(parameter, e.new.replace("−", "-")), "value")
+        return slider, field
+
+    def _set(self, parameter: Parameter, given: Any) -> None:
+        if self._refreshing:
+            return
+        try:
+            value = finite_number(given, parameter.name)
+            parameter.to_unit(value)
+        except StiffscopeError as error:
+            self._on_error(f"{error} The plots keep the last good value.")
+            return
+        self._store.point = self._store.point | {parameter.name: value}
+
+    def __panel__(self) -> pn.FlexBox:
+        return self._layout

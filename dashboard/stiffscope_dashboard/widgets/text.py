@@ -1,0 +1,77 @@
+"""Text on the page. Everything that passes through here is escaped."""
+
+import math
+import re
+from html import escape
+from numbers import Real
+
+import pandas as pd
+import panel as pn
+
+_CSS = """
+:host { font-size: 15px; line-height: 1.35; overflow-wrap: anywhere; }
+code { font-size: 0.95em; padding: 0 3px; border-radius: 3px; background: #8882; }
+.note, .error { padding: 5px 10px; border-left: 4px solid #E69F00; background: #E69F0022; }
+.error { border-color: #d32f2f; background: #d32f2f22; }
+.quiet { opacity: 0.8; font-size: 14px; }
+.equations { display: grid; gap: 7px; max-height: 190px; overflow: auto; padding: 8px 0; }
+.initial { display: flex; flex-wrap: wrap; gap: 2px 14px; max-width: 250px; }
+.scroll { overflow-x: auto; }
+table { border-collapse: collapse; font-size: 14px; white-space: nowrap; }
+th, td { padding: 2px 10px; text-align: right; border-bottom: 1px solid #8884; }
+th:first-child, td:first-child { text-align: left; }
+"""
+
+
+def markup(html: str = "", **options: object) -> pn.pane.HTML:
+    """A pane for HTML that the caller has escaped."""
+    defaults = {"margin": (3, 10), "sizing_mode": "stretch_width"}
+    return pn.pane.HTML(html, disable_math=True, stylesheets=[_CSS], **defaults | options)
+
+
+def as_html(text: str) -> str:
+    """Escape a message, and set what stands in backticks as code."""
+    return re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text))
+
+
+class Notice(pn.viewable.Viewer):
+    """A line of text that takes no room while it is empty."""
+
+    def __init__(self, text: str = "", kind: str = "") -> None:
+        super().__init__()
+        self._pane = markup()
+        self.say(text, kind)
+
+    def say(self, text: str, kind: str = "") -> None:
+        self.text = text
+        role = "alert" if kind == "error" else "status"
+        html = f'<div class="{kind}" role="{role}">{as_html(text)}</div>'
+        self._pane.param.update(object=html, visible=bool(text))
+
+    def fail(self, text: str) -> None:
+        self.say(text, "error")
+
+    def __panel__(self) -> pn.pane.HTML:
+        return self._pane
+
+
+def short(value: object) -> str:
+    """A number as people write it: 0.25, 1.3e-4, 800."""
+    if not isinstance(value, Real):
+        return str(value)
+    number = float(value)
+    if math.isnan(number):
+        return "–"
+    if number.is_integer() and abs(number) < 1e5:
+        return f"{number:.0f}"
+    text = f"{number:.3g}" if 0.01 <= abs(number) < 999 else f"{number:.1e}"
+    return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", text)
+
+
+def table_html(table: pd.DataFrame) -> str:
+    head = "".join(f"<th>{escape(str(name))}</th>" for name in table.columns)
+    rows = "".join(
+        "<tr>" + "".join(f"<td>{escape(short(cell))}</td>" for cell in row) + "</tr>"
+        for row in table.itertuples(index=False)
+    )
+    return f'<div class="scroll"><table><tr>{head}</tr>{rows}</table></div>'

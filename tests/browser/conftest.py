@@ -1,0 +1,39 @@
+import os
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from driver import FLAGS, PANEL_SERVE, Visitor, find_chromium, serve
+
+
+@pytest.fixture(scope="package")
+def browser():
+    if not (chromium := find_chromium()):
+        (pytest.fail if os.environ.get("STIFFSCOPE_REQUIRE_BROWSER") else pytest.skip)(
+            "Chromium is not on PATH"
+        )
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+
+
+@pytest.fixture(scope="package")
+def server(browser):
+    with serve(PANEL_SERVE) as server:
+        yield server
+
+
+@pytest.fixture
+def visit(browser, server):
+    """Opens tabs. The test fails on a console error, a non-local request or a server traceback."""
+    visitors = []
+    logged = len(server.output())
+
+    def open_tab(query="", url=f"{server.url}/dashboard", **size):
+        visitors.append(Visitor(browser, url + query, **size))
+        return visitors[-1]
+
+    yield open_tab
+    for visitor in visitors:
+        visitor.context.close()
+    assert [fault for visitor in visitors for fault in visitor.faults] == []
+    assert "Traceback" not in server.output()[logged:]
