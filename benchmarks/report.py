@@ -5,7 +5,16 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
+from stiffscope.learning.targets import _warp
+from stiffscope.problems.problem import _solve
+
 T = TypeVar("T")
+
+
+def clear_caches() -> None:
+    """So that the next timing includes its solves."""
+    _solve.cache_clear()
+    _warp.cache_clear()
 
 
 def timed(work: Callable[[], T]) -> tuple[float, T]:

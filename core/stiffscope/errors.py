@@ -19,6 +19,10 @@ class SolveError(StiffscopeError):
     """A solve that did not reach the end of the time span."""
 
 
+class AccuracyWarning(UserWarning):
+    """A surrogate is not to be trusted in part of its parameter box."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Word an unknown name, with the nearest known one or else the choices."""
     choices = list(known)

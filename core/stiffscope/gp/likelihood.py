@@ -1,14 +1,15 @@
 """The marginal likelihood, with the signal variance profiled out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg import cho_solve, lapack
 from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
 
 from stiffscope.arrays import Array
-from stiffscope.gp.correlation import correlation, log_gradient
+from stiffscope.gp.correlation import correlation, log_gradient, matern_log_gradient
 
 NUGGET = 1e-10
 SCALE_BOUNDS = (1e-3, 1e2)
@@ -34,67 +35,87 @@ def standardize(values: Array) -> tuple[Array, float, float]:
     return (values - mean) / spread, mean, spread
 
 
-def log_likelihood(
-    log_scales: Array,
-    points: Array,
-    values: Array,
-    nu: float,
-    nugget: float = NUGGET,
-) -> tuple[float, Array]:
-    """The log likelihood, and its gradient by the log length scales.
+def profile_likelihood(matrix: Array, outputs: Array, nugget: float) -> tuple[float, Array, float]:
+    """The log likelihood of outputs of shape (n, k) that share a kernel and a signal variance.
 
-    `values` has shape (n,), or (n, k) for outputs that share the kernel and the signal variance.
+    Also returns W and tr, such that the derivative is Σ W ∘ ∂log K plus tr · ∂nugget.
     """
-    count = len(points)
-    scales = np.exp(log_scales)
-    matrix = correlation(points, points, scales, nu)
+    count = len(matrix)
     factor = cholesky(matrix, nugget)
-    columns = values.reshape(count, -1)
-    weights = cho_solve((factor, True), columns, check_finite=False)
-    variance = max(float(np.vdot(columns, weights)) / count, 1e-300)
+    weights = cho_solve((factor, True), outputs, check_finite=False)
+    variance = max(float(np.vdot(outputs, weights)) / count, 1e-300)
     value = -count / 2 * (math.log(2 * math.pi * variance) + 1) - np.log(factor.diagonal()).sum()
 
     # ½ tr((ααᵀ/σ² − K⁻¹) ∂K). ∂K is symmetric with a zero diagonal, so one triangle of K⁻¹ does.
     triangle, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
-    pull = (weights / (2 * variance)) @ weights.T
+    pull = np.dot(weights / (2 * variance), weights.T)
+    trace = np.trace(pull) - np.trace(triangle) / 2
     pull -= triangle.T
     pull *= matrix
-    scaled = (points - points.mean(axis=0)) / scales
-    # For Gaussian factors, Σ w_ij (a_i − a_j)² expands into matrix-vector products.
+    np.fill_diagonal(pull, 0)
+    return float(value), pull, float(trace)
+
+
+def _gaussian_gradient(pull: Array, scaled: Array) -> Array:
+    """Σ W_ij (a_i − a_j)² for each input a, expanded into matrix-vector products."""
+    scaled = scaled - scaled.mean(axis=0)
     sums = pull.sum(axis=0) + pull.sum(axis=1)
-    gradient = sums @ scaled**2 - 2 * (scaled * (pull @ scaled)).sum(axis=0)
+    return sums @ scaled**2 - 2 * (scaled * (pull @ scaled)).sum(axis=0)
+
+
+def radial_gradient(pull: Array, scaled: Array, nu: float) -> Array:
+    """The gradient by the log length scales for `radial_correlation`."""
     if nu != math.inf:
-        gradient[0] = np.vdot(pull, log_gradient(scaled[:, 0], nu))
-    return float(value), gradient
+        squared = cdist(scaled, scaled, "sqeuclidean")
+        pull = pull * matern_log_gradient(np.sqrt((2 * nu + 1) * squared), nu) / (squared + 1e-12)
+    return _gaussian_gradient(pull, scaled)
 
 
-def fit_scales(
-    points: Array,
-    values: Array,
-    nu: float,
+def log_likelihood(
+    log_scales: Array, points: Array, values: Array, nu: float
+) -> tuple[float, Array]:
+    """The log likelihood under the product kernel, and its gradient by the log length scales."""
+    scales = np.exp(log_scales)
+    matrix = correlation(points, points, scales, nu)
+    value, pull, _ = profile_likelihood(matrix, values[:, None], NUGGET)
+    gradient = _gaussian_gradient(pull, points / scales)
+    if nu != math.inf:
+        gradient[0] = np.vdot(pull, log_gradient(points[:, 0] / scales[0], nu))
+    return value, gradient
+
+
+def maximize(
+    likelihood: Callable[[Array], tuple[float, Array]],
     starts: Sequence[Array],
-    nugget: float = NUGGET,
-    bounds: tuple[float, float] = SCALE_BOUNDS,
+    bounds: Array,
+    count: int,
 ) -> tuple[Array, float]:
-    """The length scales of largest likelihood, searched from each start; and that likelihood."""
-    if not values.any():
-        return starts[0], 0.0
+    """The best place found from any start, and the likelihood there, for `count` points."""
 
-    def loss(log_scales: Array) -> tuple[float, Array]:
-        value, gradient = log_likelihood(log_scales, points, values, nu, nugget)
+    def loss(logs: Array) -> tuple[float, Array]:
+        value, gradient = likelihood(logs)
         # Per point, so that the first step of the search is of order one.
-        return -value / len(points), -gradient / len(points)
+        return -value / count, -gradient / count
 
+    options = {"maxfun": 40, "maxls": 6, "ftol": 1e-5, "gtol": 1e-3}
     searches = [
-        minimize(
-            loss,
-            np.log(start),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[np.log(bounds)] * points.shape[1],
-            options={"maxfun": 40, "maxls": 6, "ftol": 1e-5, "gtol": 1e-3},
-        )
+        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         for start in starts
     ]
     best = min(searches, key=lambda search: search.fun)
-    return np.exp(best.x), -float(best.fun) * len(points)
+    return best.x, -float(best.fun) * count
+
+
+def fit_scales(
+    points: Array, values: Array, nu: float, starts: Sequence[Array]
+) -> tuple[Array, float]:
+    """The product kernel's length scales of largest likelihood, and that likelihood."""
+    if not values.any():
+        return starts[0], 0.0
+    logs, value = maximize(
+        lambda logs: log_likelihood(logs, points, values, nu),
+        [np.log(start) for start in starts],
+        np.log([SCALE_BOUNDS] * points.shape[1]),
+        len(points),
+    )
+    return np.exp(logs), value

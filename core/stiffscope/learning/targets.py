@@ -58,16 +58,25 @@ class Targets:
         return float(self.along(name, point[:1], point[1:])[0])
 
 
+def true_curves(
+    problem: Problem, state: str, seed: int, rtol: float = RTOL
+) -> tuple[Array, Array, Array]:
+    """Random points of the unit box, uniform times, and the solution at both."""
+    dimensions = problem.box.dimensions
+    points = np.random.default_rng([seed, 1]).random((TEST_POINTS if dimensions else 1, dimensions))
+    times = problem.clock.grid(_TEST_TIMES)
+    runs = (problem.solve(problem.box.values(point), rtol=rtol) for point in points)
+    return points, times, np.array([run.at(times, state) for run in runs])
+
+
 class Examiner:
     """True curves at random parameter points that no design trains on."""
 
     def __init__(self, targets: Targets, seed: int) -> None:
-        dimensions = targets.problem.box.dimensions
-        rng = np.random.default_rng([seed, 1])
-        self.points = rng.random((TEST_POINTS if dimensions else 1, dimensions))
+        self.points, times, self._physical = true_curves(targets.problem, targets.state, seed)
         # The paper's test set: 1,000 random places in all.
         shape = (len(self.points), _TEST_POSITIONS * TEST_POINTS // len(self.points))
-        self._positions = rng.random(shape)
+        self._positions = np.random.default_rng([seed, 2]).random(shape)
         self._paper = {
             name: np.array(
                 [
@@ -77,10 +86,8 @@ class Examiner:
             )
             for name in targets.names
         }
-        times = targets.clock.grid(_TEST_TIMES)
         self._axis = targets.clock.to_axis(times)
         self._uniform = np.linspace(*targets.clock.span, len(GRID))
-        self._physical = np.array([targets.solution(times, p) for p in self.points])
 
         # Cubic interpolation from the grid, since a linear one would hide errors below 1e-5.
         place = self._positions * (len(GRID) - 1)

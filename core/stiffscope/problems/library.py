@@ -16,6 +16,13 @@ BUILT_IN = (
     "van_der_pol_nonstiff",
     "tunnel_diode",
     "brusselator",
+    "van_der_pol_extreme",
+    "robertson",
+    "oregonator",
+    "hires",
+    "hodgkin_huxley",
+    "fitzhugh_nagumo",
+    "flame",
 )
 
 

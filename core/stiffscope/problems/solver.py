@@ -9,7 +9,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
@@ -23,6 +23,8 @@ DEFAULT_RTOL = 1e-10
 MAX_EVALUATIONS = 500_000
 MAX_OPERATIONS = 100_000_000
 _MAX_REJECTIONS = 100
+_STALL = 4000
+_SINGULAR = "the solver cannot go on, as the solution is singular or jumps"
 
 
 class Undefined(Exception):
@@ -41,19 +43,62 @@ class RightHandSide:
     forced: bool = True
 
 
-def integrate(
-    ode: RightHandSide, start: float, end: float, initial: Array, rtol: float
-) -> dict[str, PPoly]:
-    """Each state as a piecewise quintic on the solver's own steps."""
-    given = np.abs(initial)
-    sizes = np.where(given > 0, given, min(given[given > 0], default=1.0))
-    fractions = np.union1d(np.linspace(0, 1, 100), np.geomspace(1e-9, 1, 50))
-    rough, _ = _run(ode, initial, start + (end - start) * fractions, 1e-5, 1e-12 * sizes)
-    largest = np.abs(rough).max(axis=0)
-    atol = rtol * np.minimum(1e-4 * largest, np.where(given > 0, given, np.inf))
-    atol = np.maximum(np.where(largest > 0, atol, 1e-12 * sizes), 1e-290)
+class Earlier(NamedTuple):
+    sizes: Array
+    step: float
 
-    _, visited = _run(ode, initial, np.array([start, end]), rtol, atol)
+
+class _Stalled(SolveError):
+    """A failure that looser tolerances may cure."""
+
+
+def integrate(
+    ode: RightHandSide,
+    start: float,
+    end: float,
+    initial: Array,
+    rtol: float,
+    earlier: Earlier | None = None,
+) -> dict[str, PPoly]:
+    """Each state as a piecewise quintic on the solver's own steps.
+
+    `earlier` describes the stretch of a run that this one continues.
+    """
+    given = np.abs(initial)
+    guess = np.where(given > 0, given, min(given[given > 0], default=1.0))
+    fractions = np.union1d(np.linspace(0, 1, 100), np.geomspace(1e-9, 1, 50))
+
+    def measured(atol: Array) -> Array:
+        rough, _ = _run(ode, initial, start + (end - start) * fractions, 1e-5, atol)
+        largest = np.abs(rough).max(axis=0)
+        return np.where(largest > 0, largest, guess)
+
+    try:
+        if earlier is None:
+            # A small start must be followed closely, since it may decide when a jump comes.
+            scale = np.minimum(1e-4 * measured(1e-12 * guess), np.where(given > 0, given, np.inf))
+        else:
+            scale = 1e-4 * np.where(earlier.sizes > 0, earlier.sizes, guess)
+        # From a tiny first step on a slow stretch, LSODA may never notice that it is stiff.
+        first_step = min(earlier.step, (end - start) / 1000) if earlier else 0.0
+        return _dense(ode, start, end, initial, rtol, rtol * scale, first_step)
+    except _Stalled:
+        # No step can be that exact across a switch, or for a state that is rounding noise.
+        rtol = max(rtol, 1e-9)
+        scale = np.maximum(measured(np.full_like(guess, 1e-7 * guess.max())), guess)
+        return _dense(ode, start, end, initial, rtol, rtol * scale)
+
+
+def _dense(
+    ode: RightHandSide,
+    start: float,
+    end: float,
+    initial: Array,
+    rtol: float,
+    atol: Array,
+    first_step: float = 0.0,
+) -> dict[str, PPoly]:
+    _, visited = _run(ode, initial, np.array([start, end]), rtol, atol, first_step)
     # A rejected step is followed by an earlier time, so only accepted ones survive this.
     accepted = np.minimum.accumulate(np.append(visited, end)[::-1])[::-1]
     steps = distinct(np.unique(np.clip(accepted, start, end)))
@@ -90,7 +135,8 @@ def _run(
             cause = f"`{ode.names[largest]}` grows without bound"
         elif rejections:
             cause = rejections[-1]
-        return SolveError(f"{cause} near t = {visited[-1]:.6g}.")
+        kind = SolveError if len(visited) == 1 else _Stalled
+        return kind(f"{cause} near t = {visited[-1]:.6g}.")
 
     def derivative(t: float, y: Array) -> Sequence[float]:
         nonlocal latest, remaining
@@ -109,8 +155,11 @@ def _run(
                 raise failure("") from None
             # A trial step may leave the domain. An absurd slope makes LSODA retry a shorter one.
             return [1e100] * count
-        if not rejections and len(visited) % 16 == 0:
-            latest = y.copy()
+        if len(visited) % 16 == 0:
+            if not rejections:
+                latest = y.copy()
+            if len(visited) > _STALL and abs(t - visited[-_STALL]) <= 1e-14 * abs(t):
+                raise failure(_SINGULAR)
         return slopes
 
     def jacobian(t: float, y: Array) -> Any:
@@ -128,7 +177,7 @@ def _run(
             tfirst=True,
             full_output=True,
             rtol=rtol,
-            atol=atol,
+            atol=np.maximum(atol, 1e-290),
             tcrit=[times[-1]],
             h0=first_step,
             # A long step could jump over a short pulse of a forcing term.
@@ -136,7 +185,7 @@ def _run(
             mxstep=MAX_EVALUATIONS,
         )
     if report["message"] != "Integration successful.":
-        raise failure("the solver cannot go on, as the solution is singular or jumps")
+        raise failure(_SINGULAR)
     if not math.isfinite(np.abs(values).max()):
         raise failure("the solution is not finite")
     return values, np.array(visited)

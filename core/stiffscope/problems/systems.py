@@ -7,7 +7,8 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
-from stiffscope.problems.solver import DEFAULT_RTOL, RightHandSide, integrate
+from stiffscope.curves import distinct, quintic_nodes, quintic_through
+from stiffscope.problems.solver import DEFAULT_RTOL, Earlier, RightHandSide, integrate
 from stiffscope.problems.trajectory import Trajectory
 
 
@@ -33,16 +34,21 @@ class OdeSystem(System):
     ) -> Trajectory:
         ode, initial = self.bind(parameters)
         start, end = t_span
+        curves = integrate(ode, self.initial_time, end, initial, rtol)
         if start > self.initial_time:
-            lead_in = integrate(ode, self.initial_time, start, initial, rtol)
-            initial = np.array([curve(start) for curve in lead_in.values()])
-        return Trajectory._from_curves(integrate(ode, start, end, initial, rtol), parameters)
+            t = curves[self.states[0]].x
+            t = distinct(np.append(start, t[t > start]))
+            curves = {state: quintic_through(t, c(quintic_nodes(t))) for state, c in curves.items()}
+        return Trajectory._from_curves(curves, parameters)
 
     def extend(self, run: Trajectory, end: float) -> Trajectory:
         """The same run, integrated on to a later time."""
         ode, _ = self.bind(run.parameters)
         final = np.array([run[state][-1] for state in self.states])
-        rest = integrate(ode, run.t[-1], end, final, DEFAULT_RTOL)
+        sizes = np.array([np.abs(run[state]).max() for state in self.states])
+        rest = integrate(
+            ode, run.t[-1], end, final, DEFAULT_RTOL, Earlier(sizes, np.diff(run.t[-4:]).max())
+        )
         t = np.append(run.t, rest[self.states[0]].x[1:])
         curves = {
             state: PPoly.construct_fast(np.hstack([run.curve(state).c, rest[state].c]), t)

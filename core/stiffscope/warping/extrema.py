@@ -1,5 +1,6 @@
 """The turning points of a curve."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,42 +18,42 @@ class Extrema(NamedTuple):
     prominences: Array  # in the units of the curve
 
 
-def find_extrema(curve: PPoly, prominence: float = PROMINENCE) -> Extrema:
+def find_extrema(
+    curve: PPoly, prominence: float = PROMINENCE, *, open_start: bool = True
+) -> Extrema:
     """Interior extrema that stand out by `prominence` times the curve's range.
 
-    Solver noise makes false extrema on flat stretches, hence the threshold.
+    Solver noise makes false extrema on flat stretches, hence the threshold. An extremum just
+    inside an end has had no time to stand out. If the curve runs cleanly from it to that end, it
+    is judged by its other side alone; at the start, only with `open_start`.
     """
-    t = np.sort(np.append(curve.x, (curve.x[1:] + curve.x[:-1]) / 2))
+    t = np.append(np.column_stack([curve.x[:-1], (curve.x[1:] + curve.x[:-1]) / 2]), curve.x[-1])
     x = curve(t)
-    least = max(prominence * np.ptp(x), 1e-9 * np.abs(x).max(), 1e-300)
-    found = [
-        (i, sign, height)
-        for sign in (1, -1)
-        for i, height in zip(*_peaks(sign * x, least), strict=True)
-    ]
-    index, signs, prominences = np.array(sorted(found)).reshape(-1, 3).T
+    noise = max(1e-9 * np.abs(x).max(), 1e-300)
+    least = max(prominence * np.ptp(x), noise)
+    found = []
+    for sign in (1, -1):
+        padded = np.pad(sign * x, 1, mode="edge")
+        for end, inward in [(-1, sign * x[::-1]), (0, sign * x)][: 1 + open_start]:
+            if inward[np.argmax(np.diff(inward) < 0)] - inward[0] > max(1e-3 * least, noise):
+                padded[end] = inward.min()
+        peaks, properties = find_peaks(padded, prominence=least)
+        found.append([peaks - 1, np.full(len(peaks), sign), properties["prominences"]])
+    table = np.hstack(found)
+    index, signs, prominences = table[:, np.argsort(table[0])]
     around = index.astype(int)
-    return Extrema(_refine(curve, t[around - 1], t[around + 1], signs), signs, prominences)
+    times = refine_roots(lambda t: curve(t, 1), t[around - 1], t[around + 1], signs)
+    return Extrema(times, signs, prominences)
 
 
-def _peaks(x: Array, least: float) -> tuple[Array, Array]:
-    # A peak just inside an end has had no time to fall. If it falls cleanly all the way to that
-    # end, it is judged by its other side alone.
-    padded = np.pad(x, 1, mode="edge")
-    for end, inward in ((0, x), (-1, x[::-1])):
-        top = np.argmax(np.diff(inward) < 0)
-        if inward[top] - inward[0] > 1e-3 * least:
-            padded[end] = x.min()
-    peaks, properties = find_peaks(padded, prominence=least)
-    return peaks - 1, properties["prominences"]
-
-
-def _refine(curve: PPoly, left: Array, right: Array, signs: Array) -> Array:
-    """Close in on the root of the slope in every bracket at once, 32 ways per round."""
-    fractions = np.linspace(0, 1, 33)
+def refine_roots(
+    function: Callable[[Array], Array], left: Array, right: Array, signs: Array
+) -> Array:
+    """Close in on a root in every bracket at once. `signs` are those at the left ends."""
+    fractions = np.arange(1, 32) / 32
     width = right - left
     for _ in range(7):
-        rising = signs[:, None] * curve(left[:, None] + width[:, None] * fractions[1:-1], 1) > 0
+        before = signs[:, None] * function(left[:, None] + width[:, None] * fractions) > 0
         width = width / 32
-        left = left + width * rising.sum(axis=1)
+        left = left + width * before.sum(axis=1)
     return left + width / 2

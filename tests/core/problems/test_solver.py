@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import sympy
@@ -84,6 +86,24 @@ def test_a_failed_solve_names_its_cause(right, message):
 def test_a_failure_names_the_parameters():
     with pytest.raises(ss.StiffscopeError, match=r"p1 = 0.*division by zero"):
         ss.load_problem("tunnel_diode").solve({"p1": 0})
+
+
+@pytest.mark.parametrize(
+    ("published", "name"),
+    [("ROBER", "robertson"), ("OREGO", "oregonator"), ("HIRES", "hires"), ("VDPOL", "van_der_pol")],
+)
+def test_meets_the_published_reference_solutions(shared, published, name):
+    models = json.loads((shared / "reference" / "models.json").read_text())
+    model = next(model for model in models if model["name"] == published)
+    constants = {k.replace("mu", "p"): v for k, v in model["constants"].items()}
+    run = ss.load_problem(name).replace(t_span=model["t_span"]).solve(constants)
+    final = [run[state][-1] for state in run.states]
+    np.testing.assert_allclose(final, list(model["reference"].values()), rtol=1e-4)
+
+
+def test_a_switch_that_acts_on_a_state_at_zero():
+    problem = ss.parse_problem("x' = 20*(heaviside(t - 1.3) - x)\nx(0) = 0\nt = 0 .. 2")
+    assert problem.solve(rtol=1e-12).at(1.35, "x") == pytest.approx(1 - np.exp(-1))
 
 
 def test_a_constant_state():

@@ -1,0 +1,98 @@
+"""The solves behind a surrogate."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stiffscope.arrays import Array
+from stiffscope.errors import SolveError
+from stiffscope.problems.clock import Clock
+from stiffscope.problems.problem import Problem
+from stiffscope.problems.systems import OdeSystem
+from stiffscope.problems.trajectory import Trajectory
+from stiffscope.warping.alignment import reach_needed
+from stiffscope.warping.landmarks import Track
+
+_EXTENSION_ROUNDS = 6
+
+
+def tracks_of(run: Trajectory, clock: Clock) -> dict[str, Track]:
+    return {state: Track(clock.curve(run, state), clock.span[1]) for state in run.states}
+
+
+def _solve(problem: Problem, values: dict[str, float]) -> Trajectory | str:
+    try:
+        return problem.solve(values)
+    except SolveError as error:
+        return str(error)
+
+
+def _extend(system: OdeSystem, run: Trajectory, end: float) -> Trajectory | None:
+    try:
+        return system.extend(run, end)
+    except SolveError:
+        return None
+
+
+class Solves:
+    """The runs of a problem so far, and the attempts that failed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.runs: list[Trajectory] = []
+        self.points = self.failed = np.empty((0, problem.box.dimensions))
+        self.causes: list[str] = []
+        self._tracks: list[dict[str, Track]] = []
+        self._stuck: set[int] = set()
+
+    def add(self, points: Array, executor: Executor | None) -> None:
+        values = [self.problem.box.values(point) for point in points]
+        results = _map(executor, partial(_solve, self.problem), values)
+        for point, result in zip(points, results, strict=True):
+            if isinstance(result, str):
+                self.failed = np.vstack([self.failed, point])
+                self.causes.append(result)
+            else:
+                self.points = np.vstack([self.points, point])
+                self.runs.append(result)
+
+    def tracks(self, clock: Clock) -> dict[str, list[Track]]:
+        self._tracks += [tracks_of(run, clock) for run in self.runs[len(self._tracks) :]]
+        return {state: [run[state] for run in self._tracks] for state in self.problem.states}
+
+    def extend(self, clock: Clock, executor: Executor | None) -> None:
+        """Integrate on past the end of the span, until all runs have equally many landmarks."""
+        system = self.problem.system
+        if clock.log or not isinstance(system, OdeSystem) or len(self.runs) < 2:
+            return
+        for _ in range(_EXTENSION_ROUNDS):
+            needed = np.max(
+                [reach_needed(tracks) for tracks in self.tracks(clock).values()], axis=0
+            )
+            short = [
+                i
+                for i, run in enumerate(self.runs)
+                if run.t[-1] < needed[i] and i not in self._stuck
+            ]
+            if not short:
+                return
+            # The need is a forecast, so a run at most triples before it is checked again.
+            ends = [
+                clock.start + min(1.07 * (needed[i] - clock.start), 3 * np.ptp(self.runs[i].t))
+                for i in short
+            ]
+            longer = _map(executor, partial(_extend, system), [self.runs[i] for i in short], ends)
+            for i, run in zip(short, longer, strict=True):
+                if run is None:
+                    self._stuck.add(i)
+                else:
+                    self.runs[i], self._tracks[i] = run, tracks_of(run, clock)
+
+
+def _map(
+    executor: Executor | None, function: Callable[..., Any], *arguments: Iterable[Any]
+) -> Iterable[Any]:
+    return executor.map(function, *arguments) if executor else map(function, *arguments)

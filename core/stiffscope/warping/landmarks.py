@@ -1,0 +1,68 @@
+"""Events on a curve that can be matched from run to run."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from stiffscope.arrays import Array
+from stiffscope.warping.extrema import PROMINENCE, find_extrema, refine_roots
+
+_FAINT = 1e-7
+_PROMINENT = 0.2
+
+
+class Landmarks(NamedTuple):
+    times: Array
+    signs: Array
+
+
+class Track:
+    """One state of one run. The curve may go on past `end`, the end of the time span."""
+
+    def __init__(self, curve: PPoly, end: float) -> None:
+        self.curve, self.start, self.end, self.reach = curve, curve.x[0], end, curve.x[-1]
+        self.nodes = np.union1d(curve.x, np.linspace(self.start, self.reach, 500))
+        self.values = curve(self.nodes)
+        inside = self.values[self.nodes <= end]
+        self.low, self.range = float(inside.min()), float(np.ptp(inside))
+
+    def at(self, times: Array) -> Array:
+        """Past its reach, the curve holds its last value."""
+        return self.curve(np.minimum(times, self.reach))
+
+    @cached_property
+    def _extrema(self) -> tuple[Landmarks, Array]:
+        found = find_extrema(self.curve, _FAINT, open_start=False)
+        return Landmarks(found.times, found.signs), found.prominences / (self.range or np.inf)
+
+    def extrema(self, least: float, least_first: float = 0) -> Landmarks:
+        """Extrema of relative prominence `least`, from the first that has `least_first`."""
+        (times, signs), prominence = self._extrema
+        kept = (prominence >= least) & (np.cumsum(prominence >= least_first) > 0)
+        return Landmarks(times[kept], signs[kept])
+
+    @cached_property
+    def crossings(self) -> Landmarks:
+        """Where the curve passes half height, on its way between the lower and upper third."""
+        level = self.low + self.range / 2
+        height = self.values - level
+        clear = np.flatnonzero(np.abs(height) > max(self.range / 6, 1e-9 * abs(level)))
+        turns = np.flatnonzero(np.diff(np.sign(height[clear])))
+        before, after = clear[turns], clear[turns + 1]
+        signs = np.sign(height[after])
+        times = refine_roots(
+            lambda t: level - self.curve(t), self.nodes[before], self.nodes[after], signs
+        )
+        return Landmarks(times, signs)
+
+
+RULES: dict[str, Callable[[Track], Landmarks]] = {
+    "extrema": lambda track: track.extrema(PROMINENCE),
+    "extrema, faint ones too": lambda track: track.extrema(_FAINT),
+    "extrema from the first prominent one": lambda track: track.extrema(_FAINT, _PROMINENT),
+    "prominent extrema": lambda track: track.extrema(_PROMINENT),
+    "half-height crossings": lambda track: track.crossings,
+}
