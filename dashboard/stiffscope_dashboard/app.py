@@ -12,9 +12,13 @@ from stiffscope_dashboard.views.convergence import ConvergenceView
 from stiffscope_dashboard.views.design import DesignView
 from stiffscope_dashboard.views.solution import SolutionView
 from stiffscope_dashboard.views.surfaces import SurfacesView
+from stiffscope_dashboard.views.what_if import WhatIfView
 from stiffscope_dashboard.widgets.text import Notice
 
-VIEWS = {view.title: view for view in (SolutionView, SurfacesView, DesignView, ConvergenceView)}
+VIEWS = {
+    view.title: view
+    for view in (SolutionView, SurfacesView, DesignView, ConvergenceView, WhatIfView)
+}
 
 _SHARED_THEME = {
     # Roboto misplaces the tilde of τ̃.

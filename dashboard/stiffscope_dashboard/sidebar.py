@@ -38,7 +38,9 @@ class Sidebar(pn.viewable.Viewer):
         self._picker = select("Problem", "A built-in model.", [])
         self._picker.param.watch(self._pick, "value")
         self._about = markup()
-        self._ranges = pn.Column(sizing_mode="stretch_width", margin=0)
+        self._ranges, self._constants = (
+            pn.Column(sizing_mode="stretch_width", margin=0) for _ in range(2)
+        )
         state = select("State", "The variable to plot and learn.", [])
         seed = select("Seed", "Fixes the random choices, so that results repeat.", range(10))
         self._optional = {
@@ -65,8 +67,9 @@ class Sidebar(pn.viewable.Viewer):
             self._about,
             state,
             self._ranges,
-            self._note,
             *others,
+            self._note,
+            self._constants,
             sizing_mode="stretch_width",
             margin=(8, 0),
         )
@@ -114,7 +117,10 @@ class Sidebar(pn.viewable.Viewer):
             }
             for field in self._fields.values():
                 field.param.watch(self._edit, "value")
-            self._ranges.objects = list(self._fields.values())
+            # Sorted once per model, so that a field does not jump away while it is edited.
+            first = [name for name in settings if ".." in settings[name] or len(settings) < 5]
+            self._ranges.objects = [self._fields[name] for name in first]
+            self._constants.objects = [f for name, f in self._fields.items() if name not in first]
         for name, field in self._fields.items():
             field.value = settings[name]
 

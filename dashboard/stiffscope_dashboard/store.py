@@ -6,6 +6,7 @@ import param
 
 from stiffscope import Problem, load_problem
 from stiffscope.gp.correlation import SMOOTHNESSES
+from stiffscope.learning.aligned.surrogate import MAX_SOLVES
 from stiffscope.learning.design import ERRORS, MAX_POINTS
 from stiffscope.learning.study import Method
 
@@ -32,6 +33,10 @@ class Store(param.Parameterized):
     budget = param.Integer(default=0, bounds=(0, MAX_POINTS), doc="0 is the usual N.")
     error = param.Selector(default="error", objects=ERRORS)
 
+    solves = param.Integer(default=0, bounds=(0, MAX_SOLVES), doc="0 is the usual number.")
+    pins = param.List(default=[], item_type=dict)
+    against = param.String(doc="The state along the horizontal axis; empty for time.")
+
     def __init__(self, source: Problem | None = None) -> None:
         super().__init__()
         self.adopt(source or load_problem("van_der_pol"))
@@ -48,6 +53,8 @@ class Store(param.Parameterized):
                     name: self.point[name] if before.get(name) == parameter else parameter.centre
                     for name, parameter in varied.items()
                 },
+                "pins": self.pins if before == source.box.parameters else [],
+                "against": self.against if self.against in source.states else "",
                 "axis": self.axis if self.axis in varied else next(iter(varied), ""),
             }
             | others

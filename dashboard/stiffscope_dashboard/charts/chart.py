@@ -34,12 +34,13 @@ class Chart:
     layers: tuple[Layer, ...]
     logx: bool = False
     logy: bool = False
+    fit_bands: bool = False
     yticks: dict[float, str] | None = None
 
     @property
     def structure(self) -> tuple[object, ...]:
         """Charts of equal structure can share a figure, and differ only in what is fed to it."""
-        layers = [(x.kind, x.role, x.label, x.marker) for x in self.layers]
+        layers = [(x.kind, x.role, x.marker) for x in self.layers]
         return self.logx, self.logy, self.yticks, layers
 
 

@@ -39,7 +39,7 @@ class LiveFigure:
         scaled = [
             handles["glyph_renderer"]
             for handles, kind in zip(self.handles, kinds, strict=True)
-            if kind == "image" or (kind != "band" and "image" not in kinds)
+            if kind == "image" or ("image" not in kinds and (kind != "band" or chart.fit_bands))
         ]
         padding = 0 if "image" in kinds else 1
         figure.x_range = models.DataRange1d(renderers=scaled, range_padding=0.03 * padding)

@@ -35,7 +35,7 @@ def legend_html(charts: Charts) -> str:
     entries: dict[str, dict[str, None]] = {}
     for chart in charts.values():
         for layer in chart.layers:
-            if layer.label:
+            if layer.label and len(layer.columns["x"]):
                 entries.setdefault(layer.label, {})[_swatch(layer)] = None
     return "".join(
         '<span style="white-space: nowrap; display: inline-block; margin-right: 12px">'

@@ -22,6 +22,13 @@ STYLES = {
     "accent": Style("#E69F00", (1, 3)),
     "on image": Style("#FFFFFF", (6, 4)),
 }
+# For pinned curves and for parameters, which have no colour of their own.
+STYLES |= {
+    f"series {i}": Style(colour, dash, 2)
+    for i, (colour, dash) in enumerate(
+        zip(("#E69F00", "#CC79A7", "#A6761D", "#8C7AE6") * 3, ((), (8, 3), (2, 2)) * 4, strict=True)
+    )
+}
 
 MARKERS = (
     "circle",

@@ -12,6 +12,7 @@ from stiffscope_dashboard.store import Store
 def button(label: str, help_text: str, action: Callable[[], object], **options: Any) -> pmui.Button:
     defaults = {
         "variant": "outlined",
+        "description_delay": 1200,
         "margin": (4, 4),
         "align": "center",
         "sx": {"textTransform": "none"},
@@ -38,9 +39,7 @@ def text_input(label: str, help_text: str, **more: Any) -> pmui.TextInput:
     return pmui.TextInput(label=label, description=help_text, **defaults | more)
 
 
-def bound(
-    widget: Any, store: Store, name: str, options: Callable[[], list[Any]] | None = None
-) -> Any:
+def bound(widget: Any, store: Store, name: str, options: Callable[[], Any] | None = None) -> Any:
     """Keep a widget's value and one field of the store equal. `options` follow the problem."""
 
     showing = False
