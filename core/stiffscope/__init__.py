@@ -2,11 +2,13 @@
 
 from stiffscope.errors import AccuracyWarning, StiffscopeError
 from stiffscope.gp.kernel import ProductKernel
-from stiffscope.learning.aligned.surrogate import Surrogate, fit_surrogate
+from stiffscope.io.exports import read_runs
+from stiffscope.learning.aligned.surrogate import Surrogate, fit_surrogate, load_surrogate
 from stiffscope.learning.design import SequentialDesign
 from stiffscope.learning.prediction import Prediction
 from stiffscope.learning.sensitivity import propagate, sobol_indices
 from stiffscope.learning.study import convergence_study
+from stiffscope.problems.callables import problem_from_function, problem_from_simulator
 from stiffscope.problems.library import load_problem
 from stiffscope.problems.parser import parse_problem
 from stiffscope.problems.problem import Problem
@@ -26,8 +28,12 @@ __all__ = [
     "convergence_study",
     "fit_surrogate",
     "load_problem",
+    "load_surrogate",
     "parse_problem",
+    "problem_from_function",
+    "problem_from_simulator",
     "propagate",
+    "read_runs",
     "reparameterize",
     "sobol_indices",
 ]

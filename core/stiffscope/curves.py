@@ -40,6 +40,15 @@ def distinct(breaks: Array) -> Array:
     return np.append(breaks[0], kept[1:] if len(kept) > 1 else kept)
 
 
+def cropped(curve: PPoly, start: float, end: float) -> PPoly:
+    if (start, end) == (curve.x[0], curve.x[-1]):
+        return curve
+    breaks = distinct(
+        np.concatenate([[start], curve.x[(curve.x > start) & (curve.x < end)], [end]])
+    )
+    return quintic_through(breaks, curve(quintic_nodes(breaks)))
+
+
 def checked_samples(t: ArrayLike, x: ArrayLike, name: str) -> tuple[Array, Array]:
     times, values = finite_array(t, "t"), finite_array(x, name)
     if times.ndim != 1 or values.shape != times.shape:

@@ -47,5 +47,10 @@ def decode(content: bytes) -> str:
     return plain_lines(text)
 
 
+def encoding_is_guessed(content: bytes) -> bool:
+    """Whether `decode` has to fall back on Windows-1252."""
+    return b"\0" not in content[:4096] and content.decode(errors="ignore").encode() != content
+
+
 def plain_lines(text: str) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

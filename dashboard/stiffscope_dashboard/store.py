@@ -6,7 +6,7 @@ import param
 
 from stiffscope import Problem, load_problem
 from stiffscope.gp.correlation import SMOOTHNESSES
-from stiffscope.learning.aligned.surrogate import MAX_SOLVES
+from stiffscope.learning.aligned.model import MAX_SOLVES
 from stiffscope.learning.design import ERRORS, MAX_POINTS
 from stiffscope.learning.study import Method
 

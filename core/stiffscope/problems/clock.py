@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array, within
-from stiffscope.curves import distinct, quintic_nodes, quintic_through
+from stiffscope.curves import cropped, distinct, quintic_nodes, quintic_through
 from stiffscope.problems.trajectory import Trajectory
 
 
@@ -58,9 +58,11 @@ class Clock:
             return np.geomspace(self.start or self.offset, self.end, count)
         return np.linspace(self.start, self.end, count)
 
-    def curve(self, run: Trajectory, state: str) -> PPoly:
-        """One state as a piecewise polynomial in u."""
-        curve = run.curve(state)
+    def curve(self, run: Trajectory, state: str, *, beyond: bool = False) -> PPoly:
+        """One state as a piecewise polynomial in u, over the span or also `beyond` its end."""
+        curve = cropped(
+            run.curve(state), self.start, max(self.end, run.t[-1]) if beyond else self.end
+        )
         if not self.log:
             return curve
         steps = self.to_axis(curve.x)

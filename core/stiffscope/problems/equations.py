@@ -36,6 +36,11 @@ class EquationSystem(OdeSystem):
     initial_values: tuple[Equation, ...] = field(repr=False)
     initial_time: float
 
+    @property
+    def fingerprint(self) -> str:
+        equations = self.derivatives + self.definitions + self.initial_values
+        return repr((self.initial_time, [equation[:2] for equation in equations]))
+
     def bind(self, parameters: Mapping[str, float]) -> tuple[RightHandSide, Array]:
         program = _program(self)
         constants = [parameters[name] for name in self.parameter_names]

@@ -23,7 +23,8 @@ SOLVE_CACHE_BYTES = 128_000_000
 class Problem:
     """A system with its parameters and time span. Immutable, hashable and picklable.
 
-    Make one with `load_problem` or `parse_problem`.
+    Make one with `load_problem`, `parse_problem`, `problem_from_function` or
+    `problem_from_simulator`.
     """
 
     system: System = field(repr=False)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
-from stiffscope.curves import distinct, quintic_nodes, quintic_through
+from stiffscope.curves import cropped
 from stiffscope.problems.solver import DEFAULT_RTOL, Earlier, RightHandSide, integrate
 from stiffscope.problems.trajectory import Trajectory
 
@@ -15,6 +15,11 @@ from stiffscope.problems.trajectory import Trajectory
 class System(ABC):
     states: tuple[str, ...]
     initial_time: float
+
+    @property
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """Tells this system from others, also in a later session."""
 
     @abstractmethod
     def solve(
@@ -35,11 +40,9 @@ class OdeSystem(System):
         ode, initial = self.bind(parameters)
         start, end = t_span
         curves = integrate(ode, self.initial_time, end, initial, rtol)
-        if start > self.initial_time:
-            t = curves[self.states[0]].x
-            t = distinct(np.append(start, t[t > start]))
-            curves = {state: quintic_through(t, c(quintic_nodes(t))) for state, c in curves.items()}
-        return Trajectory._from_curves(curves, parameters)
+        return Trajectory._from_curves(
+            {k: cropped(c, start, end) for k, c in curves.items()}, parameters
+        )
 
     def extend(self, run: Trajectory, end: float) -> Trajectory:
         """The same run, integrated on to a later time."""

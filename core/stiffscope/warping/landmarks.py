@@ -8,6 +8,7 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
+from stiffscope.curves import cropped
 from stiffscope.warping.extrema import PROMINENCE, find_extrema, refine_roots
 
 _FAINT = 1e-7
@@ -32,6 +33,24 @@ class Track:
     def at(self, times: Array) -> Array:
         """Past its reach, the curve holds its last value."""
         return self.curve(np.minimum(times, self.reach))
+
+    def repeated(self, reach: float) -> "Track":
+        """The track with its last period repeated up to `reach`, if it oscillates.
+
+        This stands in for integrating on, where a run cannot be continued.
+        """
+        times = self.extrema(_PROMINENT).times
+        if reach <= self.reach or len(times) < 3:
+            return self
+        period = times[-1] - times[-3]
+        cycle = cropped(self.curve, self.reach - period, self.reach)
+        copies = int(np.ceil((reach - self.reach) / period + 0.25))
+        degree = max(len(cycle.c), len(self.curve.c))
+        pieces = [
+            np.pad(c, [(degree - len(c), 0), (0, 0)]) for c in (self.curve.c, *[cycle.c] * copies)
+        ]
+        breaks = np.append(self.curve.x, cycle.x[1:] + period * np.arange(1, copies + 1)[:, None])
+        return Track(PPoly.construct_fast(np.hstack(pieces), breaks), self.end)
 
     @cached_property
     def _extrema(self) -> tuple[Landmarks, Array]:

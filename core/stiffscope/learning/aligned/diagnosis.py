@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from stiffscope.arrays import Array
 from stiffscope.learning.aligned.model import INACCURATE, StateModel
-from stiffscope.problems.parameters import Box
+from stiffscope.problems.parameters import Box, format_number
 from stiffscope.warping.landmarks import Track
 
 
@@ -22,7 +22,10 @@ def region(box: Box, points: Array) -> str:
             digits = 3 + int(
                 max(np.log10(np.abs(ends).max() / (np.ptp(ends) or np.inf) + 1) - 0.5, 0)
             )
-            parts.append(f"{parameter.name} from {ends[0]:.{digits}g} to {ends[1]:.{digits}g}")
+            first, last = (format_number(float(f"{end:.{digits}g}")) for end in ends)
+            parts.append(
+                f"{parameter.name} " + (f"from {first} to {last}" if low < high else f"= {first}")
+            )
     return " and ".join(parts) or "much of the range"
 
 
@@ -52,7 +55,7 @@ def _change_of_character(tracks: Sequence[Track], points: Array) -> Array | None
     late = np.linspace(tracks[0].start, tracks[0].end, 1000)[600:]
     curves = np.array([track.at(late) for track in tracks])
     travel = np.abs(np.diff(curves)).sum(axis=1) - np.abs(curves[:, -1] - curves[:, 0])
-    swings = travel > 0.5 * max(track.range for track in tracks)
+    swings = travel > 0.5 * np.array([track.range for track in tracks])
     if swings.all() or not swings.any():
         return None
     distances = cdist(points[swings], points[~swings])

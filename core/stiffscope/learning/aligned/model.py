@@ -11,6 +11,7 @@ from stiffscope.arrays import Array
 from stiffscope.gp.kriging import Hyperparameters, Kriging
 from stiffscope.learning.prediction import Prediction, band_in_time, monotone
 
+MAX_SOLVES = 500
 INACCURATE = 0.01
 _ROWS_AT_ONCE = 128
 

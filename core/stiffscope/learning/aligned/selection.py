@@ -8,7 +8,13 @@ import numpy as np
 from stiffscope.arrays import Array
 from stiffscope.learning.aligned.model import INACCURATE, StateModel
 from stiffscope.learning.aligned.trials import Curves, Judge, Trial
-from stiffscope.warping.alignment import FIXED_GRID, Alignment, aligned_times, alignments
+from stiffscope.warping.alignment import (
+    FIXED_GRID,
+    Alignment,
+    aligned_times,
+    alignments,
+    reach_needed,
+)
 from stiffscope.warping.landmarks import Track
 
 _GOOD_ENOUGH = 1e-8
@@ -28,8 +34,9 @@ class Selection:
     The fixed time grid always takes part, so the result is never much worse than it.
     """
 
-    def __init__(self, align: bool) -> None:
-        self._align = align
+    def __init__(self, align: bool, continued: bool) -> None:
+        """`continued` says that the runs were integrated on past the time span."""
+        self._align, self._continued = align, continued
         self._losers: set[str] = set()
         self._last_estimate = math.inf
         self._sampled: dict[tuple[int, bytes], Array] = {}
@@ -37,6 +44,10 @@ class Selection:
 
     def compare(self, tracks: Sequence[Track], points: Array, probes: Array) -> Trial:
         """Try the alignments with one kernel, and return the best. Enough to plan more solves."""
+        if self._align and not self._continued:
+            tracks = [
+                t.repeated(reach) for t, reach in zip(tracks, reach_needed(tracks), strict=True)
+            ]
         self._judge = judge = Judge(tracks, points, probes)
         trials = [judge.trial(_on_fixed_grid(tracks), 1, math.inf)]
         if self._align and trials[0].estimate > _GOOD_ENOUGH:

@@ -20,7 +20,9 @@ _EXTENSION_ROUNDS = 6
 
 
 def tracks_of(run: Trajectory, clock: Clock) -> dict[str, Track]:
-    return {state: Track(clock.curve(run, state), clock.span[1]) for state in run.states}
+    return {
+        state: Track(clock.curve(run, state, beyond=True), clock.span[1]) for state in run.states
+    }
 
 
 def _solve(problem: Problem, values: dict[str, float]) -> Trajectory | str:

@@ -1,9 +1,9 @@
 """The aligned surrogate as users see it."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,23 @@ from numpy.typing import ArrayLike
 
 from stiffscope.arrays import Array, finite_number, whole_number
 from stiffscope.errors import AccuracyWarning, StiffscopeError, unknown
+from stiffscope.io import archive
+from stiffscope.learning.aligned import storage
 from stiffscope.learning.aligned.acquisition import solvable
-from stiffscope.learning.aligned.model import StateModel
+from stiffscope.learning.aligned.model import MAX_SOLVES, StateModel
+from stiffscope.learning.aligned.sweeps import fit_runs
 from stiffscope.learning.aligned.training import Training, next_stage
 from stiffscope.learning.prediction import Prediction
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.problem import Problem
+from stiffscope.problems.runs import Runs
+from stiffscope.problems.trajectory import Trajectory
+from stiffscope.text import FilePath, read_bytes
 from stiffscope.threads import one_blas_thread
 
-MAX_SOLVES = 500
 _SOLVES_FOR_A_TOLERANCE = 160
+_RUNS_USED = 200
 
 
 @dataclass(eq=False, repr=False)
@@ -39,6 +45,7 @@ class Surrogate:
     box: Box
     clock: Clock
     problem: Problem | None = None
+    title: str = ""
     notes: list[str] = field(default_factory=list)
     _models: dict[str, StateModel] = field(default_factory=dict)
     _failed: Array = field(default_factory=lambda: np.empty((0, 0)))
@@ -121,6 +128,15 @@ class Surrogate:
         self._warn()
         return self
 
+    def save(self, path: FilePath) -> None:
+        """Write one file of arrays and JSON, atomically. `load_surrogate` reads it."""
+        archive.write_atomically(path, self._to_bytes())
+
+    def _to_bytes(self) -> bytes:
+        return storage.to_bytes(
+            storage.Contents(*(getattr(self, f.name) for f in fields(self)[:-1]))
+        )
+
     def _warn(self) -> None:
         for note in self.notes:
             warnings.warn(note, AccuracyWarning, stacklevel=3)
@@ -187,7 +203,7 @@ def default_solves(box: Box) -> int:
 
 
 def fit_surrogate(
-    source: Problem,
+    source: Problem | Sequence[Trajectory],
     solves: int | None = None,
     *,
     tolerance: float | None = None,
@@ -200,7 +216,8 @@ def fit_surrogate(
 
     Parameters
     ----------
-    source : Problem
+    source : Problem, or a sequence of Trajectory
+        Of given runs, `solves` or else at most 200 are used, spread over their range.
     solves : int, optional
         The budget. By default 20 for one varied parameter, 40 for up to five, and else 80; with
         a `tolerance`, 160.
@@ -227,7 +244,27 @@ def fit_surrogate(
     array([0.001, 1.   ])
     """
     seed = whole_number(seed, "seed", 0)
-    surrogate = Surrogate(source.box, Clock(*source.t_span), source, _seed=seed, _align=align)
-    surrogate._train(solves, tolerance, batch_size, executor)
+    if isinstance(source, Problem):
+        surrogate = Surrogate(
+            source.box, Clock(*source.t_span), source, source.title, _seed=seed, _align=align
+        )
+        surrogate._train(solves, tolerance, batch_size, executor)
+    else:
+        runs = source if isinstance(source, Runs) else Runs(source)
+        most = whole_number(_RUNS_USED if solves is None else solves, "solves", 3, MAX_SOLVES)
+        models, notes = fit_runs(runs, most, align)
+        none_failed = np.empty((0, runs.box.dimensions))
+        surrogate = Surrogate(
+            runs.box, runs.clock, None, runs.title, notes, models, none_failed, seed, align
+        )
     surrogate._warn()
     return surrogate
+
+
+def load_surrogate(path: FilePath) -> Surrogate:
+    """Read a file written by `Surrogate.save`. Nothing in it is executed or unpickled."""
+    return surrogate_from_bytes(read_bytes(path, archive.MAX_BYTES))
+
+
+def surrogate_from_bytes(content: bytes) -> Surrogate:
+    return Surrogate(*storage.from_bytes(content))

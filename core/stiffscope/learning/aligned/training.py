@@ -15,6 +15,7 @@ from stiffscope.learning.aligned.trials import Trial
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.problem import Problem
+from stiffscope.problems.systems import OdeSystem
 from stiffscope.warping.landmarks import Track
 
 _PROBES = 512
@@ -33,10 +34,10 @@ def next_stage(solves: int, batch_size: int | None = None) -> int:
 class Fit:
     """One selection per state, over the same runs."""
 
-    def __init__(self, states: Sequence[str], box: Box, align: bool) -> None:
+    def __init__(self, states: Sequence[str], box: Box, align: bool, continued: bool) -> None:
         self.leaders: list[Trial] = []
         self._box = box
-        self._selections = {state: Selection(align) for state in states}
+        self._selections = {state: Selection(align, continued) for state in states}
 
     def update(self, tracks: dict[str, list[Track]], points: Array, failed: Array) -> None:
         probes = spread_points(self._box.dimensions, _PROBES, 0)
@@ -64,7 +65,7 @@ class Training:
         self.problem, self.seed, self.align = problem, seed, align
         self.solves = Solves(problem)
         self.clock = Clock(*problem.t_span)
-        self._fit = Fit(problem.states, problem.box, align)
+        self._fit = Fit(problem.states, problem.box, align, isinstance(problem.system, OdeSystem))
 
     @property
     def attempts(self) -> int:

@@ -1,0 +1,1 @@
+"""Simulator exports in; archives of arrays in and out."""

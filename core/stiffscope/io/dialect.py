@@ -1,0 +1,106 @@
+"""How a table's cells are separated, and how its numbers are written."""
+
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from stiffscope.errors import StiffscopeError
+
+COMMENT_MARKS = ("#", "%", "//", "!", "*")
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_GROUPING = {".": ", '’\xa0\u202f", ",": ". '’\xa0\u202f"}
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{others}]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eEdD][-+]?\d+)?",
+        re.ASCII,
+    )
+    for mark, others in _GROUPING.items()
+}
+_TO_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", others) for mark, others in _GROUPING.items()}
+_WORDS = re.compile(r'"[^"]*"|\S+')
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str  # a space stands for any run of white space
+    decimal: str
+
+    def split(self, line: str) -> list[str]:
+        if self.separator == " ":
+            return [word.strip('"') for word in _WORDS.findall(line)]
+        if '"' not in line:
+            return [cell.strip() for cell in line.split(self.separator)]
+        try:
+            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        except csv.Error:
+            return [line]
+        return [cell.strip() for cell in cells]
+
+    def number(self, cell: str) -> float:
+        """NaN unless the whole cell is a number."""
+        cell = cell.replace("−", "-").strip("'\u200b")
+        if not _NUMBER[self.decimal].fullmatch(cell):
+            return math.nan
+        return float(cell.translate(_TO_PYTHON[self.decimal]))
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+
+
+def detect_dialect(lines: Sequence[str], decimal: str | None) -> tuple[Dialect, list[bool]]:
+    """The dialect that reads most rows as numbers, and which columns then hold numbers."""
+    if decimal not in (None, ".", ","):
+        raise StiffscopeError('decimal must be "." or ",".')
+    sample = [
+        line[:100_000] for line in lines[:: max(len(lines) // 400, 1)] if not is_comment(line)
+    ]
+    readings = [
+        (*_score(dialect, sample), dialect)
+        for separator in _SEPARATORS
+        for dialect in (Dialect(separator, mark) for mark in decimal or ".,")
+    ]
+    score, numeric, dialect = max(readings, key=lambda reading: reading[0])
+    if not score:
+        raise StiffscopeError("Found no table of numbers with a time and at least one signal.")
+    if decimal is None:
+        _check_decimal(dialect, lines)
+    return dialect, numeric
+
+
+def _score(dialect: Dialect, sample: Sequence[str]) -> tuple[float, list[bool]]:
+    by_width: dict[int, list[list[bool]]] = {}
+    scores: Counter[int] = Counter()
+    for line in sample:
+        cells = dialect.split(line)
+        numeric = [not math.isnan(dialect.number(cell)) for cell in cells]
+        if sum(numeric) >= 2:
+            by_width.setdefault(len(cells), []).append(numeric)
+            scores[len(cells)] += 1000 * sum(numeric) // sum(map(bool, cells))
+    if not scores:
+        return 0, []
+    width, score = scores.most_common(1)[0]
+    return score, [2 * sum(column) > len(column) for column in zip(*by_width[width], strict=True)]
+
+
+def _check_decimal(dialect: Dialect, lines: Sequence[str]) -> None:
+    """Ask if every number with a mark, such as 1,234, could be read both ways."""
+    other = Dialect(dialect.separator, "," if dialect.decimal == "." else ".")
+    doubtful = None
+    for number, line in enumerate(lines, 1):
+        for cell in () if is_comment(line) else dialect.split(line):
+            ours, theirs = dialect.number(cell), other.number(cell)
+            if math.isnan(ours) or ours == theirs:
+                continue
+            if math.isnan(theirs):
+                return
+            # Only where commas are the local habit can a point be a thousands mark.
+            if not doubtful and ("," in cell or dialect.separator == ";"):
+                doubtful = f"Line {number}: `{cell}` could be {ours:g} or {theirs:g}."
+    if doubtful:
+        raise StiffscopeError(
+            f'{doubtful} Say which is the decimal mark: decimal="." or decimal=",".'
+        )
