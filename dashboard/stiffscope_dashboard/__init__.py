@@ -1,17 +1,34 @@
 """The Stiffscope dashboard. This file lists the public API.
 
-Worker processes import this package too, so the UI libraries load only on use.
+Worker processes import this package too, so the UI libraries load only on first use.
 """
 
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-from stiffscope import Problem
+if TYPE_CHECKING:
+    from stiffscope_dashboard.app import create_app
+    from stiffscope_dashboard.notebook import (
+        plot_convergence,
+        plot_design,
+        plot_solution,
+        plot_surfaces,
+        plot_what_if,
+    )
 
-__all__ = ["create_app"]
+__all__ = [
+    "create_app",
+    "plot_convergence",
+    "plot_design",
+    "plot_solution",
+    "plot_surfaces",
+    "plot_what_if",
+]
 
 
-def create_app(problem: Problem | None = None) -> Any:
-    """The dashboard as a Panel page, for one visitor."""
-    from stiffscope_dashboard.app import App
-
-    return App(problem).page
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(
+        import_module(f"{__name__}.{'app' if name == 'create_app' else 'notebook'}"), name
+    )

@@ -1,23 +1,33 @@
 """The page: tabs, the sidebar, and the open view."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import panel as pn
 import panel_material_ui as pmui
 
-from stiffscope import Problem
+from stiffscope import Problem, Trajectory
+from stiffscope.problems.runs import Runs
+from stiffscope_dashboard.export.address_bar import QUERY, address_bar, query_value
+from stiffscope_dashboard.export.dialog import ExportDialog
+from stiffscope_dashboard.export.links import restore
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.sidebar import Sidebar
+from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.convergence import ConvergenceView
 from stiffscope_dashboard.views.design import DesignView
+from stiffscope_dashboard.views.own_model import OwnModelView
 from stiffscope_dashboard.views.solution import SolutionView
 from stiffscope_dashboard.views.surfaces import SurfacesView
 from stiffscope_dashboard.views.what_if import WhatIfView
+from stiffscope_dashboard.widgets.controls import button
 from stiffscope_dashboard.widgets.text import Notice
 
 VIEWS = {
     view.title: view
-    for view in (SolutionView, SurfacesView, DesignView, ConvergenceView, WhatIfView)
+    for view in (SolutionView, SurfacesView, DesignView, ConvergenceView, WhatIfView, OwnModelView)
 }
 
 _SHARED_THEME = {
@@ -25,7 +35,10 @@ _SHARED_THEME = {
     "typography": {"fontSize": 13.5, "fontFamily": "Arial, Helvetica, sans-serif"},
     "components": {
         "MuiTooltip": {
-            "defaultProps": {"disableInteractive": True},
+            "defaultProps": {
+                "disableInteractive": True,
+                "slotProps": {"popper": {"placement": "bottom"}},
+            },
             "styleOverrides": {
                 "tooltip": {"width": "max-content", "maxWidth": 230, "fontSize": 13}
             },
@@ -49,15 +62,37 @@ _TABS = {
 }
 
 
+class _Main(pn.Column):
+    def __init__(self, visit: Visit, *objects: Any) -> None:
+        super().__init__(*objects, sizing_mode="stretch_width", margin=(0, 4))
+        self._visit = visit
+
+    def _get_model(self, *arguments: Any, **options: Any) -> Any:
+        self._visit.resume()
+        return super()._get_model(*arguments, **options)
+
+
 class App:
     """One visitor's dashboard. A view is built when it is first opened."""
 
-    def __init__(self, source: Problem | None = None) -> None:
-        self.store, self.visit = Store(source), Visit()
-        self.message = Notice()
+    def __init__(self, source: Source | None = None) -> None:
+        link = query_value(QUERY)
+        self.store, complaint = restore(link, source) if link else (Store(source), "")
+        self.visit, self.message = Visit(), Notice(complaint, "note")
+        self._export: ExportDialog | None = None
         self.sidebar = Sidebar(self.store, self.visit, self.message)
         self.views: dict[str, View] = {}
-        self._main = pn.Column(self.message, sizing_mode="stretch_width", margin=(0, 4))
+        self._main = _Main(self.visit, self.message)
+        if pn.state.curdoc and pn.state.curdoc.session_context:
+            self._main.append(address_bar(self.store, self.visit.slot(self.message.fail)))
+        export = button(
+            "Export",
+            "Data as CSV, a link, or a Python script.",
+            self._open_export,
+            color="default",
+            icon="download",
+            sx={"color": "#fff", "borderColor": "#fff8", "textTransform": "none"},
+        )
         self._tabs = pmui.TabMenu(
             items=list(VIEWS),
             active=list(VIEWS).index(self.store.view),
@@ -68,17 +103,23 @@ class App:
         self._tabs.param.watch(
             lambda event: self.store.param.update(view=list(VIEWS)[event.new]), "active"
         )
-        self.store.param.watch(self._open_view, "view", precedence=1)
+        self.store.param.watch(self._open_view, ["view", "source"], precedence=1)
         self._open_view()
         self.page = pmui.Page(
             title="Stiffscope",
-            header=[self._tabs],
+            header=[self._tabs, export],
             sidebar=[self.sidebar],
             main=[self._main],
             sidebar_width=290,
             theme_config=_THEME,
             busy_indicator=None,
         )
+
+    def _open_export(self) -> None:
+        if self._export is None:
+            self._export = ExportDialog()
+            self._main.append(self._export)
+        self._export.open(self.views[self.store.view])
 
     def _open_view(self, *_: object) -> None:
         title = self.store.view
@@ -93,4 +134,14 @@ class App:
             self.views[title].open()
             if is_new:
                 self._main.append(self.views[title].layout)
-            self.sidebar.offer(self.views[title].settings)
+            self.sidebar.offer(self.views[title].uses)
+
+
+def create_app(source: Problem | Sequence[Trajectory] | None = None) -> pmui.Page:
+    """The dashboard for one visitor, opened on a problem or on runs.
+
+    In a script for `panel serve`, call `create_app(problem).servable()`.
+    """
+    return App(
+        source if source is None or isinstance(source, Problem | Runs) else Runs(source)
+    ).page

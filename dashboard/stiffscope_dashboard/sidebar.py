@@ -12,6 +12,7 @@ from stiffscope.problems.library import BUILT_IN
 from stiffscope.problems.statements import parse_setting
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.plots.survey import check, survey
+from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.views.base import together
 from stiffscope_dashboard.widgets.controls import bound, select, text_input
@@ -91,23 +92,30 @@ class Sidebar(pn.viewable.Viewer):
                 self._note.say("")
         finally:
             self._showing = False
+        self._checking.cancel()
         self._surveying.start(self._survey)
 
-    def _show_problem(self, problem: Problem) -> None:
+    def _show_problem(self, source: Source) -> None:
         options = {load_problem(name).title: name for name in BUILT_IN}
-        chosen = options.get(problem.title, "")
-        if not chosen or load_problem(chosen).system != problem.system:
+        system = source.system if isinstance(source, Problem) else None
+        chosen = options.get(source.title, "")
+        if not chosen or load_problem(chosen).system != system:
             chosen = ""
-            options[f"Yours: {problem.title[:60] or 'untitled'}"] = ""
+            options[f"Yours: {source.title[:60] or 'untitled'}"] = ""
         self._picker.param.update(options=options, value=chosen)
-        system = problem.system
+        if isinstance(source, Problem):
+            about = source.description[:400]
+        else:
+            ranges = [f"`{p.name}` {p}" for p in source.box.varied]
+            about = (
+                "Uploaded, so its ranges are fixed: "
+                f"{', '.join([*ranges, f'time {source.clock.start:g} .. {source.clock.end:g}'])}."
+            )
         typeset = equations_html(system) if isinstance(system, EquationSystem) else ""
-        self._about.object = (
-            f'<div class="quiet">{as_html(problem.description[:400])}</div>{typeset}'
-        )
+        self._about.object = f'<div class="quiet">{as_html(about)}</div>{typeset}'
 
-    def _show_ranges(self, problem: Problem) -> None:
-        settings = problem.settings
+    def _show_ranges(self, source: Source) -> None:
+        settings = source.settings if isinstance(source, Problem) else {}
         if list(settings) != list(self._fields):
             self._fields = {
                 name: text_input("Time span t", "For example 0 .. 50, or 0 .. 1e5 log.")
@@ -126,7 +134,6 @@ class Sidebar(pn.viewable.Viewer):
 
     def _pick(self, event: Any) -> None:
         if event.new and not self._showing:
-            self._checking.cancel()
             self._message.say("")
             problem = load_problem(event.new)
             self._store.adopt(problem, state=problem.states[0])
@@ -154,6 +161,8 @@ class Sidebar(pn.viewable.Viewer):
         self._message.fail(f"{cause} The last good settings are still in use.")
 
     async def _survey(self) -> None:
+        if not isinstance(self._store.source, Problem):
+            return
         arguments = self._store.source, self._store.state
         self._note.say(
             await self._visit.run(survey, *arguments, key=("survey", arguments), heavy=True), "note"

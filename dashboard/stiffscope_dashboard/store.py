@@ -1,56 +1,68 @@
 """What one visitor has chosen. It holds no widget."""
 
 import math
+import uuid
 
 import param
 
 from stiffscope import Problem, load_problem
 from stiffscope.gp.correlation import SMOOTHNESSES
-from stiffscope.learning.aligned.model import MAX_SOLVES
 from stiffscope.learning.design import ERRORS, MAX_POINTS
 from stiffscope.learning.study import Method
+from stiffscope_dashboard.sources import Source
 
 MUS = (1, 2, math.inf)
 METHODS = {
     str(method): method for method in (Method(mu, nu) for mu in (None, *MUS) for nu in SMOOTHNESSES)
 }
+VIEW_TITLES = ("Solution", "Surfaces", "Design", "Convergence", "What if", "Your model")
+BUDGETS = (0, 50, 100, 200, 400, 800, MAX_POINTS)
+SOLVES = (0, 10, 20, 40, 80, 158)
 
 
 class Store(param.Parameterized):
-    source = param.Parameter(doc="The problem, always one that could be solved.")
+    source = param.Parameter(doc="A problem, uploaded runs, or a surrogate without its problem.")
+    origin = param.String(doc="Python source that loads an uploaded source again.")
+    loaded = param.Parameter(doc="The file name and the surrogate, where one was opened.")
     state = param.String()
     mu = param.Selector(default=1, objects=MUS)
     nu = param.Selector(default=1, objects=SMOOTHNESSES)
-    seed = param.Integer(default=0, bounds=(0, 999_999))
+    seed = param.Integer(default=0, bounds=(0, 9))
     point = param.Dict(doc="Where the sliders stand: a value for each varied parameter.")
     axis = param.String(doc="The varied parameter that heat maps run over.")
-    view = param.String(default="Solution")
+    view = param.Selector(default="Solution", objects=VIEW_TITLES)
 
     steps = param.Integer(default=20, bounds=(0, MAX_POINTS), doc="Steps of the design shown.")
     plane = param.Boolean(doc="Whether Design shows surfaces in place of slices.")
 
     methods = param.List(default=[], item_type=str, doc="Empty follows μ and ν.")
-    budget = param.Integer(default=0, bounds=(0, MAX_POINTS), doc="0 is the usual N.")
+    budget = param.Selector(default=0, objects=BUDGETS, doc="0 is the usual N.")
     error = param.Selector(default="error", objects=ERRORS)
 
-    solves = param.Integer(default=0, bounds=(0, MAX_SOLVES), doc="0 is the usual number.")
+    solves = param.Selector(default=0, objects=SOLVES, doc="0 is the usual number.")
     pins = param.List(default=[], item_type=dict)
     against = param.String(doc="The state along the horizontal axis; empty for time.")
 
-    def __init__(self, source: Problem | None = None) -> None:
+    def __init__(self, source: Source | None = None) -> None:
         super().__init__()
         self.adopt(source or load_problem("van_der_pol"))
 
-    def adopt(self, source: Problem, **others: object) -> None:
+    def adopt(self, source: Source, **others: object) -> None:
         """Change the problem, and keep whichever choices still apply to it."""
         varied = {parameter.name: parameter for parameter in source.box.varied}
         before = self.source.box.parameters if self.source else {}
+        # Cache keys hold this, and must not keep an upload alive.
+        self.source_key = source if isinstance(source, Problem) else uuid.uuid4()
         self.param.update(
             **{
                 "source": source,
+                "origin": "",
+                "loaded": None,
                 "state": self.state if self.state in source.states else source.states[0],
                 "point": {
-                    name: self.point[name] if before.get(name) == parameter else parameter.centre
+                    name: self.point[name]
+                    if before.get(name) == parameter
+                    else parameter.rounded(0.5)
                     for name, parameter in varied.items()
                 },
                 "pins": self.pins if before == source.box.parameters else [],

@@ -138,6 +138,16 @@ class Visitor:
         self.page.locator(".MuiMenuItem-root").get_by_text(option, exact=True).click()
         expect(self.page.locator(".MuiMenuItem-root")).to_have_count(0)
 
+    def upload(self, label, *files):
+        self.page.locator("label, [role=button]").filter(has_text=label).locator(
+            "input[type=file]"
+        ).first.set_input_files(files)
+
+    def download(self, label):
+        with self.page.expect_download() as download:
+            self.click(label)
+        return Path(download.value.path()).read_bytes()
+
     def slider(self, index=0):
         return self.page.locator(".MuiSlider-root").filter(visible=True).nth(index).locator("input")
 

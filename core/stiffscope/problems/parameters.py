@@ -70,6 +70,15 @@ class Parameter:
             return np.clip(self.low ** (1 - u) * self.high**u, self.low, self.high)
         return np.clip(self.low * (1 - u) + self.high * u, self.low, self.high)
 
+    def rounded(self, unit: float) -> float:
+        """The value at `unit`, with no more digits than a slider can tell apart."""
+        exact = float(self.from_unit(unit))
+        for digits in range(1, 16):
+            value = float(f"{exact:.{digits}g}")
+            if self.low <= value <= self.high and abs(self.to_unit(value) - unit) < 1.5e-3:
+                return value
+        return exact
+
     def to_unit(self, values: ArrayLike) -> Array:
         v = within(values, self.low, self.high, self.name)
         if self.log:

@@ -1,6 +1,6 @@
 """A chart as plain data, so that a worker can make it and a page can draw or export it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -42,6 +42,9 @@ class Chart:
         """Charts of equal structure can share a figure, and differ only in what is fed to it."""
         layers = [(x.kind, x.role, x.marker) for x in self.layers]
         return self.logx, self.logy, self.yticks, layers
+
+    def first_layer(self) -> "Chart":
+        return replace(self, layers=self.layers[:1])
 
 
 Charts = dict[str, Chart]

@@ -54,6 +54,10 @@ class ChartGrid(Pane):
         self._scope, self._stale = scope, False
         self.object = charts
 
+    @property
+    def current(self) -> Charts:
+        return {} if self._stale else self.object
+
     def dim(self) -> None:
         """Mark what is shown as belonging to earlier settings."""
         if not self._stale:
@@ -63,9 +67,11 @@ class ChartGrid(Pane):
     def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
         legend = models.Div(sizing_mode="stretch_width", margin=(2, 0), disable_math=True)
         legend.stylesheets = [":host { font-size: 14px; color: inherit; }"]
-        grid = models.Column(sizing_mode="stretch_width", stylesheets=[self._css])
+        # Inside a Pane each figure is laid out on its own, not whenever anything on the page moves.
+        grid = models.Pane(stylesheets=[self._css])
         model = models.Column(legend, grid, sizing_mode="stretch_width", margin=self.margin)
         ref = (root or model).ref["id"]
+        model.visible = self.visible
         self._models[ref] = (model, parent)
         self._update(ref, model)
         return model
@@ -88,7 +94,7 @@ class ChartGrid(Pane):
         if self._cursor and not fitting:
             link_cursors(list(figures.values()))
         if list(figures.values()) != list(old.values()):
-            grid.children = [figure.model for figure in figures.values()]
+            grid.elements = [figure.model for figure in figures.values()]
         legend.text = legend_html(self.object)
         grid.styles = {"opacity": "0.3" if self._stale else "1"}
         self._figures[ref], self._drawn_scope[ref] = figures, self._scope

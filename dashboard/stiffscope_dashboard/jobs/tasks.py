@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 
 from stiffscope.errors import StiffscopeError
 
@@ -31,8 +32,13 @@ class Slot:
     def follow(self, work: Work) -> None:
         """Run this after what runs, in place of anything that waits. For a dragged slider."""
         self._pending = work
-        if not self.busy:
-            self._task = asyncio.get_running_loop().create_task(self._drain())
+        self.resume()
+
+    def resume(self) -> None:
+        # A script may build the app before there is a loop. The work then waits for the page.
+        if self._pending and not self.busy:
+            with suppress(RuntimeError):
+                self._task = asyncio.get_running_loop().create_task(self._drain())
 
     def cancel(self) -> None:
         if self._task:

@@ -24,6 +24,10 @@ class Visit:
         self._slots.append(Slot(on_error))
         return self._slots[-1]
 
+    def resume(self) -> None:
+        for slot in self._slots:
+            slot.resume()
+
     def close(self) -> None:
         for slot in self._slots:
             slot.cancel()

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from stiffscope import Problem, Surrogate, fit_surrogate, propagate, sobol_indic
 from stiffscope.errors import AccuracyWarning
 from stiffscope.learning.metrics import relative_error
 from stiffscope.learning.targets import true_curves
+from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.charts.chart import Chart, Charts, band, line, points
 from stiffscope_dashboard.plots.axes import TIME
 from stiffscope_dashboard.plots.convergence import error_axes
@@ -25,12 +27,21 @@ RIVALS = {
 _under_way: LRUCache[tuple[Problem, int, bool], Surrogate] = LRUCache(2)
 
 
+def _unwarned() -> AbstractContextManager[None]:
+    """The page shows a surrogate's notes, so the server's log need not."""
+    return warnings.catch_warnings(action="ignore", category=AccuracyWarning)
+
+
+def fit_quietly(runs: Runs) -> Surrogate:
+    with _unwarned():
+        return fit_surrogate(runs)
+
+
 def train(problem: Problem, seed: int, align: bool, solves: int) -> Surrogate:
     """The same as a fresh fit, but going on from the last stage if this worker still has it."""
     key = problem, seed, align
     earlier = _under_way.pop(key, None)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)
+    with _unwarned():
         if earlier and earlier.solves < solves:
             _under_way[key] = earlier.refine(solves)
         else:

@@ -1,18 +1,17 @@
 """One solution, before and after reparameterization."""
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from stiffscope.learning.targets import RTOL
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import describe
-from stiffscope.problems.problem import Problem
+from stiffscope.problems.runs import Runs
 from stiffscope.warping.warp import Warp
 from stiffscope_dashboard.charts.chart import Chart, Charts, Layer, line, points
 from stiffscope_dashboard.plots.axes import POSITION, TIME, resolve, shown_time, tilde
+from stiffscope_dashboard.sources import Curves, Point, run_at
 
 _EQUAL_STEPS = 40
 
@@ -22,13 +21,12 @@ class Solution(NamedTuple):
     verdict: str
 
 
-def warp_at(problem: Problem, state: str, mu: float, point: Mapping[str, float]) -> Warp:
-    return Warp(problem.clock.curve(problem.solve(point, rtol=RTOL), state), mu)
-
-
-def solution(problem: Problem, state: str, mu: float, point: Mapping[str, float]) -> Solution:
-    warp = warp_at(problem, state, mu, point)
-    return Solution(warp_charts(warp, problem.clock, state, describe(point)), verdict(warp))
+def solution(source: Curves, state: str, mu: float, point: Point) -> Solution:
+    run, clock = run_at(source, point), source.clock
+    warp = Warp(clock.curve(run, state), mu)
+    place = describe({name: run.parameters[name] for name in point})
+    shown = f"The nearest run is shown: {place}. " * (isinstance(source, Runs) and bool(point))
+    return Solution(warp_charts(warp, clock, state, place), shown + verdict(warp))
 
 
 def drawing_positions(warp: Warp, count: int = 700) -> np.ndarray:

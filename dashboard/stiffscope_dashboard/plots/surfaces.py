@@ -1,6 +1,6 @@
 """x, x̃ and τ̃⁻¹ over one parameter."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +9,10 @@ from stiffscope.arrays import Array
 from stiffscope.errors import SolveError
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import Parameter
-from stiffscope.problems.problem import Problem
 from stiffscope.warping.warp import Warp
 from stiffscope_dashboard.charts.chart import Chart, Charts, image, line
 from stiffscope_dashboard.plots.axes import POSITION, TIME, tilde
-from stiffscope_dashboard.plots.solution import warp_at
+from stiffscope_dashboard.sources import Curves, Point, run_at
 
 ROWS = 48
 _COLUMNS = np.linspace(0, 1, 360)
@@ -21,6 +20,10 @@ _COLUMNS = np.linspace(0, 1, 360)
 
 def row_values(parameter: Parameter) -> Array:
     return parameter.from_unit(np.linspace(0, 1, ROWS))
+
+
+def row_points(parameter: Parameter, point: Point) -> list[Point]:
+    return [{**point, parameter.name: float(value)} for value in row_values(parameter)]
 
 
 def row_of(warp: Warp, clock: Clock) -> Array:
@@ -32,14 +35,14 @@ def row_of(warp: Warp, clock: Clock) -> Array:
 
 
 def surface_rows(
-    problem: Problem, state: str, mu: float, points: Sequence[Mapping[str, float]]
+    source: Curves, state: str, mu: float, points: Sequence[Point]
 ) -> tuple[Array, Clock]:
     """One row per point. A failed solve leaves its row blank."""
-    clock = problem.clock
+    clock = source.clock
     rows = np.full((len(points), 3, len(_COLUMNS)), np.nan)
     for i, point in enumerate(points):
         try:
-            rows[i] = row_of(warp_at(problem, state, mu, point), clock)
+            rows[i] = row_of(Warp(clock.curve(run_at(source, point), state), mu), clock)
         except SolveError:
             continue
     return rows, clock
@@ -76,5 +79,5 @@ def with_slice(surfaces: Charts, solution: Charts, name: str, value: float) -> C
         )
     for key in ("original", "reparameterized", "time map"):
         title = f"Slice at {name} = {value:.4g}"
-        charts[key] = replace(solution[key], title=title, layers=solution[key].layers[:1])
+        charts[key] = replace(solution[key].first_layer(), title=title)
     return charts

@@ -1,7 +1,7 @@
 """A surrogate's answer at the sliders' position."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +14,9 @@ from stiffscope.problems.solver import DEFAULT_RTOL
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope_dashboard.charts.chart import Chart, band, line
 from stiffscope_dashboard.plots.axes import TIME, shown_time
+from stiffscope_dashboard.sources import Point
 
 MAX_PINS = 4
-
-Point = Mapping[str, float]
 
 
 class Check(NamedTuple):

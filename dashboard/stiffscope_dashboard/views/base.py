@@ -6,7 +6,11 @@ from typing import Any, ClassVar, TypeVar
 import pandas as pd
 import panel as pn
 
+from stiffscope import Problem
+from stiffscope.problems.runs import Runs
+from stiffscope_dashboard.charts.chart import Charts
 from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.widgets.text import Notice, as_html, markup
@@ -17,6 +21,15 @@ T = TypeVar("T")
 def together() -> Any:
     """Send all changes made inside as one update."""
     return pn.io.hold(freeze=True)
+
+
+def _unavailable(title: str, source: object) -> str:
+    lacks = (
+        "uploaded runs come without a solver"
+        if isinstance(source, Runs)
+        else "this surrogate was saved without equations"
+    )
+    return f"{title} needs new solves, but {lacks}. Use What if, or pick a problem in the sidebar."
 
 
 class View(pn.viewable.Viewer):
@@ -30,6 +43,7 @@ class View(pn.viewable.Viewer):
     guide: ClassVar[str]
     settings: ClassVar[tuple[str, ...]]
     details: ClassVar[tuple[str, ...]] = ()
+    accepts: ClassVar[tuple[type, ...]] = (Problem,)
 
     grid: ChartGrid
 
@@ -41,8 +55,9 @@ class View(pn.viewable.Viewer):
         self.work, self.drawing = visit.slot(self.fail), visit.slot(self.fail)
         self._changed = set(self.settings)
         heading = markup(as_html(self.guide), margin=(6, 10, 2, 10))
+        self._content = pn.Column(*self.build(), sizing_mode="stretch_width")
         self.layout = pn.Column(
-            heading, self.notice, self.queue_notice, *self.build(), sizing_mode="stretch_width"
+            heading, self.notice, self.queue_notice, self._content, sizing_mode="stretch_width"
         )
         store.param.watch(self._on_change, [*self.settings, *self.details])
 
@@ -55,6 +70,29 @@ class View(pn.viewable.Viewer):
 
     async def redraw(self) -> None:
         raise NotImplementedError
+
+    def python(self) -> list[str]:
+        """Statements that reproduce the view from `source`, and assign it to `figure`."""
+        raise NotImplementedError
+
+    def plot_call(self, function: str, argument: str = "source", **options: object) -> str:
+        store = self.store
+        return "figure = " + call(
+            f"sd.{function}", argument, state=store.state, point=store.point, **options
+        )
+
+    @property
+    def charts(self) -> Charts:
+        return self.grid.current
+
+    @property
+    def uses(self) -> tuple[str, ...]:
+        """The sidebar's settings that affect what is shown."""
+        return self.settings if self.is_available else ("source",)
+
+    @property
+    def is_available(self) -> bool:
+        return isinstance(self.store.source, self.accepts)
 
     def sync_controls(self) -> None:
         """Bring the controls up to date with the store."""
@@ -75,7 +113,7 @@ class View(pn.viewable.Viewer):
     @property
     def scope(self) -> tuple[object, ...]:
         """While this stays the same, the plots keep their zoom."""
-        return self.store.source, self.store.state
+        return self.store.source_key, self.store.state
 
     async def compute(
         self, function: Callable[..., T], *arguments: Any, key: Hashable = None, heavy: bool = False
@@ -86,7 +124,7 @@ class View(pn.viewable.Viewer):
 
     def key(self, *parts: Hashable) -> Hashable:
         """A cache key for work on the present problem and state."""
-        return self.store.source, self.store.state, *parts
+        return *self.scope, *parts
 
     def _show_wait(self, waiting: bool) -> None:
         self.queue_notice.say("Waiting for a free worker: other jobs are ahead." * waiting, "note")
@@ -102,11 +140,18 @@ class View(pn.viewable.Viewer):
     def _catch_up(self) -> None:
         changed, self._changed = self._changed, set()
         with together():
+            self._content.visible = self.is_available
+            if not self.is_available:
+                self.tables = {}
+                self.grid.dim()
+                self.notice.say(_unavailable(self.title, self.store.source), "note")
+                return
             self.sync_controls()
             if changed.intersection(self.settings):
                 self.notice.say("")
                 self.queue_notice.say("")
                 self.grid.dim()
+                self.tables = {}
                 self.restart()
             elif changed:
                 self.drawing.follow(self.redraw)

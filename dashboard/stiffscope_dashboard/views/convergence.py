@@ -11,14 +11,15 @@ from stiffscope.learning.published import PaperStudy, matching_study
 from stiffscope.learning.study import Method
 from stiffscope_dashboard.charts.palette import MARKERS
 from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.plots.convergence import ERROR_NAMES, convergence_chart, convergence_table
-from stiffscope_dashboard.store import METHODS
+from stiffscope_dashboard.store import BUDGETS, METHODS
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.designs import next_stretch
-from stiffscope_dashboard.widgets.controls import bound, button, select, toolbar
+from stiffscope_dashboard.widgets.controls import bound, button, multi_choice, select, toolbar
 from stiffscope_dashboard.widgets.text import Notice, markup, table_html
 
-_BUDGETS = {"usual": 0} | {str(n): n for n in (50, 100, 200, 400, 800, 2000)}
+_BUDGETS = {"usual": 0} | {str(n): n for n in BUDGETS[1:]}
 
 
 class ConvergenceView(View):
@@ -32,14 +33,11 @@ class ConvergenceView(View):
 
     def build(self) -> list[Any]:
         self._designs: dict[Method, SequentialDesign | None] = {}
-        self.choice = pmui.MultiChoice(
-            label="Designs to compare",
-            description="μ is the smoothness of the time map, and ν that of the kernel.",
-            options=list(METHODS),
+        self.choice = multi_choice(
+            "Designs to compare",
+            "μ is the smoothness of the time map, and ν that of the kernel.",
+            METHODS,
             max_items=len(MARKERS),
-            visual_size="small",
-            margin=(7, 10),
-            sizing_mode="stretch_width",
         )
         self.choice.param.watch(self._choose, "value")
         budget = select(
@@ -84,6 +82,21 @@ class ConvergenceView(View):
     def n(self) -> int:
         return self.store.budget or (self.paper.n if self.paper else 200)
 
+    def python(self) -> list[str]:
+        store, methods = self.store, [tuple(method) for method in self.methods]
+        return [
+            "histories = "
+            + call(
+                "ss.convergence_study",
+                "source",
+                state=store.state,
+                methods=methods,
+                n=self.n,
+                seed=store.seed,
+            ),
+            "figure = " + call("sd.plot_convergence", "histories", error=store.error),
+        ]
+
     def _choose(self, event: Any) -> None:
         if event.new and event.new != list(map(str, self.methods)):
             self.store.methods = list(event.new)
@@ -94,6 +107,7 @@ class ConvergenceView(View):
     def restart(self) -> None:
         was_running = self.run.disabled
         self._designs = dict.fromkeys(self.methods)
+        self.table.object, self.progress.value = "", 0
         self._start("The settings changed, so the earlier run was cancelled. " * was_running)
 
     def fail(self, message: str) -> None:

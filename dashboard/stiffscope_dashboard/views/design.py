@@ -72,6 +72,22 @@ class DesignView(View):
     def _initial(self) -> int:
         return len(initial_points(len(self.store.point)))
 
+    @property
+    def _n(self) -> int:
+        return min(self._initial + self.store.steps, MAX_SHOWN)
+
+    @property
+    def _over(self) -> str | None:
+        return self.store.axis if self.store.plane and self.store.axis else None
+
+    def python(self) -> list[str]:
+        store = self.store
+        return [
+            self.plot_call(
+                "plot_design", mu=store.mu, nu=store.nu, n=self._n, seed=store.seed, over=self._over
+            )
+        ]
+
     def sync_controls(self) -> None:
         self.sliders.refresh()
         self.plane.visible = bool(self.store.point)
@@ -114,7 +130,7 @@ class DesignView(View):
 
     async def _keep_stepping(self) -> None:
         """Each frame waits for the last, so that a slow one cannot pile up work."""
-        while self._initial + self.store.steps < MAX_SHOWN:
+        while self._n < MAX_SHOWN:
             began = time.monotonic()
             self._drawn.clear()
             self._add(1 + self.store.steps // 50)
@@ -133,18 +149,16 @@ class DesignView(View):
         return self._pair
 
     async def _look_ahead(self) -> None:
-        await self._reach(self._initial + self.store.steps + _LOOK_AHEAD)
+        await self._reach(self._n + _LOOK_AHEAD)
 
     async def redraw(self) -> None:
         store = self.store
-        n = min(self._initial + store.steps, MAX_SHOWN)
-        while self._pair is None or self._pair.n <= n:
+        while self._pair is None or self._pair.n <= self._n:
             reached = self._pair.n if self._pair else 0
-            if n - reached > _LOOK_AHEAD:
-                self.stage.say(f"Running both designs: {reached} of {n} points…")
+            if self._n - reached > _LOOK_AHEAD:
+                self.stage.say(f"Running both designs: {reached} of {self._n} points…")
             await self._reach(reached + 1)
-            n = min(self._initial + store.steps, MAX_SHOWN)
-        plane = store.axis if store.plane and store.axis else None
+        n, plane = self._n, self._over
         key = self.key("frame", store.mu, store.nu, store.seed, n, plane, *store.point.items())
         frame = await self.compute(design_frame, self._pair, n, store.point, plane, key=key)
         with together():

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from stiffscope import Problem
+from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.charts.pane import ChartGrid
 from stiffscope_dashboard.plots.solution import Solution, solution
+from stiffscope_dashboard.sources import portable
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.widgets.sliders import PointSliders
 from stiffscope_dashboard.widgets.text import Notice
@@ -12,7 +15,14 @@ from stiffscope_dashboard.widgets.text import Notice
 async def current_solution(view: View) -> Solution:
     store = view.store
     key = view.key("solution", store.mu, *store.point.items())
-    return await view.compute(solution, store.source, store.state, store.mu, store.point, key=key)
+    return await view.compute(
+        solution,
+        portable(store.source, [store.point], store.state),
+        store.state,
+        store.mu,
+        store.point,
+        key=key,
+    )
 
 
 class SolutionView(View):
@@ -23,12 +33,16 @@ class SolutionView(View):
     )
     settings = ("source", "state", "mu")
     details = ("point",)
+    accepts = (Problem, Runs)
 
     def build(self) -> list[Any]:
         self.sliders = PointSliders(self.store, self.notice.fail)
         self.verdict = Notice()
         self.grid = ChartGrid(columns=2, rows=2, reserved=240, cursor=True)
         return [self.sliders, self.grid, self.verdict]
+
+    def python(self) -> list[str]:
+        return [self.plot_call("plot_solution", mu=self.store.mu)]
 
     def sync_controls(self) -> None:
         self.sliders.refresh()

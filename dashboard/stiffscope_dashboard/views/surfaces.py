@@ -5,19 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from stiffscope import Problem
+from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.charts.chart import Charts
 from stiffscope_dashboard.charts.pane import ChartGrid
 from stiffscope_dashboard.plots.surfaces import (
     ROWS,
-    row_values,
+    row_points,
     surface_charts,
     surface_rows,
     with_slice,
 )
+from stiffscope_dashboard.sources import portable
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.solution import current_solution
 from stiffscope_dashboard.widgets.controls import axis_select, toolbar
-from stiffscope_dashboard.widgets.sliders import PointSliders, rounded
+from stiffscope_dashboard.widgets.sliders import PointSliders
 
 _PASSES = 4
 
@@ -30,6 +33,7 @@ class SurfacesView(View):
     )
     settings = ("source", "state", "mu", "axis")
     details = ("point",)
+    accepts = (Problem, Runs)
 
     def build(self) -> list[Any]:
         self.sliders = PointSliders(self.store, self.notice.fail, basis="300px")
@@ -38,6 +42,12 @@ class SurfacesView(View):
         self._surfaces: Charts = {}
         self._surfaces_for: Hashable = None
         return [toolbar(self.axis, self.sliders), self.grid]
+
+    def python(self) -> list[str]:
+        store = self.store
+        if not store.axis:
+            return [self.plot_call("plot_solution", mu=store.mu)]
+        return [self.plot_call("plot_surfaces", mu=store.mu, over=store.axis)]
 
     def sync_controls(self) -> None:
         self.sliders.refresh()
@@ -51,7 +61,7 @@ class SurfacesView(View):
         if chart.endswith("surface") and self.store.axis:
             parameter = self.store.source.box.parameters[self.store.axis]
             unit = float(parameter.to_unit(np.clip(y, parameter.low, parameter.high)))
-            self.store.point = self.store.point | {parameter.name: rounded(parameter, unit)}
+            self.store.point = self.store.point | {parameter.name: parameter.rounded(unit)}
 
     async def redraw(self) -> None:
         store = self.store
@@ -83,16 +93,17 @@ class SurfacesView(View):
         """Every fourth row first, so that a coarse picture comes early."""
         store = self.store
         parameter = store.source.box.parameters[store.axis]
-        points = [store.point | {store.axis: float(value)} for value in row_values(parameter)]
+        points = row_points(parameter, store.point)
         passes = []
         for start in range(_PASSES):
             key = self.key("surface", store.mu, store.axis, self._surfaces_for, start)
+            share = points[start::_PASSES]
             rows, clock = await self.compute(
                 surface_rows,
-                store.source,
+                portable(store.source, share, store.state),
                 store.state,
                 store.mu,
-                points[start::_PASSES],
+                share,
                 key=key,
                 heavy=True,
             )

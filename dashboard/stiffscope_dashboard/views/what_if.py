@@ -1,29 +1,34 @@
 """What happens at these parameters, how sure is that, and which parameter matters?"""
 
+import io
 import warnings
 from typing import Any
 
 import panel_material_ui as pmui
 
-from stiffscope import StiffscopeError, Surrogate
+from stiffscope import Problem, StiffscopeError, Surrogate
 from stiffscope.learning.aligned.surrogate import default_solves
+from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.charts.chart import Charts
 from stiffscope_dashboard.charts.pane import ChartGrid
-from stiffscope_dashboard.plots.analysis import analyse, rivals_chart
+from stiffscope_dashboard.export.script import call
+from stiffscope_dashboard.plots.analysis import analyse, fit_quietly, rivals_chart
 from stiffscope_dashboard.plots.what_if import MAX_PINS, Check, compare, timed_solve, what_if_chart
+from stiffscope_dashboard.store import SOLVES
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.surrogates import error_of, rival_errors, stages, surrogate_with
-from stiffscope_dashboard.widgets.controls import bound, button, select, toolbar
+from stiffscope_dashboard.widgets.controls import bound, button, download, select, toolbar
 from stiffscope_dashboard.widgets.sliders import PointSliders
 from stiffscope_dashboard.widgets.text import Notice, markup, short, table_html
 
-_BUDGETS = {"usual": 0} | {str(n): n for n in (10, 20, 40, 80, 158)}
+_BUDGETS = {"usual": 0} | {str(n): n for n in SOLVES[1:]}
 
 
 class WhatIfView(View):
     title = "What if"
     guide = "Drag a slider: the aligned surrogate answers without solving. Check it when in doubt."
     settings = ("source", "state", "mu", "nu", "seed", "solves")
+    accepts = (Problem, Runs, Surrogate)
     details = ("point", "pins", "against")
 
     def build(self) -> list[Any]:
@@ -52,6 +57,12 @@ class WhatIfView(View):
         self.unpin = button(
             "Clear pins", "Remove the pinned curves.", lambda: self.store.param.update(pins=[])
         )
+        self.save = download(
+            "Save surrogate",
+            "One file, which opens under Your model or in Python.",
+            self._file,
+            "surrogate.npz",
+        )
         controls = toolbar(
             self.check,
             button(
@@ -67,6 +78,7 @@ class WhatIfView(View):
                 lambda: {"time": ""} | {f"state {s}": s for s in self.store.source.states},
             ),
             bound(self.budget, self.store, "solves"),
+            self.save,
             self.progress,
         )
         return [
@@ -83,6 +95,41 @@ class WhatIfView(View):
     def sync_controls(self) -> None:
         self.sliders.refresh()
         self.unpin.disabled = not self.store.pins
+        self.check.disabled = not isinstance(self.store.source, Problem)
+        self.budget.visible = self._trains
+
+    @property
+    def _trains(self) -> bool:
+        return isinstance(self.store.source, Problem) and not self.store.loaded
+
+    @property
+    def uses(self) -> tuple[str, ...]:
+        return self.settings if self._trains else ("source", "state", "seed")
+
+    @property
+    def _budget(self) -> int:
+        return self.store.solves or default_solves(self.store.source.box)
+
+    @property
+    def charts(self) -> Charts:
+        return super().charts | self.overview.current
+
+    def python(self) -> list[str]:
+        store = self.store
+        if store.loaded:
+            fit = call("ss.load_surrogate", repr(store.loaded[0]))
+        else:
+            fit = call(
+                "ss.fit_surrogate",
+                "source",
+                solves=self._budget if self._trains else None,
+                seed=store.seed,
+            )
+        options = {"pins": store.pins, "against": store.against, "seed": store.seed}
+        return [f"surrogate = {fit}", self.plot_call("plot_what_if", "surrogate", **options)]
+
+    def _file(self) -> io.BytesIO:
+        return io.BytesIO(self.surrogate._to_bytes() if self.surrogate else b"")
 
     def restart(self) -> None:
         self.surrogate = self._check = None
@@ -91,8 +138,8 @@ class WhatIfView(View):
         self._errors: dict[str, dict[int, float]] = {}
         self.overview.dim()
         self.table.object = ""
-        self.progress.value = 0
-        self.status.say("Training on the first solves…", "quiet")
+        self.progress.value, self.save.disabled = 0, True
+        self.status.say("Training…", "quiet")
         for notice in (self.trouble, self.verdict):
             notice.say("")
         self.work.start(self._train)
@@ -102,22 +149,35 @@ class WhatIfView(View):
         store.pins = [*(pin for pin in store.pins if pin != store.point), store.point][-MAX_PINS:]
 
     async def _train(self) -> None:
-        varies = bool(self.store.point)
-        budget = self.store.solves or default_solves(self.store.source.box)
-        earlier = []
-        for solves in stages(budget) if varies else [budget]:
-            surrogate = await surrogate_with(self, solves)
-            self._adopt(surrogate, solves / budget)
-            earlier.append(surrogate._only(self.store.state))
-        if not varies:
-            self.trouble.say("Give a parameter a range, such as `1 .. 5`, to get a slider.", "note")
+        store, earlier = self.store, []
+        if self._trains:
+            for solves in stages(self._budget) if store.point else [self._budget]:
+                surrogate = await surrogate_with(self, solves)
+                self._adopt(surrogate, solves / self._budget)
+                earlier.append(surrogate._only(store.state))
+        else:
+            key = "surrogate", store.source_key
+            surrogate = (
+                store.loaded[1]
+                if store.loaded
+                else await self.compute(fit_quietly, store.source, key=key, heavy=True)
+            )
+            self._adopt(surrogate, 1)
+        if not store.point:
+            self.trouble.say("No parameter varies, so there is nothing to slide.", "note")
             self.overview.show({})
             return
-        await self._analyse(surrogate, self.key("analysis", self.store.seed, budget))
+        await self._analyse(
+            surrogate, None if store.loaded else self.key("analysis", store.seed, surrogate.solves)
+        )
+        if earlier:
+            await self._compare(earlier)
+
+    async def _compare(self, surrogates: list[Surrogate]) -> None:
         try:
-            self._errors["aligned"] = {s.solves: await error_of(self, s) for s in earlier}
+            self._errors["aligned"] = {s.solves: await error_of(self, s) for s in surrogates}
             self._show_overview()
-            async for role, errors in rival_errors(self, budget):
+            async for role, errors in rival_errors(self, self._budget):
                 self._errors.setdefault(role, {}).update(errors)
                 self._show_overview()
         except StiffscopeError as error:
@@ -128,11 +188,14 @@ class WhatIfView(View):
     def _adopt(self, surrogate: Surrogate, done: float) -> None:
         self.surrogate, state = surrogate, self.store.state
         with together():
-            self.progress.value = round(100 * done)
+            self.progress.value, self.save.disabled = round(100 * done), False
             self.status.say(
-                f"{'Trained on' if done == 1 else 'Still training;'} {surrogate.solves} solves. "
+                f"{'Trained on' if done == 1 else 'Still training;'} {surrogate.solves} "
+                f"{'runs' if self.check.disabled else 'solves'}. "
                 f"Estimated error {short(surrogate.error_estimate[state])}. "
-                f"Aligned by: {surrogate.alignment[state]}.",
+                f"Aligned by: {surrogate.alignment[state]}."
+                + " There is no solver to check with."
+                * self.check.disabled,
                 "quiet",
             )
             self.trouble.say(" ".join(surrogate._notes_on(state)) if done == 1 else "", "note")
@@ -149,7 +212,8 @@ class WhatIfView(View):
 
     def _show_overview(self) -> None:
         with together():
-            self.overview.show(self._charts | {"rivals": rivals_chart(self._errors)}, self.scope)
+            rivals = {"rivals": rivals_chart(self._errors)} if self._trains else {}
+            self.overview.show(self._charts | rivals, self.scope)
 
     async def _run_check(self) -> None:
         point = self.store.point

@@ -15,17 +15,6 @@ from stiffscope_dashboard.widgets.controls import text_input
 _NOTCHES = 200
 
 
-def rounded(parameter: Parameter, unit: float) -> float:
-    """The value at a slider's position, with no more digits than the slider can tell apart."""
-    exact = float(parameter.from_unit(unit))
-    for digits in range(1, 16):
-        value = float(f"{exact:.{digits}g}")
-        inside = parameter.low <= value <= parameter.high
-        if inside and abs(parameter.to_unit(value) - unit) < 0.3 / _NOTCHES:
-            return value
-    return exact
-
-
 class PointSliders(pn.viewable.Viewer):
     """Shows and sets `store.point`. Call `refresh` when it may have changed."""
 
@@ -76,7 +65,7 @@ class PointSliders(pn.viewable.Viewer):
             width=104,
         )
         slider.param.watch(
-            lambda e: self._set(parameter, rounded(parameter, e.new / _NOTCHES)), "value"
+            lambda e: self._set(parameter, parameter.rounded(e.new / _NOTCHES)), "value"
         )
         field.param.watch(lambda e: self._set(parameter, e.new.replace("−", "-")), "value")
         return slider, field

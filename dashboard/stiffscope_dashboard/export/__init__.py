@@ -1,0 +1,1 @@
+"""Taking results away: as a link, as CSV and as a script."""

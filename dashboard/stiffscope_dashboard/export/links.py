@@ -1,0 +1,98 @@
+"""The settings as one versioned query value: "1." and URL-safe base64 of deflated JSON."""
+
+import base64
+import json
+import zlib
+from typing import Any
+
+from stiffscope import Problem, StiffscopeError, parse_problem
+from stiffscope.arrays import finite_number
+from stiffscope_dashboard.plots.what_if import MAX_PINS
+from stiffscope_dashboard.sources import Source
+from stiffscope_dashboard.store import METHODS, Store
+
+VERSION = 1
+_MAX_JSON_BYTES = 200_000
+_GENERAL = ("view", "seed", "steps", "plane", "methods", "budget", "error", "solves")
+_ON_THE_MODEL = ("state", "point", "axis", "pins", "against")
+
+
+def encode(store: Store) -> str:
+    settings = {name: getattr(store, name) for name in _GENERAL} | {
+        "mu": f"{store.mu:g}",
+        "nu": f"{store.nu:g}",
+    }
+    if isinstance(store.source, Problem):
+        settings |= {name: getattr(store, name) for name in _ON_THE_MODEL} | {
+            "model": store.source.text
+        }
+    else:
+        settings["upload"] = store.source.title
+    text = json.dumps(settings, ensure_ascii=False, separators=(",", ":"))
+    return f"{VERSION}." + base64.urlsafe_b64encode(
+        zlib.compress(text.encode(), 9)
+    ).decode().rstrip("=")
+
+
+def restore(link: str, source: Source | None) -> tuple[Store, str]:
+    """A store with the link's settings, or else with the defaults; and a message for the user."""
+    try:
+        return _restored(_settings(link), source)
+    except (
+        StiffscopeError,
+        ValueError,
+        TypeError,
+        KeyError,
+        AttributeError,
+        RecursionError,
+        zlib.error,
+    ) as error:
+        cause = error if isinstance(error, StiffscopeError) else "It is damaged or cut off."
+        return Store(source), f"This link cannot be opened, so the defaults are shown. {cause}"
+
+
+def _settings(link: str) -> dict[str, Any]:
+    version, _, payload = link.partition(".")
+    if int(version) > VERSION:
+        raise StiffscopeError("It was made by a newer version of Stiffscope.")
+    inflater = zlib.decompressobj()
+    text = inflater.decompress(base64.urlsafe_b64decode(payload + "=="), _MAX_JSON_BYTES)
+    if not inflater.eof:
+        raise ValueError("cut off")
+    return json.loads(text)
+
+
+def _restored(settings: dict[str, Any], source: Source | None) -> tuple[Store, str]:
+    store = Store(parse_problem(settings["model"]) if settings.get("model") else source)
+    store.param.update({name: settings[name] for name in _GENERAL if name in settings})
+    store.param.update({name: float(settings[name]) for name in ("mu", "nu") if name in settings})
+    if not set(store.methods) <= set(METHODS):
+        raise ValueError("unknown method")
+    if "upload" in settings:
+        return (
+            store,
+            f"This link was made with `{str(settings['upload'])[:80]}`, which it does not "
+            "contain. Upload that again under Your model.",
+        )
+
+    def point(values: dict[str, Any]) -> dict[str, float]:
+        checked = {name: finite_number(values[name], name) for name in store.point}
+        store.source.box.unit(checked)
+        return checked
+
+    chosen = {name: settings.get(name, getattr(store, name)) for name in _ON_THE_MODEL}
+    states = store.source.states
+    if (
+        chosen["state"] not in states
+        or chosen["against"] not in ("", *states)
+        or chosen["axis"] not in (store.axis, *store.point)
+    ):
+        raise StiffscopeError("Its settings are for another model.")
+    store.param.update(
+        chosen
+        | {
+            "point": point(chosen["point"]),
+            "pins": [point(pin) for pin in chosen["pins"][:MAX_PINS]],
+        }
+    )
+    return store, ""

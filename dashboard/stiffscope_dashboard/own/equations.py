@@ -1,0 +1,126 @@
+"""The editor for model texts."""
+
+import io
+from html import escape
+from typing import Any
+
+import panel as pn
+
+from stiffscope import Problem, StiffscopeError
+from stiffscope.problems.functions import FUNCTIONS
+from stiffscope.problems.library import MAX_FILE_BYTES
+from stiffscope.problems.parser import MAX_CHARACTERS
+from stiffscope.text import decode
+from stiffscope_dashboard.plots.uploads import checked_problem
+from stiffscope_dashboard.views.base import View
+from stiffscope_dashboard.widgets.controls import button, code_area, download, toolbar, upload
+from stiffscope_dashboard.widgets.text import Notice, markup
+
+_SYNTAX = {
+    "# Title": "a comment; the first is the title",
+    "dx/dt = -k*x^2": "an equation; x' = … works too",
+    "x(0) = 1": "its initial value",
+    "c = 3": "a constant",
+    "k = 1 .. 5": "a range; add log for a log range",
+    "g = c*sin(t)": "a named expression",
+    "t = 0 .. 10": "the time span; add log for log time",
+}
+
+
+def _help() -> str:
+    rows = "".join(
+        f"<code>{escape(code)}</code><span>{escape(meaning)}</span>"
+        for code, meaning in _SYNTAX.items()
+    )
+    return (
+        f'<div class="syntax">{rows}</div><p class="quiet">Write every product with *. Functions: '
+        f"{', '.join(FUNCTIONS)}.</p>"
+    )
+
+
+class EquationsPanel(pn.viewable.Viewer):
+    def __init__(self, view: View) -> None:
+        super().__init__()
+        self._view, self._shown = view, ""
+        self.message = Notice()
+        self._applying = view.visit.slot(self._refuse)
+        self.editor = code_area(
+            "Model text",
+            "One statement per line, in any order.",
+            rows=10,
+            max_length=2 * MAX_CHARACTERS,
+        )
+        opener = upload(
+            "Open a model file",
+            "Load a text file into the editor and apply it.",
+            MAX_FILE_BYTES,
+            self._open,
+            self._refuse,
+        )
+        self._layout = pn.Column(
+            toolbar(
+                pn.Column(self.editor, styles={"flex": "3 1 380px"}),
+                markup(_help(), styles={"flex": "2 1 330px"}, sizing_mode=None),
+            ),
+            toolbar(
+                button(
+                    "Apply",
+                    "Check the model and use it in every view.",
+                    self._apply,
+                    variant="contained",
+                ),
+                button("Revert", "Put the model in use back into the editor.", self._revert),
+                opener,
+                download(
+                    "Download model",
+                    "Save the editor's text.",
+                    lambda: io.BytesIO(self.editor.value_input.encode()),
+                    "model.ode",
+                ),
+            ),
+            self.message,
+            sizing_mode="stretch_width",
+        )
+
+    def sync(self) -> None:
+        """Follow the model in use, but never overwrite what the user has typed."""
+        if self.editor.value_input == self._shown:
+            self._show_current()
+
+    def _show_current(self) -> None:
+        source = self._view.store.source
+        if isinstance(source, Problem) and source.text:
+            self._shown = source.text
+            self._put(source.text)
+
+    def _put(self, text: str) -> None:
+        self.editor.param.update(value=text, value_input=text)
+
+    def _revert(self) -> None:
+        self._show_current()
+        self.message.say("")
+
+    def _open(self, files: list[tuple[str, bytes]]) -> None:
+        try:
+            self._put(decode(files[0][1]))
+        except StiffscopeError as error:
+            self._refuse(f"{files[0][0]}: {error}")
+        else:
+            self._apply()
+
+    def _apply(self) -> None:
+        self.message.say("Checking…")
+        self._applying.start(self._check_and_adopt)
+
+    async def _check_and_adopt(self) -> None:
+        text = self.editor.value_input
+        problem = await self._view.compute(checked_problem, text, key=("parsed", text))
+        self._shown = text
+        self._view.store.adopt(problem)
+        self.message.say("Applied. Every view now shows this model.")
+
+    def _refuse(self, cause: str) -> None:
+        self.message.fail(f"{cause} Your text and the last good model are kept.")
+
+    def __panel__(self) -> Any:
+        return self._layout
