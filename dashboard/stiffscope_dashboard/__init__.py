@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stiffscope_dashboard.app import create_app
     from stiffscope_dashboard.notebook import (
+        plot_contrast,
         plot_convergence,
         plot_design,
+        plot_lesson,
         plot_solution,
         plot_surfaces,
         plot_what_if,
@@ -18,8 +20,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "create_app",
+    "plot_contrast",
     "plot_convergence",
     "plot_design",
+    "plot_lesson",
     "plot_solution",
     "plot_surfaces",
     "plot_what_if",

@@ -7,19 +7,23 @@ import panel as pn
 import panel_material_ui as pmui
 
 from stiffscope import Problem, Trajectory
+from stiffscope.errors import unknown
 from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.export.address_bar import QUERY, address_bar, query_value
 from stiffscope_dashboard.export.dialog import ExportDialog
 from stiffscope_dashboard.export.links import restore
 from stiffscope_dashboard.jobs.visit import Visit
+from stiffscope_dashboard.lessons.course import LESSONS
 from stiffscope_dashboard.sidebar import Sidebar
 from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.convergence import ConvergenceView
 from stiffscope_dashboard.views.design import DesignView
+from stiffscope_dashboard.views.lessons import LessonsView
 from stiffscope_dashboard.views.own_model import OwnModelView
 from stiffscope_dashboard.views.solution import SolutionView
+from stiffscope_dashboard.views.start import StartView
 from stiffscope_dashboard.views.surfaces import SurfacesView
 from stiffscope_dashboard.views.what_if import WhatIfView
 from stiffscope_dashboard.widgets.controls import button
@@ -27,7 +31,16 @@ from stiffscope_dashboard.widgets.text import Notice
 
 VIEWS = {
     view.title: view
-    for view in (SolutionView, SurfacesView, DesignView, ConvergenceView, WhatIfView, OwnModelView)
+    for view in (
+        StartView,
+        LessonsView,
+        SolutionView,
+        SurfacesView,
+        DesignView,
+        ConvergenceView,
+        WhatIfView,
+        OwnModelView,
+    )
 }
 
 _SHARED_THEME = {
@@ -62,6 +75,18 @@ _TABS = {
 }
 
 
+def _requested(source: Source | None) -> tuple[Store, str]:
+    """The settings that the address asks for, and what is wrong with it."""
+    if link := query_value(QUERY):
+        return restore(link, source)
+    store, lesson = Store(source), query_value("lesson")
+    if lesson in LESSONS:
+        store.param.update(view="Lessons", lesson=lesson)
+    elif lesson:
+        return store, f"This link names an {unknown('lesson', lesson[:40], LESSONS)}"
+    return store, ""
+
+
 class _Main(pn.Column):
     def __init__(self, visit: Visit, *objects: Any) -> None:
         super().__init__(*objects, sizing_mode="stretch_width", margin=(0, 4))
@@ -76,8 +101,7 @@ class App:
     """One visitor's dashboard. A view is built when it is first opened."""
 
     def __init__(self, source: Source | None = None) -> None:
-        link = query_value(QUERY)
-        self.store, complaint = restore(link, source) if link else (Store(source), "")
+        self.store, complaint = _requested(source)
         self.visit, self.message = Visit(), Notice(complaint, "note")
         self._export: ExportDialog | None = None
         self.sidebar = Sidebar(self.store, self.visit, self.message)
@@ -104,7 +128,6 @@ class App:
             lambda event: self.store.param.update(view=list(VIEWS)[event.new]), "active"
         )
         self.store.param.watch(self._open_view, ["view", "source"], precedence=1)
-        self._open_view()
         self.page = pmui.Page(
             title="Stiffscope",
             header=[self._tabs, export],
@@ -114,6 +137,7 @@ class App:
             theme_config=_THEME,
             busy_indicator=None,
         )
+        self._open_view()
 
     def _open_export(self) -> None:
         if self._export is None:
@@ -134,7 +158,10 @@ class App:
             self.views[title].open()
             if is_new:
                 self._main.append(self.views[title].layout)
-            self.sidebar.offer(self.views[title].uses)
+            uses = self.views[title].uses
+            if bool(uses) != self.sidebar.is_shown:
+                self.page.sidebar_open = bool(uses)
+            self.sidebar.offer(uses)
 
 
 def create_app(source: Problem | Sequence[Trajectory] | None = None) -> pmui.Page:

@@ -10,10 +10,15 @@ from typing import Any
 import pandas as pd
 
 from stiffscope import Problem, SequentialDesign, StiffscopeError, Surrogate
+from stiffscope.arrays import whole_number
 from stiffscope.errors import unknown
+from stiffscope.gp.correlation import check_nu
 from stiffscope.learning.study import Method
 from stiffscope_dashboard.charts.elements import to_layout
+from stiffscope_dashboard.lessons.course import LESSONS
+from stiffscope_dashboard.lessons.lesson import Clicks
 from stiffscope_dashboard.plots.analysis import analyse
+from stiffscope_dashboard.plots.contrast import contrast
 from stiffscope_dashboard.plots.convergence import ERROR_NAMES, convergence_chart
 from stiffscope_dashboard.plots.design import Pair, design_charts
 from stiffscope_dashboard.plots.solution import solution
@@ -106,3 +111,27 @@ def plot_what_if(
     return to_layout(
         charts | (analyse(surrogate, state, seed).charts if surrogate.box.varied else {})
     )
+
+
+def plot_contrast(
+    source: Curves,
+    state: str | None = None,
+    *,
+    point: Point | None = None,
+    mu: float = 1,
+    nu: float = 1,
+    samples: int = 60,
+) -> Any:
+    """A GP through equal steps in time, beside one through equal steps along the curve."""
+    state, point = _filled(source, state, point)
+    check_nu(nu)
+    return to_layout(
+        contrast(source, state, mu, nu, point, whole_number(samples, "samples", 3, 1000)).charts
+    )
+
+
+def plot_lesson(name: str, *, choices: Mapping[str, str] | None = None, clicks: Clicks = ()) -> Any:
+    """A lesson's figure. `choices` names each control's option as the dashboard shows it."""
+    if name not in LESSONS:
+        raise StiffscopeError(unknown("lesson", name, LESSONS))
+    return to_layout(LESSONS[name].figure(choices or {}, clicks).charts)

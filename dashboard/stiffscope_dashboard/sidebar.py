@@ -1,6 +1,5 @@
 """The settings that every view shares."""
 
-import math
 import re
 from typing import Any
 
@@ -11,6 +10,7 @@ from stiffscope.problems.equations import EquationSystem
 from stiffscope.problems.library import BUILT_IN
 from stiffscope.problems.statements import parse_setting
 from stiffscope_dashboard.jobs.visit import Visit
+from stiffscope_dashboard.plots.axes import MUS, NUS
 from stiffscope_dashboard.plots.survey import check, survey
 from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import Store
@@ -19,8 +19,6 @@ from stiffscope_dashboard.widgets.controls import bound, select, text_input
 from stiffscope_dashboard.widgets.mathml import equations_html
 from stiffscope_dashboard.widgets.text import Notice, as_html, markup
 
-_MUS = {"1: cubic easing": 1, "2: quintic easing": 2, "∞: no easing": math.inf}
-_NUS = {"0: rough": 0, "1: one derivative": 1, "2: two derivatives": 2, "∞: Gaussian": math.inf}
 _RANGE_HELP = "A value such as 10, or a range such as 5 .. 15 or 1e-7 .. 1e-5 log."
 
 
@@ -50,13 +48,13 @@ class Sidebar(pn.viewable.Viewer):
                 select(
                     "μ, smoothness of the time map",
                     "How gently the walk halts at each extremum.",
-                    _MUS,
+                    MUS,
                 ),
                 store,
                 "mu",
             ),
             "nu": bound(
-                select("ν, smoothness of the kernel", "How many derivatives the GP assumes.", _NUS),
+                select("ν, smoothness of the kernel", "How many derivatives the GP assumes.", NUS),
                 store,
                 "nu",
             ),
@@ -77,10 +75,15 @@ class Sidebar(pn.viewable.Viewer):
         store.param.watch(self._show, ["source", "state"])
         self._show()
 
+    @property
+    def is_shown(self) -> bool:
+        return self._layout.visible
+
     def offer(self, names: tuple[str, ...]) -> None:
         """Show only the controls that affect the open view."""
         for name, widget in self._optional.items():
             widget.visible = name in names
+        self._layout.visible = bool(names)
 
     def _show(self, *_: object) -> None:
         problem = self._store.source

@@ -1,6 +1,5 @@
 """What one visitor has chosen. It holds no widget."""
 
-import math
 import uuid
 
 import param
@@ -9,13 +8,24 @@ from stiffscope import Problem, load_problem
 from stiffscope.gp.correlation import SMOOTHNESSES
 from stiffscope.learning.design import ERRORS, MAX_POINTS
 from stiffscope.learning.study import Method
+from stiffscope_dashboard.lessons.course import LESSONS
+from stiffscope_dashboard.plots.axes import MUS
 from stiffscope_dashboard.sources import Source
 
-MUS = (1, 2, math.inf)
 METHODS = {
-    str(method): method for method in (Method(mu, nu) for mu in (None, *MUS) for nu in SMOOTHNESSES)
+    str(method): method
+    for method in (Method(mu, nu) for mu in (None, *MUS.values()) for nu in SMOOTHNESSES)
 }
-VIEW_TITLES = ("Solution", "Surfaces", "Design", "Convergence", "What if", "Your model")
+VIEW_TITLES = (
+    "Start",
+    "Lessons",
+    "Solution",
+    "Surfaces",
+    "Design",
+    "Convergence",
+    "What if",
+    "Your model",
+)
 BUDGETS = (0, 50, 100, 200, 400, 800, MAX_POINTS)
 SOLVES = (0, 10, 20, 40, 80, 158)
 
@@ -25,12 +35,18 @@ class Store(param.Parameterized):
     origin = param.String(doc="Python source that loads an uploaded source again.")
     loaded = param.Parameter(doc="The file name and the surrogate, where one was opened.")
     state = param.String()
-    mu = param.Selector(default=1, objects=MUS)
+    mu = param.Selector(default=1, objects=list(MUS.values()))
     nu = param.Selector(default=1, objects=SMOOTHNESSES)
     seed = param.Integer(default=0, bounds=(0, 9))
     point = param.Dict(doc="Where the sliders stand: a value for each varied parameter.")
     axis = param.String(doc="The varied parameter that heat maps run over.")
-    view = param.Selector(default="Solution", objects=VIEW_TITLES)
+    view = param.Selector(default="Start", objects=VIEW_TITLES)
+
+    samples = param.Integer(default=60, bounds=(10, 200), doc="Points per GP on the first screen.")
+
+    lesson = param.Selector(objects=list(LESSONS))
+    choices = param.Dict(default={}, doc="The option that each of the lesson's controls shows.")
+    clicks = param.List(default=[], doc="The points that the student has added, as [x, y].")
 
     steps = param.Integer(default=20, bounds=(0, MAX_POINTS), doc="Steps of the design shown.")
     plane = param.Boolean(doc="Whether Design shows surfaces in place of slices.")

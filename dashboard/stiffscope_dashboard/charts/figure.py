@@ -34,6 +34,8 @@ class LiveFigure:
         if not chart.yticks:
             set_ticks(figure.yaxis, chart.logy)
 
+        figure.xgrid.ticker, figure.ygrid.ticker = figure.xaxis[0].ticker, figure.yaxis[0].ticker
+
         kinds = [layer.kind for layer in chart.layers]
         # An early band can be far wider than the curve, and must not flatten it.
         scaled = [

@@ -19,7 +19,7 @@ STYLES = {
     "time map": Style("#3FA9E6", (4, 2), 2.6),
     "aligned": Style("#009E73", (10, 2, 2, 2), 2.6),
     "highlight": Style("#CC79A7", (3, 3)),
-    "accent": Style("#E69F00", (1, 3)),
+    "accent": Style("#E69F00", (5, 2)),
     "on image": Style("#FFFFFF", (6, 4)),
 }
 # For pinned curves and for parameters, which have no colour of their own.

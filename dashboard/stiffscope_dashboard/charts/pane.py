@@ -19,10 +19,16 @@ _GRID_CSS = """
   grid-auto-rows: clamp(215px, calc((100vh - {reserved}px) / {rows}), 620px);
 }}
 """
+_LEAD_CSS = """
+:host > div:first-of-type, :host > div:nth-of-type(2):last-of-type { grid-column: 1 / -1; }
+"""
 
 
 class ChartGrid(Pane):
-    """Shows `Charts`. `reserved` is the page height, in pixels, that is not left for them."""
+    """Shows `Charts`. `reserved` is the page height, in pixels, that is not left for them.
+
+    With `lead`, the first chart gets a row to itself.
+    """
 
     priority = None
     _updates = True
@@ -35,10 +41,13 @@ class ChartGrid(Pane):
         rows: int,
         reserved: int,
         cursor: bool = False,
+        lead: bool = False,
         on_tap: Callable[[str, float, float], None] | None = None,
     ) -> None:
         super().__init__({}, sizing_mode="stretch_width", margin=(0, 10))
-        self._css = _GRID_CSS.format(columns=columns, rows=rows, reserved=reserved)
+        self._css = (
+            _GRID_CSS.format(columns=columns, rows=rows, reserved=reserved) + _LEAD_CSS * lead
+        )
         self._cursor, self._on_tap = cursor, on_tap
         self._scope: object = None
         self._stale = False
@@ -96,7 +105,7 @@ class ChartGrid(Pane):
         if list(figures.values()) != list(old.values()):
             grid.elements = [figure.model for figure in figures.values()]
         legend.text = legend_html(self.object)
-        grid.styles = {"opacity": "0.3" if self._stale else "1"}
+        legend.styles = grid.styles = {"opacity": "0.3" if self._stale else "1"}
         self._figures[ref], self._drawn_scope[ref] = figures, self._scope
 
     def _new_figure(self, name: str) -> LiveFigure:

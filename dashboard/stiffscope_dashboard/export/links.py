@@ -7,13 +7,27 @@ from typing import Any
 
 from stiffscope import Problem, StiffscopeError, parse_problem
 from stiffscope.arrays import finite_number
+from stiffscope_dashboard.lessons.lesson import MAX_CLICKS
 from stiffscope_dashboard.plots.what_if import MAX_PINS
 from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import METHODS, Store
 
 VERSION = 1
 _MAX_JSON_BYTES = 200_000
-_GENERAL = ("view", "seed", "steps", "plane", "methods", "budget", "error", "solves")
+_GENERAL = (
+    "view",
+    "seed",
+    "samples",
+    "lesson",
+    "choices",
+    "clicks",
+    "steps",
+    "plane",
+    "methods",
+    "budget",
+    "error",
+    "solves",
+)
 _ON_THE_MODEL = ("state", "point", "axis", "pins", "against")
 
 
@@ -68,6 +82,10 @@ def _restored(settings: dict[str, Any], source: Source | None) -> tuple[Store, s
     store.param.update({name: float(settings[name]) for name in ("mu", "nu") if name in settings})
     if not set(store.methods) <= set(METHODS):
         raise ValueError("unknown method")
+    store.choices = {name: str(choice) for name, choice in store.choices.items()}
+    store.clicks = [
+        [finite_number(x, "x"), finite_number(y, "y")] for x, y in store.clicks[:MAX_CLICKS]
+    ]
     if "upload" in settings:
         return (
             store,

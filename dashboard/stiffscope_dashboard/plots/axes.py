@@ -1,5 +1,6 @@
-"""Axis labels, and sample points that draw a stiff curve without visible corners."""
+"""Labels, and sample points that draw a stiff curve without visible corners."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,6 +10,8 @@ from stiffscope.problems.clock import Clock
 
 TIME = "time t"
 POSITION = "position along the curve s"
+MUS = {"1: cubic easing": 1, "2: quintic easing": 2, "∞: no easing": math.inf}
+NUS = {"0: rough": 0, "1: one derivative": 1, "2: two derivatives": 2, "∞: Gaussian": math.inf}
 
 
 def tilde(state: str) -> str:

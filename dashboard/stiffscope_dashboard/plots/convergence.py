@@ -25,6 +25,8 @@ def error_axes(title: str, layers: Iterable[Layer], xlabel: str = "points N") ->
     """Log-log axes. An error of exactly zero is drawn at rounding level."""
     floored = tuple(
         replace(x, columns=x.columns | {"y": np.maximum(x.columns["y"], _SMALLEST_ERROR)})
+        if x.kind != "rule"
+        else x
         for x in layers
     )
     return Chart(title, xlabel, "relative error", floored, logx=True, logy=True)

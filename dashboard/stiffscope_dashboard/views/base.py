@@ -54,7 +54,7 @@ class View(pn.viewable.Viewer):
         self.tables: dict[str, pd.DataFrame] = {}
         self.work, self.drawing = visit.slot(self.fail), visit.slot(self.fail)
         self._changed = set(self.settings)
-        heading = markup(as_html(self.guide), margin=(6, 10, 2, 10))
+        heading = markup(as_html(self.guide), margin=(6, 10, 4, 10), visible=bool(self.guide))
         self._content = pn.Column(*self.build(), sizing_mode="stretch_width")
         self.layout = pn.Column(
             heading, self.notice, self.queue_notice, self._content, sizing_mode="stretch_width"

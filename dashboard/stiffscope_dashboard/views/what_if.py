@@ -12,6 +12,7 @@ from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.charts.chart import Charts
 from stiffscope_dashboard.charts.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
+from stiffscope_dashboard.formatting import short
 from stiffscope_dashboard.plots.analysis import analyse, fit_quietly, rivals_chart
 from stiffscope_dashboard.plots.what_if import MAX_PINS, Check, compare, timed_solve, what_if_chart
 from stiffscope_dashboard.store import SOLVES
@@ -19,7 +20,7 @@ from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.surrogates import error_of, rival_errors, stages, surrogate_with
 from stiffscope_dashboard.widgets.controls import bound, button, download, select, toolbar
 from stiffscope_dashboard.widgets.sliders import PointSliders
-from stiffscope_dashboard.widgets.text import Notice, markup, short, table_html
+from stiffscope_dashboard.widgets.text import Notice, markup, table_html
 
 _BUDGETS = {"usual": 0} | {str(n): n for n in SOLVES[1:]}
 

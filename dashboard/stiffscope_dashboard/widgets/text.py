@@ -1,12 +1,12 @@
 """Text on the page. Everything that passes through here is escaped."""
 
-import math
 import re
 from html import escape
-from numbers import Real
 
 import pandas as pd
 import panel as pn
+
+from stiffscope_dashboard.formatting import short
 
 _CSS = """
 :host { font-size: 15px; line-height: 1.35; overflow-wrap: anywhere; }
@@ -22,12 +22,31 @@ table { border-collapse: collapse; font-size: 14px; white-space: nowrap; }
 th, td { padding: 2px 10px; text-align: right; border-bottom: 1px solid #8884; }
 th:first-child, td:first-child { text-align: left; }
 """
+_PROSE_CSS = """
+:host { font-size: 16px; line-height: 1.45; }
+h2 { margin: 6px 0 !important; font-size: 22px !important; }
+p { margin: 9px 0 !important; }
+blockquote { margin: 0; padding: 1px 12px; color: inherit; }
+blockquote { border-left: 4px solid #E69F00; background: #E69F0022; }
+"""
 
 
 def markup(html: str = "", **options: object) -> pn.pane.HTML:
     """A pane for HTML that the caller has escaped."""
     defaults = {"margin": (3, 10), "sizing_mode": "stretch_width"}
     return pn.pane.HTML(html, disable_math=True, stylesheets=[_CSS], **defaults | options)
+
+
+def prose(**options: object) -> pn.pane.Markdown:
+    """A pane for the lessons' Markdown, which is the teacher's and no visitor's."""
+    return pn.pane.Markdown(
+        disable_math=True,
+        disable_anchors=True,
+        stylesheets=[_PROSE_CSS],
+        sizing_mode="stretch_width",
+        margin=(0, 14, 0, 10),
+        **options,
+    )
 
 
 def as_html(text: str) -> str:
@@ -38,9 +57,9 @@ def as_html(text: str) -> str:
 class Notice(pn.viewable.Viewer):
     """A line of text that takes no room while it is empty."""
 
-    def __init__(self, text: str = "", kind: str = "") -> None:
+    def __init__(self, text: str = "", kind: str = "", style: dict[str, str] | None = None) -> None:
         super().__init__()
-        self._pane = markup()
+        self._pane = markup(styles=style or {}, align="center")
         self.say(text, kind)
 
     def say(self, text: str, kind: str = "") -> None:
@@ -54,19 +73,6 @@ class Notice(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.pane.HTML:
         return self._pane
-
-
-def short(value: object) -> str:
-    """A number as people write it: 0.25, 1.3e-4, 800."""
-    if not isinstance(value, Real):
-        return str(value)
-    number = float(value)
-    if math.isnan(number):
-        return "–"
-    if number.is_integer() and abs(number) < 1e5:
-        return f"{number:.0f}"
-    text = f"{number:.3g}" if 0.01 <= abs(number) < 999 else f"{number:.1e}"
-    return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", text)
 
 
 def table_html(table: pd.DataFrame) -> str:

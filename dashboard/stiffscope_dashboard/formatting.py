@@ -1,0 +1,23 @@
+"""Numbers as people write them."""
+
+import math
+import re
+from numbers import Real
+
+
+def short(value: object) -> str:
+    """0.25, 1.3e-4, 800. Anything but a number is left as it is."""
+    if not isinstance(value, Real):
+        return str(value)
+    number = float(value)
+    if math.isnan(number):
+        return "–"
+    if (number.is_integer() or abs(number) >= 100) and abs(number) < 1e5:
+        return f"{number:.0f}"
+    text = f"{number:.3g}" if 0.01 <= abs(number) < 100 else f"{number:.1e}"
+    return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", text)
+
+
+def percent(fraction: float) -> str:
+    digits = max(1 - math.floor(math.log10(100 * fraction)), 0) if fraction > 0 else 0
+    return f"{fraction:.{digits}%}" if digits <= 6 else "less than 0.00001%"

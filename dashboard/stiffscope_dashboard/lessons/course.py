@@ -1,0 +1,23 @@
+"""The lessons, in their order."""
+
+from collections.abc import Mapping
+
+from stiffscope_dashboard.lessons import (
+    kinks,
+    one_scale,
+    price,
+    process,
+    sampling,
+    stiffness,
+    walking,
+)
+from stiffscope_dashboard.lessons.lesson import Clicks, Figure
+
+LESSONS = {
+    module.LESSON.name: module.LESSON
+    for module in (stiffness, process, one_scale, walking, kinks, sampling, price)
+}
+
+
+def lesson_figure(name: str, choices: Mapping[str, str], clicks: Clicks) -> Figure:
+    return LESSONS[name].figure(choices, clicks)

@@ -1,0 +1,77 @@
+"""Lesson 7: the price of a time map, and the cure."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from stiffscope import Problem, SequentialDesign
+from stiffscope.learning.metrics import relative_error
+from stiffscope_dashboard.charts.chart import Chart, Charts, image, line
+from stiffscope_dashboard.formatting import percent
+from stiffscope_dashboard.lessons.lesson import Control, Figure, Lesson, slider, van_der_pol
+from stiffscope_dashboard.plots.analysis import tested_error, train
+from stiffscope_dashboard.plots.axes import POSITION, TIME
+from stiffscope_dashboard.plots.surfaces import row_points, row_values, surface_charts, surface_rows
+
+_END = 30
+_RANGES = {
+    "narrow: 9.5 to 10.5": van_der_pol((9.5, 10.5), _END),
+    "wide: 3 to 15": van_der_pol((3, 15), _END),
+}
+
+
+@lru_cache(maxsize=2)
+def _over_the_range(problem: Problem) -> tuple[Charts, dict[str, str]]:
+    (p,) = problem.box.varied
+    rows, clock = surface_rows(problem, "x", 1, row_points(p, {}))
+    design = SequentialDesign(problem, "x", 1, 1).run(200)
+    surrogate = train(problem, 0, True, max(design.solves, 6))
+    lined_up = np.array(
+        [value[::8] for _, value in surrogate._model("x").curves(p.to_unit(row_values(p))[:, None])]
+    )
+    numbers = {
+        "paper": percent(design.history.error.iloc[-1]),
+        "aligned": percent(tested_error(surrogate, "x", 0)),
+        "solves": str(surrogate.solves),
+    }
+    paper = surface_charts(rows, clock, "x", p)["reparameterized surface"]
+    aligned = (image(np.linspace(0, 1, lined_up.shape[1]), row_values(p), lined_up),)
+    charts = {
+        "paper": replace(paper, title=f"Paper's map: error {numbers['paper']}"),
+        "aligned": Chart(f"Aligned: error {numbers['aligned']}", POSITION, "p", aligned),
+    }
+    return charts, numbers
+
+
+def draw(delay: float, problem: Problem) -> Figure:
+    run, t = van_der_pol(10, _END).solve(), np.linspace(0, _END, 3001)
+    truth, late = run.at(t, "x"), run.at(t * (1 - delay / 100), "x")
+    layers = (
+        line("truth", "truth", t, truth),
+        line("reparameterized", "right values, late clock", t, late),
+        line("accent", "difference", t, late - truth),
+    )
+    charts, numbers = _over_the_range(problem)
+    error = percent(relative_error(late, truth))
+    shifted = Chart(f"A clock that is {delay:g}% off: error {error}", TIME, "x", layers)
+    return Figure({"delay": shifted} | charts, numbers | {"delay": f"{delay:g}%", "error": error})
+
+
+LESSON = Lesson(
+    "price",
+    {
+        "delay": slider(
+            "Error of the clock, in %",
+            "How wrong the learned time map is.",
+            [0.01, 0.03, 0.1, 0.3, 1, 3],
+            0.3,
+        ),
+        "problem": Control(
+            "Range of p", "The range that is learned.", _RANGES, "narrow: 9.5 to 10.5"
+        ),
+    },
+    draw,
+    lambda delay, problem: {"source": problem, "view": "What if"},
+    is_slow=True,
+)

@@ -1,0 +1,76 @@
+"""What is this about, and where do I go next?"""
+
+from functools import partial
+from typing import Any
+
+import panel_material_ui as pmui
+
+from stiffscope import Problem
+from stiffscope.problems.runs import Runs
+from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.plots.contrast import contrast
+from stiffscope_dashboard.sources import portable
+from stiffscope_dashboard.views.base import View, together
+from stiffscope_dashboard.widgets.controls import bound, button, toolbar
+from stiffscope_dashboard.widgets.text import Notice
+
+_NEXT = {
+    "Lessons": ("Learn why, in seven lessons", "For those new to stiffness or to GPs."),
+    "Design": ("Watch the method at work", "Step through the adaptive design."),
+    "What if": ("Ask a what-if question", "Move parameters, and get answers at once."),
+    "Your model": ("Bring your own model", "Equations, or a simulator's export."),
+}
+
+
+class StartView(View):
+    title = "Start"
+    guide = (
+        "A stiff solution drifts, then jumps. A Gaussian process (GP) learns a curve from samples, "
+        "but it has one length scale, so it stumbles at the jumps. Walking along the curve at a "
+        "steady pace turns the jumps into slopes that it can learn."
+    )
+    accepts = (Problem, Runs)
+    settings = ("source", "state", "mu", "nu")
+    details = ("samples", "point")
+
+    def build(self) -> list[Any]:
+        low, high = self.store.param.samples.bounds
+        slider = pmui.IntSlider(
+            label="Samples",
+            description="How many points each GP sees.",
+            start=low,
+            end=high,
+            step=5,
+            width=320,
+            margin=(0, 20, 0, 14),
+        )
+        self.verdict = Notice(style={"flex": "1 1 300px"})
+        self.grid = ChartGrid(columns=2, rows=1, reserved=290)
+        onward = [
+            button(
+                *texts,
+                partial(self.store.param.update, view=title),
+                variant="outlined" if i else "contained",
+            )
+            for i, (title, texts) in enumerate(_NEXT.items())
+        ]
+        return [
+            self.grid,
+            toolbar(bound(slider, self.store, "samples"), self.verdict),
+            toolbar(*onward),
+        ]
+
+    def python(self) -> list[str]:
+        store = self.store
+        return [self.plot_call("plot_contrast", mu=store.mu, nu=store.nu, samples=store.samples)]
+
+    async def redraw(self) -> None:
+        store = self.store
+        source = portable(store.source, [store.point], store.state)
+        key = self.key("contrast", store.mu, store.nu, store.samples, *store.point.items())
+        result = await self.compute(
+            contrast, source, store.state, store.mu, store.nu, store.point, store.samples, key=key
+        )
+        with together():
+            self.grid.show(result.charts, self.scope)
+            self.verdict.say(result.verdict)
