@@ -102,7 +102,7 @@ def serve(command, *options, port=None, cwd=None):
 class Visitor:
     """A browser tab that records console errors and blocks requests to other hosts."""
 
-    def __init__(self, browser, url, width=1366, height=768):
+    def __init__(self, browser, url, width=1366, height=768, script=None):
         self.context = browser.new_context(viewport={"width": width, "height": height})
         self.page = self.context.new_page()
         self.page.set_default_timeout(TIMEOUT)
@@ -113,6 +113,8 @@ class Visitor:
             lambda address: urlsplit(address).hostname not in ("localhost", "127.0.0.1", None),
             lambda route: (self.faults.append(f"non-local: {route.request.url}"), route.abort()),
         )
+        if script:
+            self.page.add_init_script(script)
         self.page.goto(url)
 
     def open(self, view):

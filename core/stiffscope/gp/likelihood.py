@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack
+from scipy.linalg import blas, cho_solve, lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
@@ -46,11 +46,10 @@ def profile_likelihood(matrix: Array, outputs: Array, nugget: float) -> tuple[fl
     variance = max(float(np.vdot(outputs, weights)) / count, 1e-300)
     value = -count / 2 * (math.log(2 * math.pi * variance) + 1) - np.log(factor.diagonal()).sum()
 
-    # ½ tr((ααᵀ/σ² − K⁻¹) ∂K). ∂K is symmetric with a zero diagonal, so one triangle of K⁻¹ does.
+    # ½ tr((ααᵀ/σ² − K⁻¹) ∂K). ∂K is symmetric with a zero diagonal, so one triangle does.
     triangle, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
-    pull = np.dot(weights / (2 * variance), weights.T)
-    trace = np.trace(pull) - np.trace(triangle) / 2
-    pull -= triangle.T
+    trace = (np.vdot(weights, weights) / variance - np.trace(triangle)) / 2
+    pull = blas.dsyrk(1 / variance, weights, -1.0, triangle, lower=True, overwrite_c=True).T
     pull *= matrix
     np.fill_diagonal(pull, 0)
     return float(value), pull, float(trace)
@@ -97,7 +96,9 @@ def maximize(
         # Per point, so that the first step of the search is of order one.
         return -value / count, -gradient / count
 
-    options = {"maxfun": 40, "maxls": 6, "ftol": 1e-5, "gtol": 1e-3}
+    # With many points a warm start is already close, and each evaluation is dear.
+    slack = 10 if count > 150 else 1
+    options = {"maxfun": 40, "maxls": 6, "ftol": 1e-5 * slack, "gtol": 1e-3 * slack}
     searches = [
         minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         for start in starts

@@ -14,7 +14,7 @@ from stiffscope.gp.correlation import check_nu
 from stiffscope.learning.learner import Learner, initial_points
 from stiffscope.learning.metrics import convergence_rate
 from stiffscope.learning.prediction import Z_95, Prediction, band_in_time
-from stiffscope.learning.targets import GRID, Examiner, Targets
+from stiffscope.learning.targets import Examiner, Targets
 from stiffscope.problems.problem import Problem
 from stiffscope.threads import one_blas_thread
 from stiffscope.warping.easing import check_mu
@@ -75,7 +75,11 @@ class SequentialDesign:
         self._solved = points[::3, 1:]
         self._learners = {
             name: Learner(
-                points, np.array([self._targets.at(name, p) for p in points]), nu, self.seed, GRID
+                points,
+                np.array([self._targets.at(name, p) for p in points]),
+                nu,
+                self.seed,
+                self._targets.grid,
             )
             for name in self._targets.names
         }
@@ -147,7 +151,10 @@ class SequentialDesign:
             start, end = self._targets.clock.span
             mean, std = along("value", (axis - start) / (end - start))
             return Prediction(mean, mean - Z_95 * std, mean + Z_95 * std)
-        (value, value_std), (time, time_std) = along("value", GRID), along("time", GRID)
+        (value, value_std), (time, time_std) = (
+            along("value", self._targets.grid),
+            along("time", self._targets.grid),
+        )
         return band_in_time(axis, time, value, Z_95 * time_std, Z_95 * value_std)
 
     def _observe(self, name: str, point: Array) -> float:

@@ -8,12 +8,11 @@ from cachetools import LRUCache, cached
 
 from stiffscope.arrays import Array
 from stiffscope.learning.metrics import relative_error
-from stiffscope.learning.prediction import monotone
+from stiffscope.learning.prediction import monotone, read_curve
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.problem import Problem
 from stiffscope.warping.warp import Warp
 
-GRID = np.linspace(0, 1, 2001)
 # Far below the errors that a design reaches, and several times cheaper than the default.
 RTOL = 1e-8
 TEST_POINTS = 10
@@ -38,6 +37,8 @@ class Targets:
     def __init__(self, problem: Problem, state: str, mu: float | None) -> None:
         self.problem, self.state, self.mu = problem, state, mu
         self.clock = problem.clock
+        # Over a range, the N points are shared among many curves, and each is less detailed.
+        self.grid = np.linspace(0, 1, 801 if problem.box.dimensions else 2001)
         self.names = ("value",) if mu is None else ("value", "time")
 
     def warp(self, point: Array) -> Warp:
@@ -87,17 +88,19 @@ class Examiner:
             for name in targets.names
         }
         self._axis = targets.clock.to_axis(times)
-        self._uniform = np.linspace(*targets.clock.span, len(GRID))
+        self._uniform = np.linspace(*targets.clock.span, len(targets.grid))
 
         # Cubic interpolation from the grid, since a linear one would hide errors below 1e-5.
-        place = self._positions * (len(GRID) - 1)
-        first = np.clip(place.astype(int) - 1, 0, len(GRID) - 4)
-        self._stencil = (first + len(GRID) * np.arange(len(place))[:, None])[..., None] + range(4)
+        place = self._positions * (len(targets.grid) - 1)
+        first = np.clip(place.astype(int) - 1, 0, len(targets.grid) - 4)
+        self._stencil = (first + len(targets.grid) * np.arange(len(place))[:, None])[
+            ..., None
+        ] + range(4)
         powers = (place - first)[..., None] ** np.arange(4)
         self._lagrange = powers @ np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
 
     def errors(self, means: dict[str, Array]) -> tuple[float, float, float]:
-        """The errors in physical time, of x̃ and of τ̃⁻¹, from means on (points, GRID)."""
+        """The errors in physical time, of x̃ and of τ̃⁻¹, from means on (points, grid)."""
         paper = {
             name: relative_error(
                 (mean.ravel()[self._stencil] * self._lagrange).sum(-1), self._paper[name]
@@ -106,5 +109,9 @@ class Examiner:
         }
         values = means["value"]
         times = monotone(means["time"]) if "time" in means else [self._uniform] * len(values)
-        physical = np.array([np.interp(self._axis, *c) for c in zip(times, values, strict=True)])
-        return relative_error(physical, self._physical), paper["value"], paper.get("time", math.nan)
+        for read in (np.interp, read_curve):
+            physical = np.array([read(self._axis, *c) for c in zip(times, values, strict=True)])
+            # Linear reading is quicker, and good enough for a large error.
+            if (error := relative_error(physical, self._physical)) > 0.01:
+                break
+        return error, paper["value"], paper.get("time", math.nan)

@@ -23,6 +23,7 @@ DEFAULT_RTOL = 1e-10
 MAX_EVALUATIONS = 500_000
 MAX_OPERATIONS = 100_000_000
 _MAX_REJECTIONS = 100
+_CHECK_EVERY = 32
 _STALL = 4000
 _SINGULAR = "the solver cannot go on, as the solution is singular or jumps"
 
@@ -123,7 +124,7 @@ def _run(
     """One pass: the states at `times`, and every time at which the solver looked."""
     visited: list[float] = []
     rejections: list[str] = []
-    latest = initial
+    latest, right_side = initial, ode.derivative
     count = len(initial)
     # The second term bounds the memory of the dense output.
     cost = max(ode.cost, 25 * count, MAX_OPERATIONS // MAX_EVALUATIONS)
@@ -138,29 +139,31 @@ def _run(
         kind = SolveError if len(visited) == 1 else _Stalled
         return kind(f"{cause} near t = {visited[-1]:.6g}.")
 
-    def derivative(t: float, y: Array) -> Sequence[float]:
+    def check(t: float, y: Array) -> None:
         nonlocal latest, remaining
-        visited.append(t)
-        remaining -= cost
+        remaining -= _CHECK_EVERY * cost
         if remaining < 0:
             raise failure(
-                f"the step budget of {len(visited) - 1:,} evaluations ran out (shorten the time "
+                f"the step budget of {len(visited):,} evaluations ran out (shorten the time "
                 "span, or smooth a switch that chatters)"
             )
+        if not rejections:
+            latest = y.copy()
+        if len(visited) > _STALL and abs(t - visited[-_STALL]) <= 1e-14 * abs(t):
+            raise failure(_SINGULAR)
+
+    def derivative(t: float, y: Array) -> Sequence[float]:
+        visited.append(t)
+        if not len(visited) % _CHECK_EVERY:
+            check(t, y)
         try:
-            slopes = ode.derivative(t, y)
+            return right_side(t, y)
         except Undefined as error:
             rejections.append(str(error))
             if len(visited) == 1 or len(rejections) > _MAX_REJECTIONS:
                 raise failure("") from None
             # A trial step may leave the domain. An absurd slope makes LSODA retry a shorter one.
             return [1e100] * count
-        if len(visited) % 16 == 0:
-            if not rejections:
-                latest = y.copy()
-            if len(visited) > _STALL and abs(t - visited[-_STALL]) <= 1e-14 * abs(t):
-                raise failure(_SINGULAR)
-        return slopes
 
     def jacobian(t: float, y: Array) -> Any:
         nonlocal remaining
