@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from playwright.sync_api import sync_playwright
+
 from report import print_table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "browser"))
 from driver import FLAGS, PANEL_SERVE, Visitor, find_chromium, serve
-
-from stiffscope_dashboard.export.links import encode
-from stiffscope_dashboard.store import Store
+from wire import link
 
 # Notes, on the page's own clock, each input and each frame in which new data is painted.
 _RECORDER = """
@@ -28,7 +27,8 @@ const watch = () => {
   Plot.prototype._actual_paint = function () {
     paint.call(this)
     for (const {data_source: source} of this.model.renderers)
-      if (source.get_length() && this.frame.bbox.width > 0 && marks.sources.get(source) !== source.data) {
+      if (source.get_length() && this.frame.bbox.width > 0
+          && marks.sources.get(source) !== source.data) {
         marks.sources.set(source, source.data)
         marks.painted.push(performance.now())
       }
@@ -50,15 +50,11 @@ def redraw(visitor: Any, act: Callable[[], object], repeats: int = 15) -> float:
     times = []
     for _ in range(repeats):
         act()
-        visitor.page.wait_for_function("marks.painted.length && performance.now() > marks.painted.at(-1) + 400", polling=200)
+        visitor.page.wait_for_function(
+            "marks.painted.length && performance.now() > marks.painted.at(-1) + 400", polling=200
+        )
         times.append(visitor.page.evaluate("marks.painted.at(-1) - marks.input"))
     return statistics.median(times)
-
-
-def link(**settings: object) -> str:
-    store = Store()
-    store.param.update(**settings)
-    return f"?s={encode(store)}"
 
 
 def first_plot(browser: Any, url: str) -> float:
@@ -78,7 +74,9 @@ def main() -> None:
         results = {"first plot": (first_plot(browser, url), first_plot(browser, bare_url), 1.5)}
 
         visitor, _ = open_page(browser, bare_url)
-        baseline = redraw(visitor, partial(visitor.page.locator(".noUi-handle").press, "ArrowRight"))
+        baseline = redraw(
+            visitor, partial(visitor.page.locator(".noUi-handle").press, "ArrowRight")
+        )
         visitor.context.close()
         for view, ready in (("Solution", "sigma"), ("What if", "rivals"), ("Design", "errors")):
             visitor, _ = open_page(browser, url + link(view=view, steps=191))
@@ -92,7 +90,13 @@ def main() -> None:
             visitor.context.close()
     print_table(
         [
-            {"measure": name, "ours, ms": f"{a:.0f}", "bare page, ms": f"{b:.0f}", "ratio": f"{a / b:.1f}", "target": target}
+            {
+                "measure": name,
+                "ours, ms": f"{a:.0f}",
+                "bare page, ms": f"{b:.0f}",
+                "ratio": f"{a / b:.1f}",
+                "target": target,
+            }
             for name, (a, b, target) in results.items()
         ]
     )

@@ -10,7 +10,6 @@ from stiffscope import Problem, Trajectory
 from stiffscope.errors import unknown
 from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.export.address_bar import QUERY, address_bar, query_value
-from stiffscope_dashboard.export.dialog import ExportDialog
 from stiffscope_dashboard.export.links import restore
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.lessons.course import LESSONS
@@ -20,6 +19,7 @@ from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.convergence import ConvergenceView
 from stiffscope_dashboard.views.design import DesignView
+from stiffscope_dashboard.views.export_dialog import ExportDialog
 from stiffscope_dashboard.views.lessons import LessonsView
 from stiffscope_dashboard.views.own_model import OwnModelView
 from stiffscope_dashboard.views.solution import SolutionView

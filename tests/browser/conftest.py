@@ -6,7 +6,8 @@ from playwright.sync_api import sync_playwright
 from driver import FLAGS, PANEL_SERVE, Visitor, find_chromium, serve
 
 
-@pytest.fixture(scope="package")
+# Playwright keeps an event loop running, which must not outlast the tests that use it.
+@pytest.fixture(scope="module")
 def browser():
     if not (chromium := find_chromium()):
         (pytest.fail if os.environ.get("STIFFSCOPE_REQUIRE_BROWSER") else pytest.skip)(
@@ -16,8 +17,8 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
 
 
-@pytest.fixture(scope="package")
-def server(browser):
+@pytest.fixture(scope="session")
+def server():
     with serve(PANEL_SERVE) as server:
         yield server
 

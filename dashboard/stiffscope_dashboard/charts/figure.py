@@ -53,6 +53,9 @@ class LiveFigure:
                     width=10, padding=4, title="", major_label_text_font_size="12px"
                 )
                 set_ticks(handles["colorbar"], log=False)
+        # The server needs no word of zooming or theming, which would be hundreds of messages.
+        for model in figure.references():
+            model.syncable = False
         self.chart = chart
         self.feed(chart, everything=True)
 

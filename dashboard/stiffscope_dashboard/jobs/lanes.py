@@ -13,6 +13,8 @@ from stiffscope_dashboard.jobs import worker
 class Lane:
     """Each worker is a process of its own, so that one dying takes no other job with it."""
 
+    _deaths: tuple[type[BaseException], ...] = (BrokenExecutor,)
+
     def __init__(self, workers: int, niceness: int = 0) -> None:
         self._niceness = niceness
         self._line = ThreadPoolExecutor(workers, thread_name_prefix="stiffscope-lane")
@@ -35,7 +37,7 @@ class Lane:
                 if is_new:
                     raise
                 continue  # It died while idle, so no work was lost.
-            if isinstance(future.exception(), BrokenExecutor):
+            if isinstance(future.exception(), self._deaths):
                 raise StiffscopeError(
                     "A worker process stopped unexpectedly, perhaps for lack of memory. "
                     "Your settings are kept; try again."

@@ -5,6 +5,7 @@ and cancelling means no more than not queueing the next one.
 """
 
 import asyncio
+import os
 import pickle
 import threading
 from collections import Counter
@@ -17,8 +18,10 @@ import cloudpickle
 import loky
 from cachetools import LRUCache
 
+from stiffscope_dashboard.jobs.cluster import ClusterLane
 from stiffscope_dashboard.jobs.lanes import Lane
 
+SCHEDULER_VARIABLE = "STIFFSCOPE_SCHEDULER"
 CACHE_BYTES = 128_000_000
 # What a key, which holds a whole problem, is taken to weigh.
 _KEY_BYTES = 20_000
@@ -69,6 +72,11 @@ class JobPool:
                     del self._waiters[future]
                     future.cancel()
 
+    def warm_up(self) -> None:
+        """Start a worker in each lane before the first visitor needs one."""
+        for lane in (self.quick, self.heavy):
+            lane.submit(cloudpickle.dumps((int, ())))
+
     def _finished(self, key: Hashable, future: Future[bytes]) -> None:
         with self._lock:
             del self._running[key]
@@ -96,4 +104,6 @@ async def _result(future: Future[bytes], on_wait: Callable[[bool], None] | None)
 def shared_pool() -> JobPool:
     """Sliders get workers of their own, and heavy jobs yield the processor to them."""
     cores = loky.cpu_count()
-    return JobPool(Lane(min(max(cores, 2), 4)), Lane(min(cores, 8), niceness=15))
+    scheduler = os.environ.get(SCHEDULER_VARIABLE)
+    heavy = ClusterLane(scheduler) if scheduler else Lane(min(cores, 8), niceness=15)
+    return JobPool(Lane(min(max(cores, 2), 4)), heavy)

@@ -16,16 +16,20 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 def initialize(server: int, niceness: int) -> None:
     # Ctrl+C reaches the whole process group, but it is the server's to handle.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with, args=(server,), daemon=True).start()
+    exit_with(server)
     if hasattr(os, "nice"):
         os.nice(niceness)
     importlib.import_module("stiffscope")
 
 
-def _exit_with(server: int) -> None:
-    """A killed server cannot stop its workers, so they watch it."""
-    process = psutil.Process(server)
+def exit_with(server: int) -> None:
+    """A killed server cannot stop the processes that it started, so they watch it."""
+    threading.Thread(target=_watch, args=(server,), daemon=True).start()
+
+
+def _watch(server: int) -> None:
     try:
+        process = psutil.Process(server)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
     finally:

@@ -1,5 +1,7 @@
 """A surrogate over its whole box: the spread, which parameter matters, and the rival methods."""
 
+import copy
+import threading
 import warnings
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
@@ -25,6 +27,7 @@ RIVALS = {
 }
 
 _under_way: LRUCache[tuple[Problem, int, bool], Surrogate] = LRUCache(2)
+_lock = threading.Lock()  # a Dask worker runs jobs on several threads
 
 
 def _unwarned() -> AbstractContextManager[None]:
@@ -40,13 +43,17 @@ def fit_quietly(runs: Runs) -> Surrogate:
 def train(problem: Problem, seed: int, align: bool, solves: int) -> Surrogate:
     """The same as a fresh fit, but going on from the last stage if this worker still has it."""
     key = problem, seed, align
-    earlier = _under_way.pop(key, None)
+    with _lock:
+        earlier = _under_way.pop(key, None)
     with _unwarned():
         if earlier and earlier.solves < solves:
-            _under_way[key] = earlier.refine(solves)
+            surrogate = earlier.refine(solves)
         else:
-            _under_way[key] = fit_surrogate(problem, solves, seed=seed, align=align)
-    return _under_way[key]
+            surrogate = fit_surrogate(problem, solves, seed=seed, align=align)
+    result = copy.copy(surrogate)
+    with _lock:
+        _under_way[key] = surrogate
+    return result
 
 
 def tested_error(surrogate: Surrogate, state: str, seed: int) -> float:

@@ -1,1 +1,1 @@
-"""One module per view."""
+"""One module per view, and what they share."""

@@ -1,14 +1,11 @@
 """The solves behind a surrogate."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import Executor
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from stiffscope.arrays import Array
-from stiffscope.errors import SolveError
+from stiffscope.learning.aligned.dispatch import Dispatch, Job
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.problem import Problem
 from stiffscope.problems.systems import OdeSystem
@@ -25,18 +22,8 @@ def tracks_of(run: Trajectory, clock: Clock) -> dict[str, Track]:
     }
 
 
-def _solve(problem: Problem, values: dict[str, float]) -> Trajectory | str:
-    try:
-        return problem.solve(values)
-    except SolveError as error:
-        return str(error)
-
-
-def _extend(system: OdeSystem, run: Trajectory, end: float) -> Trajectory | None:
-    try:
-        return system.extend(run, end)
-    except SolveError:
-        return None
+def _continuation(system: OdeSystem, run: Trajectory, end: float) -> Job:
+    return (run.parameters, float(run.t[-1]), float(end)), partial(system.extend, run, end)
 
 
 class Solves:
@@ -50,9 +37,9 @@ class Solves:
         self._tracks: list[dict[str, Track]] = []
         self._stuck: set[int] = set()
 
-    def add(self, points: Array, executor: Executor | None) -> None:
+    def add(self, points: Array, dispatch: Dispatch) -> None:
         values = [self.problem.box.values(point) for point in points]
-        results = _map(executor, partial(_solve, self.problem), values)
+        results = dispatch.run([(v, partial(self.problem.solve, v)) for v in values])
         for point, result in zip(points, results, strict=True):
             if isinstance(result, str):
                 self.failed = np.vstack([self.failed, point])
@@ -65,7 +52,7 @@ class Solves:
         self._tracks += [tracks_of(run, clock) for run in self.runs[len(self._tracks) :]]
         return {state: [run[state] for run in self._tracks] for state in self.problem.states}
 
-    def extend(self, clock: Clock, executor: Executor | None) -> None:
+    def extend(self, clock: Clock, dispatch: Dispatch) -> None:
         """Integrate on past the end of the span, until all runs have equally many landmarks."""
         system = self.problem.system
         if clock.log or not isinstance(system, OdeSystem) or len(self.runs) < 2:
@@ -86,15 +73,14 @@ class Solves:
                 clock.start + min(1.07 * (needed[i] - clock.start), 3 * np.ptp(self.runs[i].t))
                 for i in short
             ]
-            longer = _map(executor, partial(_extend, system), [self.runs[i] for i in short], ends)
+            longer = dispatch.run(
+                [
+                    _continuation(system, self.runs[i], end)
+                    for i, end in zip(short, ends, strict=True)
+                ]
+            )
             for i, run in zip(short, longer, strict=True):
-                if run is None:
+                if isinstance(run, str):
                     self._stuck.add(i)
                 else:
                     self.runs[i], self._tracks[i] = run, tracks_of(run, clock)
-
-
-def _map(
-    executor: Executor | None, function: Callable[..., Any], *arguments: Iterable[Any]
-) -> Iterable[Any]:
-    return executor.map(function, *arguments) if executor else map(function, *arguments)

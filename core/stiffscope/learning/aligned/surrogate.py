@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 from stiffscope.arrays import Array, finite_number, whole_number
 from stiffscope.errors import AccuracyWarning, StiffscopeError, unknown
 from stiffscope.io import archive
+from stiffscope.io.solve_folder import SolveFolder
 from stiffscope.learning.aligned import storage
 from stiffscope.learning.aligned.acquisition import solvable
+from stiffscope.learning.aligned.dispatch import Dispatch
 from stiffscope.learning.aligned.model import MAX_SOLVES, StateModel
 from stiffscope.learning.aligned.sweeps import fit_runs
 from stiffscope.learning.aligned.training import Training, next_stage
@@ -122,9 +124,10 @@ class Surrogate:
         tolerance: float | None = None,
         batch_size: int | None = None,
         executor: Executor | None = None,
+        cache_dir: FilePath | None = None,
     ) -> "Surrogate":
         """Go on to `solves` in all, in place. The options are those of `fit_surrogate`."""
-        self._train(solves, tolerance, batch_size, executor)
+        self._train(solves, tolerance, batch_size, executor, cache_dir)
         self._warn()
         return self
 
@@ -148,6 +151,7 @@ class Surrogate:
         tolerance: float | None,
         batch_size: int | None,
         executor: Executor | None,
+        cache_dir: FilePath | None,
     ) -> None:
         if self.problem is None:
             raise StiffscopeError(
@@ -162,11 +166,12 @@ class Surrogate:
             solves = min(max(solves, 2 * self.solves), MAX_SOLVES)
         budget = whole_number(solves, "solves", 3, MAX_SOLVES) if self.box.dimensions else 1
 
-        training = self._training or self._resumed(self.problem, executor)
+        dispatch = Dispatch(executor, SolveFolder(cache_dir, self.problem) if cache_dir else None)
+        training = self._training or self._resumed(self.problem, dispatch)
         self._training = training
         while training.attempts < budget and not self._meets(tolerance):
             stage = min(next_stage(training.attempts, batch_size), budget)
-            training.add(training.propose(stage - training.attempts), executor)
+            training.add(training.propose(stage - training.attempts), dispatch)
             if stage == budget or (tolerance and len(training.solves.runs) >= 3):
                 self._models, self.notes = training.finish()
                 self.clock, self._failed = training.clock, training.solves.failed
@@ -177,11 +182,11 @@ class Surrogate:
                 f"is {max(self.error_estimate.values()):.1e}."
             )
 
-    def _resumed(self, problem: Problem, executor: Executor | None) -> Training:
+    def _resumed(self, problem: Problem, dispatch: Dispatch) -> Training:
         """A copied or loaded surrogate holds no runs, so its solves are repeated."""
         training = Training(problem, self._seed, self._align)
         if self._models:
-            training.add(np.vstack([self._points, *self._failed]), executor)
+            training.add(np.vstack([self._points, *self._failed]), dispatch)
         return training
 
     def _meets(self, tolerance: float | None) -> bool:
@@ -211,6 +216,7 @@ def fit_surrogate(
     align: bool = True,
     batch_size: int | None = None,
     executor: Executor | None = None,
+    cache_dir: FilePath | None = None,
 ) -> Surrogate:
     """Learn every state from whole curves, lined up by their landmarks.
 
@@ -230,6 +236,8 @@ def fit_surrogate(
         Solves proposed at once. By default batches grow: 6, 4, 4, 6, 8, 12, …
     executor : concurrent.futures.Executor, optional
         Runs the solves of a batch side by side. The result does not depend on it.
+    cache_dir : path, optional
+        Keeps each finished solve in this folder, so that the same call resumes an interrupted fit.
 
     Warns
     -----
@@ -248,7 +256,7 @@ def fit_surrogate(
         surrogate = Surrogate(
             source.box, Clock(*source.t_span), source, source.title, _seed=seed, _align=align
         )
-        surrogate._train(solves, tolerance, batch_size, executor)
+        surrogate._train(solves, tolerance, batch_size, executor, cache_dir)
     else:
         runs = source if isinstance(source, Runs) else Runs(source)
         most = whole_number(_RUNS_USED if solves is None else solves, "solves", 3, MAX_SOLVES)

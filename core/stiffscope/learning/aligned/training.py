@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import Executor
 
 from stiffscope.arrays import Array
 from stiffscope.errors import SolveError
 from stiffscope.learning.aligned.acquisition import propose, solvable, spread_points
 from stiffscope.learning.aligned.diagnosis import failure_note, inaccuracy
+from stiffscope.learning.aligned.dispatch import Dispatch
 from stiffscope.learning.aligned.model import StateModel
 from stiffscope.learning.aligned.selection import Selection
 from stiffscope.learning.aligned.solves import Solves
@@ -74,15 +74,15 @@ class Training:
     def propose(self, count: int) -> Array:
         return propose(self.solves.points, self.solves.failed, self._fit.leaders, count, self.seed)
 
-    def add(self, points: Array, executor: Executor | None) -> None:
+    def add(self, points: Array, dispatch: Dispatch) -> None:
         solves, problem = self.solves, self.problem
-        solves.add(points, executor)
+        solves.add(points, dispatch)
         if not solves.runs:
             return
         if problem.log_time and not self._fit.leaders:
             self.clock = Clock.logarithmic(*problem.t_span, solves.runs[:1])
         if self.align:
-            solves.extend(self.clock, executor)
+            solves.extend(self.clock, dispatch)
         self._fit.update(solves.tracks(self.clock), solves.points, solves.failed)
 
     def finish(self) -> tuple[dict[str, StateModel], list[str]]:

@@ -1,0 +1,33 @@
+from playwright.sync_api import expect
+
+from driver import FIGURES
+
+BOXES = f"() => Object.values(({FIGURES})()).map(v => v.el.getBoundingClientRect().toJSON())"
+SCROLLS_SIDEWAYS = "e => e.scrollWidth > e.clientWidth + 1"
+
+
+def test_the_first_screen_makes_the_point_at_every_size_and_theme(visit):
+    user = visit()
+    plain, warped = (
+        float(user.chart(name)["title"].split()[-1][:-1])
+        for name in ("conventional", "reparameterized")
+    )
+    assert warped < plain / 3
+    user.slider().press("ArrowRight")
+    user.sees("With 65 samples")
+
+    user.page.get_by_role("button", name="Toggle theme").click()
+    user.page.wait_for_function(
+        f"({FIGURES})().conventional.model.background_fill_color == '#121212'"
+    )
+
+    user.page.locator("button", has_text="Watch the method").press("Enter")
+    user.chart("criterion")
+    for width, height in [(1920, 1080), (1366, 768), (768, 1024)]:
+        user.page.set_viewport_size({"width": width, "height": height})
+        user.page.wait_for_function(
+            f"({BOXES})().every(box => box.right <= {width} && box.width > 300)"
+        )
+        assert not user.page.locator(".main-scroll").evaluate(SCROLLS_SIDEWAYS)
+        if width > 1000:
+            expect(user.text("length scales (t or s, p)")).to_be_in_viewport()

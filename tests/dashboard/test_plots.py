@@ -1,0 +1,126 @@
+import csv
+import io
+import math
+import re
+import runpy
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+import pytest
+from bokeh.document import Document
+
+import stiffscope as ss
+import stiffscope_dashboard as sd
+from stiffscope.learning.study import Method
+from stiffscope.problems.library import BUILT_IN
+from stiffscope_dashboard.app import VIEWS
+from stiffscope_dashboard.export.script import script
+from stiffscope_dashboard.export.spreadsheets import chart_table, to_csv
+from stiffscope_dashboard.jobs.visit import Visit
+from stiffscope_dashboard.lessons.course import LESSONS
+from stiffscope_dashboard.plots.convergence import convergence_chart, convergence_table
+from stiffscope_dashboard.plots.design import Pair
+from stiffscope_dashboard.plots.design_status import design_frame
+from stiffscope_dashboard.plots.solution import solution
+from stiffscope_dashboard.plots.surfaces import surface_rows
+from stiffscope_dashboard.sources import run_at
+from stiffscope_dashboard.store import Store
+from stiffscope_dashboard.widgets.mathml import equations_html
+
+DECAY = ss.parse_problem("# It's \"quoted\" \\ '''\nx' = -k*x\nx(0) = 1\nk = 1 .. 3\nt = 0 .. 2")
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_papers_views_work_for_every_built_in(name):
+    problem = ss.load_problem(name)
+    state, varied = problem.states[0], problem.box.varied[0].name
+    run, charts = run_at(problem, {}), solution(problem, state, 2, {}).charts
+    t, x = charts["original"].layers[0].columns.values()
+    np.testing.assert_allclose(x, run.at(t, state), atol=0.01 * np.ptp(x))
+    rows, clock = surface_rows(problem, state, 1, [{}])
+    np.testing.assert_allclose(
+        rows[0, 0], run.at(clock.grid(rows.shape[2]), state), atol=0.01 * np.ptp(x)
+    )
+
+    pair = Pair(*(ss.SequentialDesign(problem, state, mu).step().step() for mu in (None, 1)))
+    for plane in (None, varied):
+        charts |= design_frame(pair, pair.n - 1, {}, plane).charts
+    histories = {Method(design.mu, 1): design.history for design in pair}
+    charts["convergence"] = convergence_chart(histories, "error")
+    assert convergence_table(histories, "error", None)["error gain"].iloc[1] > 0
+    for chart in charts.values():
+        assert all(
+            np.isfinite(column).all() for layer in chart.layers for column in layer.columns.values()
+        )
+        assert chart.xlabel
+        assert chart.ylabel
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [
+        ("van_der_pol_nonstiff", "nearly stationary"),
+        ("brusselator", "moderately"),
+        ("tunnel_diode", "pay well"),
+        ("flame", "close to time"),
+    ],
+)
+def test_the_verdict(name, advice):
+    problem = ss.load_problem(name)
+    assert advice in solution(problem, problem.states[0], math.inf, {}).verdict
+
+
+@pytest.mark.parametrize("title", VIEWS)
+def test_copy_as_python_runs_for_every_view(title, tmp_path, monkeypatch):
+    store = Store(DECAY)
+    store.param.update(
+        mu=math.inf, point={"k": 1.5}, budget=50, solves=10, steps=2, lesson="walking"
+    )
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "view.py").write_text(
+        script(store, VIEWS[title](store, Visit()).python()), encoding="utf-8"
+    )
+    names = runpy.run_path("view.py")
+    assert names.get("source", DECAY) == DECAY
+    assert (tmp_path / "stiffscope.html").stat().st_size > 0
+    if title in ("Start", "Solution", "Design"):
+        t, x = names["figure"].traverse(specs=[hv.Curve])[0].array().T
+        np.testing.assert_allclose(x, np.exp(-1.5 * t), atol=1e-6)
+
+
+def test_a_python_problem_reaches_the_plots_and_the_app():
+    problem = ss.problem_from_function(
+        lambda t, y, k: -k * y, (0, 2), [1], {"k": (1, 3)}, title="Mine"
+    )
+    surface = sd.plot_surfaces(problem).traverse(specs=[hv.Image])[0]
+    assert surface[1.0, 2.0] == pytest.approx(np.exp(-2), rel=0.05)
+    root = sd.create_app(problem).get_root(Document())
+    assert any("Yours: Mine" in str(getattr(model, "options", "")) for model in root.references())
+
+
+def test_csv_holds_the_plotted_numbers_and_no_formula():
+    chart = solution(DECAY, "x", 1, {"k": 2}).charts["original"]
+    table = pd.read_csv(io.BytesIO(to_csv(chart_table(chart))))
+    np.testing.assert_allclose(table["x"], np.exp(-2 * table["time t"]), atol=1e-6)
+    names = pd.DataFrame({"=a": ["+b", " @c", "-d"], "e": [-1.5, 2, 3]})
+    rows = list(csv.reader(io.StringIO(to_csv(names).decode("utf-8-sig"))))
+    assert rows == [["'=a", "e"], ["'+b", "-1.5"], ["' @c", "2.0"], ["'-d", "3.0"]]
+
+
+def test_typesetting_keeps_the_brackets_that_matter():
+    problem = ss.parse_problem("x' = x - (lambda - x)*(-x)^2\nlambda = 1\nx(0) = 1\nt = 0 .. 1")
+    assert re.sub("<[^>]+>", "", equations_html(problem.system)) == "dxdt=x−(λ−x)(−x)2x(0)=1"
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_a_lessons_numbers_are_all_computed(name):
+    lesson = LESSONS[name]
+    text = lesson.text(lesson.figure({}, []).numbers)
+    assert all(text)
+    assert "$" not in "".join(text)
+    assert not re.search(r"\d", re.sub(r"μ = \d|\$\w+", "", "".join(lesson.text({}))))
+    settings = lesson.opens(**lesson.values({}))
+    store = Store(settings.pop("source"))
+    store.param.update(**settings)
+    assert store.view != "Lessons"
