@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test lint check-install
 
 run: .venv/run-installed
 	$(BIN)/panel serve dashboard --address localhost --show $(ARGS)
@@ -13,6 +13,9 @@ lint: .venv/dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+check-install: .venv/dev-installed
+	$(BIN)/python scripts/check_install.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -5,6 +5,7 @@ from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+from panel.util import edit_readonly
 
 from stiffscope import Problem, Trajectory
 from stiffscope.errors import unknown
@@ -28,6 +29,7 @@ from stiffscope_dashboard.views.surfaces import SurfacesView
 from stiffscope_dashboard.views.what_if import WhatIfView
 from stiffscope_dashboard.widgets.controls import button
 from stiffscope_dashboard.widgets.text import Notice
+from stiffscope_dashboard.widgets.theme import HEADER_BUTTON_STYLE, PAGE_STYLE, TABS_STYLE, THEME
 
 VIEWS = {
     view.title: view
@@ -41,37 +43,6 @@ VIEWS = {
         WhatIfView,
         OwnModelView,
     )
-}
-
-_SHARED_THEME = {
-    # Roboto misplaces the tilde of τ̃.
-    "typography": {"fontSize": 13.5, "fontFamily": "Arial, Helvetica, sans-serif"},
-    "components": {
-        "MuiTooltip": {
-            "defaultProps": {
-                "disableInteractive": True,
-                "slotProps": {"popper": {"placement": "bottom"}},
-            },
-            "styleOverrides": {
-                "tooltip": {"width": "max-content", "maxWidth": 230, "fontSize": 13}
-            },
-        }
-    },
-}
-_THEME = {
-    "light": {"palette": {"primary": {"main": "#20446B"}}} | _SHARED_THEME,
-    "dark": {"palette": {"primary": {"main": "#4A7FB8"}}} | _SHARED_THEME,
-}
-_TABS = {
-    "& .MuiTab-root": {
-        "color": "#ffffffcc",
-        "textTransform": "none",
-        "fontSize": 16,
-        "minWidth": 0,
-        "px": 1.5,
-    },
-    "& .MuiTab-root.Mui-selected": {"color": "#fff"},
-    "& .MuiTabs-indicator": {"backgroundColor": "#fff", "height": 3},
 }
 
 
@@ -115,13 +86,13 @@ class App:
             self._open_export,
             color="default",
             icon="download",
-            sx={"color": "#fff", "borderColor": "#fff8", "textTransform": "none"},
+            sx=HEADER_BUTTON_STYLE,
         )
         self._tabs = pmui.TabMenu(
             items=list(VIEWS),
             active=list(VIEWS).index(self.store.view),
-            sx=_TABS,
-            margin=(0, 0, 0, 20),
+            sx=TABS_STYLE,
+            margin=(0, 0, 0, 12),
             sizing_mode="stretch_width",
         )
         self._tabs.param.watch(
@@ -134,9 +105,13 @@ class App:
             sidebar=[self.sidebar],
             main=[self._main],
             sidebar_width=290,
-            theme_config=_THEME,
+            theme_config=THEME,
+            sx=PAGE_STYLE,
             busy_indicator=None,
         )
+        # Page follows a flag that all visitors share, and walks its whole document at each change.
+        with edit_readonly(self.page):
+            self.page.busy = False
         self._open_view()
 
     def _open_export(self) -> None:

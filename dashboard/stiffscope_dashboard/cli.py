@@ -1,6 +1,7 @@
 """The `stiffscope` command."""
 
 import argparse
+import gc
 import os
 import secrets
 import sys
@@ -75,6 +76,7 @@ def _serve(options: argparse.Namespace) -> None:
         "cookie_secret": secrets.token_hex(),
         "login_template": str(Path(__file__).with_name("login.html")),
     }
+    gc.freeze()  # Bokeh collects after every visitor; the libraries' objects need no look.
     parent = os.getpid()
     # With several processes this forks, and returns once in each of them.
     server = pn.serve(

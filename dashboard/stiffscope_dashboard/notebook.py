@@ -34,7 +34,9 @@ def _filled(source: Source, state: str | None, point: Point | None) -> tuple[str
 
 def _varied(source: Source, name: str | None) -> str:
     names = [parameter.name for parameter in source.box.varied]
-    if not names or (name and name not in names):
+    if not names:
+        raise StiffscopeError("A surface needs a parameter with a range.")
+    if name and name not in names:
         raise StiffscopeError(unknown("varied parameter", name, names))
     return name or names[0]
 

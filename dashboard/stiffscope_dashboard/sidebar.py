@@ -85,7 +85,9 @@ class Sidebar(pn.viewable.Viewer):
             widget.visible = name in names
         self._layout.visible = bool(names)
 
-    def _show(self, *_: object) -> None:
+    def _show(self, *events: object) -> None:
+        if events:
+            self._message.say("")
         problem = self._store.source
         self._showing = True
         try:
@@ -137,7 +139,6 @@ class Sidebar(pn.viewable.Viewer):
 
     def _pick(self, event: Any) -> None:
         if event.new and not self._showing:
-            self._message.say("")
             problem = load_problem(event.new)
             self._store.adopt(problem, state=problem.states[0])
 
@@ -157,7 +158,6 @@ class Sidebar(pn.viewable.Viewer):
             parameters=settings, t_span=span[:2], log_time=span[2] == "log"
         )
         await self._visit.run(check, problem, key=("check", problem))
-        self._message.say("")
         self._store.adopt(problem)
 
     def _refuse(self, cause: str) -> None:

@@ -29,5 +29,6 @@ def test_the_first_screen_makes_the_point_at_every_size_and_theme(visit):
             f"({BOXES})().every(box => box.right <= {width} && box.width > 300)"
         )
         assert not user.page.locator(".main-scroll").evaluate(SCROLLS_SIDEWAYS)
+        expect(user.page.get_by_role("button", name="Toggle theme")).to_be_in_viewport(ratio=1)
         if width > 1000:
             expect(user.text("length scales (t or s, p)")).to_be_in_viewport()

@@ -39,7 +39,7 @@ def arc_length(curve: PPoly, knots: Array) -> tuple[Array, Array]:
 
 
 def monotone_inverse(curve: PPoly, t: Array, tau: Array) -> PPoly:
-    """τ⁻¹ as a C² quintic Hermite spline that is monotone by construction.
+    """Time from τ/τ(t_f), as a C² quintic Hermite spline that is monotone by construction.
 
     Slopes and curvatures are exact (inverse function rule), except where they must be limited to
     keep each piece's Bernstein coefficients in order, which is sufficient for monotonicity.
@@ -68,4 +68,4 @@ def monotone_inverse(curve: PPoly, t: Array, tau: Array) -> PPoly:
     ]
     coefficients = _BERNSTEIN_TO_POWERS @ control
     coefficients[-1] = t[:-1]
-    return on_pieces(tau, coefficients)
+    return on_pieces(tau / tau[-1], coefficients)

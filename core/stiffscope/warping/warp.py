@@ -40,10 +40,11 @@ class Warp:
     def arc_length(self, t: ArrayLike) -> Array:
         """τ(t), the length of the graph up to time t."""
         times = within(t, *self.span, "t")
-        tau = np.interp(times, self._t, self._tau)
+        share = np.interp(times, self._t, self._tau / self._tau[-1])
         for _ in range(2):  # Newton steps make this the exact inverse of the spline τ⁻¹
-            tau = tau - (self._inverse(tau) - times) / self._inverse(tau, 1)
-        return np.clip(tau, 0, self._tau[-1])
+            step = (self._inverse(share) - times) / np.maximum(self._inverse(share, 1), 1e-200)
+            share = np.clip(share - step, 0, 1)
+        return share * self._tau[-1]
 
     def sigma(self, s: ArrayLike) -> Array:
         """σ(s), the arc length reached at s."""
@@ -51,7 +52,7 @@ class Warp:
 
     def time(self, s: ArrayLike) -> Array:
         """τ̃⁻¹(s), the time reached at s."""
-        return np.clip(self._inverse(self.sigma(s)), *self.span)
+        return np.clip(self._inverse(self.sigma(s) / self._tau[-1]), *self.span)
 
     def value(self, s: ArrayLike) -> Array:
         """x̃(s), the curve's value at s."""

@@ -16,7 +16,7 @@ _GRID_CSS = """
 :host {{
   display: grid; gap: 4px 8px; width: 100%;
   grid-template-columns: repeat(auto-fit, minmax(max(320px, calc(100% / {columns} - 8px)), 1fr));
-  grid-auto-rows: clamp(215px, calc((100vh - {reserved}px) / {rows}), 620px);
+  grid-auto-rows: clamp(215px, calc((100vh - {reserved}px) / {rows}), min(620px, 45vw));
 }}
 """
 _LEAD_CSS = """

@@ -18,7 +18,7 @@ _LOG_TICKS = """
 const {start, end} = cb_data
 if (!(start > 0 && end > start && isFinite(end))) return []
 const decades = Math.log10(end / start), ticks = []
-if (decades < 0.6) {
+if (decades < 0.9) {
   const step = 10 ** Math.floor(Math.log10((end - start) / 2))
   const stride = step * Math.ceil((end - start) / step / 5)
   for (let k = Math.ceil(start / stride); k * stride <= end; k++) ticks.push(k * stride)

@@ -46,7 +46,7 @@ class Slot:
         self._task = self._pending = None
 
     async def _drain(self) -> None:
-        while self._pending:
+        while self._pending and self._task is asyncio.current_task():
             work, self._pending = self._pending, None
             try:
                 await work()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
 from stiffscope.errors import SolveError
@@ -26,12 +27,10 @@ def row_points(parameter: Parameter, point: Point) -> list[Point]:
     return [{**point, parameter.name: float(value)} for value in row_values(parameter)]
 
 
-def row_of(warp: Warp, clock: Clock) -> Array:
+def _row(curve: PPoly, clock: Clock, mu: float) -> Array:
     """x, x̃ and τ̃⁻¹ of one solution, of shape (3, columns)."""
-    original = warp.value(
-        warp.position(np.clip(clock.to_axis(clock.grid(len(_COLUMNS))), *warp.span))
-    )
-    return np.array([original, warp.value(_COLUMNS), warp.time(_COLUMNS)])
+    warp, uniform = Warp(curve, mu), clock.to_axis(clock.grid(len(_COLUMNS)))
+    return np.array([curve(uniform), warp.value(_COLUMNS), warp.time(_COLUMNS)])
 
 
 def surface_rows(
@@ -42,7 +41,7 @@ def surface_rows(
     rows = np.full((len(points), 3, len(_COLUMNS)), np.nan)
     for i, point in enumerate(points):
         try:
-            rows[i] = row_of(Warp(clock.curve(run_at(source, point), state), mu), clock)
+            rows[i] = _row(clock.curve(run_at(source, point), state), clock, mu)
         except SolveError:
             continue
     return rows, clock

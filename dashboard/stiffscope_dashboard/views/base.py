@@ -105,6 +105,8 @@ class View(pn.viewable.Viewer):
         self.layout.visible = False
 
     def fail(self, message: str) -> None:
+        """Show the cause. The next touch of the view starts its work afresh."""
+        self._changed.update(self.settings)
         with together():
             self.queue_notice.say("")
             self.notice.fail(message)

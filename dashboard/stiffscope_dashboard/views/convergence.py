@@ -120,6 +120,7 @@ class ConvergenceView(View):
 
     def _start(self, preface: str = "") -> None:
         self._set_running(True, f"{preface}Running to N = {self.n}…")
+        self._changed.clear()
         self.work.start(self._study)
 
     def _cancel(self) -> None:

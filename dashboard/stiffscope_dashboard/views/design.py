@@ -54,7 +54,10 @@ class DesignView(View):
         )
         self.axis = axis_select(self.store)
         self.sliders = PointSliders(self.store, self.notice.fail, basis="300px")
-        self.stage, self.status = Notice(), markup(sizing_mode=None, styles={"max-width": "97%"})
+        self.stage, self.status = (
+            Notice(),
+            markup(sizing_mode=None, styles={"max-width": "97%", "align-self": "start"}),
+        )
         self.grid = ChartGrid(columns=3, rows=2, reserved=325)
         controls = toolbar(
             button("Step", "Add one point to each GP.", lambda: self._add(1), variant="contained"),

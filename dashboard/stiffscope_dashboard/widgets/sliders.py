@@ -23,7 +23,7 @@ class PointSliders(pn.viewable.Viewer):
         self._store, self._on_error = store, on_error
         self._rows: dict[Parameter, tuple[pmui.IntSlider, pmui.TextInput]] = {}
         self._layout = pn.FlexBox(
-            margin=0, sizing_mode="stretch_width", styles={"flex-basis": basis}
+            margin=0, sizing_mode="stretch_width", styles={"flex": f"1 1 {basis}"}
         )
         self._refreshing = False
 

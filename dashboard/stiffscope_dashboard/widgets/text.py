@@ -18,8 +18,9 @@ code { font-size: 0.95em; padding: 0 3px; border-radius: 3px; background: #8882;
 .initial { display: flex; flex-wrap: wrap; gap: 2px 14px; max-width: 250px; }
 .syntax { display: grid; grid-template-columns: max-content 1fr; gap: 4px 10px; font-size: 14px; }
 .scroll { overflow-x: auto; }
-table { border-collapse: collapse; font-size: 14px; white-space: nowrap; }
-th, td { padding: 2px 10px; text-align: right; border-bottom: 1px solid #8884; }
+table { border-collapse: collapse; font-size: 14px; overflow-wrap: normal; }
+td { white-space: nowrap; }
+th, td { padding: 2px 8px; text-align: right; border-bottom: 1px solid #8884; }
 th:first-child, td:first-child { text-align: left; }
 """
 _PROSE_CSS = """

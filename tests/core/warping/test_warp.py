@@ -38,9 +38,8 @@ def test_the_inverse_is_twice_differentiable():
     for order in (1, 2):
         pieces = inverse.derivative(order).c
         from_left = np.array([np.polyval(c, w) for c, w in zip(pieces.T, widths, strict=False)])
-        np.testing.assert_allclose(
-            from_left[widths > 1e-4], pieces[-1, 1:][widths > 1e-4], atol=1e-8
-        )
+        wide, size = widths > 1e-6, np.abs(pieces[-1]).max()
+        np.testing.assert_allclose(from_left[wide] / size, pieces[-1, 1:][wide] / size, atol=1e-8)
 
 
 def test_noise_on_a_plateau_is_no_extremum():
