@@ -5,7 +5,6 @@ from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
-from panel.util import edit_readonly
 
 from stiffscope import Problem, Trajectory
 from stiffscope.errors import unknown
@@ -30,6 +29,10 @@ from stiffscope_dashboard.views.what_if import WhatIfView
 from stiffscope_dashboard.widgets.controls import button
 from stiffscope_dashboard.widgets.text import Notice
 from stiffscope_dashboard.widgets.theme import HEADER_BUTTON_STYLE, PAGE_STYLE, TABS_STYLE, THEME
+from stiffscope_dashboard.widgets.workarounds import (
+    detach_from_busy_flag,
+    let_new_widgets_send_events,
+)
 
 VIEWS = {
     view.title: view
@@ -63,9 +66,10 @@ class _Main(pn.Column):
         super().__init__(*objects, sizing_mode="stretch_width", margin=(0, 4))
         self._visit = visit
 
-    def _get_model(self, *arguments: Any, **options: Any) -> Any:
+    def _get_model(self, doc: Any, *arguments: Any, **options: Any) -> Any:
         self._visit.resume()
-        return super()._get_model(*arguments, **options)
+        let_new_widgets_send_events(doc)
+        return super()._get_model(doc, *arguments, **options)
 
 
 class App:
@@ -109,9 +113,7 @@ class App:
             sx=PAGE_STYLE,
             busy_indicator=None,
         )
-        # Page follows a flag that all visitors share, and walks its whole document at each change.
-        with edit_readonly(self.page):
-            self.page.busy = False
+        detach_from_busy_flag(self.page)
         self._open_view()
 
     def _open_export(self) -> None:

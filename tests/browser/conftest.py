@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -25,7 +26,7 @@ def server():
 
 @pytest.fixture
 def visit(browser, server):
-    """Opens tabs. The test fails on a console error, a non-local request or a server traceback."""
+    """Opens tabs. The test fails on a console error, a non-local request or a server error."""
     visitors = []
     logged = len(server.output())
 
@@ -37,4 +38,6 @@ def visit(browser, server):
     for visitor in visitors:
         visitor.context.close()
     assert [fault for visitor in visitors for fault in visitor.faults] == []
-    assert "Traceback" not in server.output()[logged:]
+    raised = re.findall(r"(?m)^[\w.]*(?:Error|Exception)\b.*", server.output()[logged:])
+    # Tornado logs these two when a tab closes in the middle of a message.
+    assert [line for line in raised if not re.search("(WebSocket|Stream)ClosedError", line)] == []

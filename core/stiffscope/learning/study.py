@@ -12,6 +12,7 @@ from stiffscope.errors import StiffscopeError
 from stiffscope.learning.design import SequentialDesign
 from stiffscope.learning.metrics import convergence_rate
 from stiffscope.problems.problem import Problem
+from stiffscope.threads import one_blas_thread
 
 
 class Method(NamedTuple):
@@ -23,6 +24,7 @@ class Method(NamedTuple):
         return f"{kind}, ν = {self.nu:g}".replace("inf", "∞")
 
 
+@one_blas_thread
 def convergence_study(
     problem: Problem,
     state: str | None = None,
