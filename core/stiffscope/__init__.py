@@ -3,7 +3,8 @@
 from stiffscope.errors import AccuracyWarning, StiffscopeError
 from stiffscope.gp.kernel import ProductKernel
 from stiffscope.io.exports import read_runs
-from stiffscope.learning.aligned.surrogate import Surrogate, fit_surrogate, load_surrogate
+from stiffscope.learning.aligned.fitting import fit_surrogate, load_surrogate
+from stiffscope.learning.aligned.surrogate import Surrogate
 from stiffscope.learning.design import SequentialDesign
 from stiffscope.learning.prediction import Prediction
 from stiffscope.learning.sensitivity import propagate, sobol_indices

@@ -13,6 +13,8 @@ from stiffscope.gp.correlation import correlation, log_gradient, matern_log_grad
 
 NUGGET = 1e-10
 SCALE_BOUNDS = (1e-3, 1e2)
+# A huge variance turns the nugget into noise, and a Gaussian kernel then explains detail away.
+_MAX_VARIANCE = 100.0
 
 
 def cholesky(matrix: Array, nugget: float) -> Array:
@@ -35,7 +37,9 @@ def standardize(values: Array) -> tuple[Array, float, float]:
     return (values - mean) / spread, mean, spread
 
 
-def profile_likelihood(matrix: Array, outputs: Array, nugget: float) -> tuple[float, Array, float]:
+def profile_likelihood(
+    matrix: Array, outputs: Array, nugget: float, max_variance: float = math.inf
+) -> tuple[float, Array, float]:
     """The log likelihood of outputs of shape (n, k) that share a kernel and a signal variance.
 
     Also returns W and tr, such that the derivative is Σ W ∘ ∂log K plus tr · ∂nugget.
@@ -43,8 +47,10 @@ def profile_likelihood(matrix: Array, outputs: Array, nugget: float) -> tuple[fl
     count = len(matrix)
     factor = cholesky(matrix, nugget)
     weights = cho_solve((factor, True), outputs, check_finite=False)
-    variance = max(float(np.vdot(outputs, weights)) / count, 1e-300)
-    value = -count / 2 * (math.log(2 * math.pi * variance) + 1) - np.log(factor.diagonal()).sum()
+    fitted = max(float(np.vdot(outputs, weights)) / count, 1e-300)
+    variance = min(fitted, max_variance)
+    value = -count / 2 * (math.log(2 * math.pi * variance) + fitted / variance)
+    value -= np.log(factor.diagonal()).sum()
 
     # ½ tr((ααᵀ/σ² − K⁻¹) ∂K). ∂K is symmetric with a zero diagonal, so one triangle does.
     triangle, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
@@ -76,7 +82,9 @@ def log_likelihood(
     """The log likelihood under the product kernel, and its gradient by the log length scales."""
     scales = np.exp(log_scales)
     matrix = correlation(points, points, scales, nu)
-    value, pull, _ = profile_likelihood(matrix, values[:, None], NUGGET)
+    value, pull, _ = profile_likelihood(
+        matrix, values[:, None], NUGGET, _MAX_VARIANCE if nu == math.inf else math.inf
+    )
     gradient = _gaussian_gradient(pull, points / scales)
     if nu != math.inf:
         gradient[0] = np.vdot(pull, log_gradient(points[:, 0] / scales[0], nu))

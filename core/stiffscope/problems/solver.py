@@ -1,6 +1,6 @@
 """LSODA with dense output, a work budget and a finiteness check.
 
-`odeint` steps in compiled code and is about ten times as fast as `solve_ivp`, but has no dense
+`odeint` steps in compiled code and is several times as fast as `solve_ivp`, but has no dense
 output. So a solve is three passes: a rough one finds each state's size, an accurate one finds the
 steps, and its repeat is read at six points per step.
 """

@@ -1,7 +1,7 @@
 """Everything that one browser tab has running."""
 
 import asyncio
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import panel as pn
@@ -32,18 +32,12 @@ class Visit:
         for slot in self._slots:
             slot.cancel()
 
-    async def run(
-        self,
-        function: Callable[..., T],
-        *arguments: Any,
-        key: Hashable = None,
-        heavy: bool = False,
-        on_wait: Callable[[bool], None] | None = None,
-    ) -> T:
+    async def run(self, function: Callable[..., T], *arguments: Any, **options: Any) -> T:
+        """`JobPool.run`, held back while the tab is away."""
         # Bokeh keeps a closed tab's session for half a minute in case it reconnects.
         while self._disconnected():
             await asyncio.sleep(0.5)
-        return await shared_pool().run(function, *arguments, key=key, heavy=heavy, on_wait=on_wait)
+        return await shared_pool().run(function, *arguments, **options)
 
     def _disconnected(self) -> bool:
         connections = getattr(getattr(self._context, "session", None), "connection_count", 0)

@@ -33,6 +33,8 @@ class OwnModelView(View):
         self._way = pmui.RadioButtonGroup(
             options=list(_PANELS),
             value="Equations",
+            description="The three ways to bring a model.",
+            description_delay=1200,
             size="small",
             margin=(4, 10),
             width=420,

@@ -2,25 +2,26 @@
 
 import io
 import warnings
+from collections.abc import Hashable
 from typing import Any
 
 import panel_material_ui as pmui
 
-from stiffscope import Problem, StiffscopeError, Surrogate
+from stiffscope import AccuracyWarning, Problem, StiffscopeError, Surrogate
 from stiffscope.learning.aligned.surrogate import default_solves
 from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.charts.chart import Charts
 from stiffscope_dashboard.charts.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.formatting import short
-from stiffscope_dashboard.plots.analysis import analyse, fit_quietly, rivals_chart
+from stiffscope_dashboard.plots.analysis import fit_quietly, train
 from stiffscope_dashboard.plots.what_if import MAX_PINS, Check, compare, timed_solve, what_if_chart
 from stiffscope_dashboard.store import SOLVES
 from stiffscope_dashboard.views.base import View, together
-from stiffscope_dashboard.views.surrogates import error_of, rival_errors, stages, surrogate_with
+from stiffscope_dashboard.views.overview import Overview, stages
 from stiffscope_dashboard.widgets.controls import bound, button, download, select, toolbar
 from stiffscope_dashboard.widgets.sliders import PointSliders
-from stiffscope_dashboard.widgets.text import Notice, markup, table_html
+from stiffscope_dashboard.widgets.text import Notice
 
 _BUDGETS = {"usual": 0} | {str(n): n for n in SOLVES[1:]}
 
@@ -40,9 +41,9 @@ class WhatIfView(View):
         self.progress = pmui.LinearProgress(
             value=0, variant="determinate", width=90, align="center"
         )
-        self.status, self.trouble, self.verdict, self.table = Notice(), Notice(), Notice(), markup()
+        self.status, self.trouble, self.verdict = Notice(), Notice(), Notice()
         self.grid = ChartGrid(columns=1, rows=2, reserved=310)
-        self.overview = ChartGrid(columns=3, rows=2, reserved=310)
+        self.overview = Overview(self)
         self.budget = select(
             "Solves", "More solves take longer and are more accurate.", _BUDGETS, width=110
         )
@@ -89,8 +90,8 @@ class WhatIfView(View):
             self.trouble,
             self.verdict,
             self.grid,
-            self.overview,
-            self.table,
+            self.overview.grid,
+            self.overview.table,
         ]
 
     def sync_controls(self) -> None:
@@ -113,7 +114,7 @@ class WhatIfView(View):
 
     @property
     def charts(self) -> Charts:
-        return super().charts | self.overview.current
+        return super().charts | self.overview.grid.current
 
     def python(self) -> list[str]:
         store = self.store
@@ -135,10 +136,7 @@ class WhatIfView(View):
     def restart(self) -> None:
         self.surrogate = self._check = None
         self._checking.cancel()
-        self._charts: Charts = {}
-        self._errors: dict[str, dict[int, float]] = {}
-        self.overview.dim()
-        self.table.object = ""
+        self.overview.clear()
         self.progress.value, self.save.disabled = 0, True
         self.status.say("Training…", "quiet")
         for notice in (self.trouble, self.verdict):
@@ -151,36 +149,29 @@ class WhatIfView(View):
 
     async def _train(self) -> None:
         store, earlier = self.store, []
-        if self._trains:
+        if store.loaded:
+            self._adopt(surrogate := store.loaded[1], 1)
+        elif not self._trains:
+            key: Hashable = "surrogate", store.source_key
+            self._adopt(
+                surrogate := await self.compute(fit_quietly, store.source, key=key, heavy=True), 1
+            )
+        else:
             for solves in stages(self._budget) if store.point else [self._budget]:
-                surrogate = await surrogate_with(self, solves)
+                key = "surrogate", store.source, store.seed, solves
+                surrogate = await self.compute(
+                    train, store.source, store.seed, True, solves, key=key, heavy=True
+                )
                 self._adopt(surrogate, solves / self._budget)
                 earlier.append(surrogate._only(store.state))
-        else:
-            key = "surrogate", store.source_key
-            surrogate = (
-                store.loaded[1]
-                if store.loaded
-                else await self.compute(fit_quietly, store.source, key=key, heavy=True)
-            )
-            self._adopt(surrogate, 1)
         if not store.point:
             self.trouble.say("No parameter varies, so there is nothing to slide.", "note")
-            self.overview.show({})
+            self.overview.grid.show({})
             return
-        await self._analyse(
-            surrogate, None if store.loaded else self.key("analysis", store.seed, surrogate.solves)
-        )
-        if earlier:
-            await self._compare(earlier)
-
-    async def _compare(self, surrogates: list[Surrogate]) -> None:
+        await self.overview.analyse(surrogate, with_rivals=self._trains)
         try:
-            self._errors["aligned"] = {s.solves: await error_of(self, s) for s in surrogates}
-            self._show_overview()
-            async for role, errors in rival_errors(self, self._budget):
-                self._errors.setdefault(role, {}).update(errors)
-                self._show_overview()
+            if earlier:
+                await self.overview.compare(earlier)
         except StiffscopeError as error:
             self.trouble.say(
                 f"{self.trouble.text} The comparison of methods stopped. {error}", "note"
@@ -202,20 +193,6 @@ class WhatIfView(View):
             self.trouble.say(" ".join(surrogate._notes_on(state)) if done == 1 else "", "note")
         self.drawing.follow(self.redraw)
 
-    async def _analyse(self, surrogate: Surrogate, key: object) -> None:
-        store = self.store
-        analysis = await self.compute(
-            analyse, surrogate._only(store.state), store.state, store.seed, key=key, heavy=True
-        )
-        self._charts, self.tables = analysis.charts, {"features": analysis.features}
-        self.table.object = table_html(analysis.features)
-        self._show_overview()
-
-    def _show_overview(self) -> None:
-        with together():
-            rivals = {"rivals": rivals_chart(self._errors)} if self._trains else {}
-            self.overview.show(self._charts | rivals, self.scope)
-
     async def _run_check(self) -> None:
         point = self.store.point
         self.verdict.say("Solving…")
@@ -227,14 +204,17 @@ class WhatIfView(View):
         if surrogate is None:
             return
         check = self._check[1] if self._check and self._check[0] == store.point else None
-        with warnings.catch_warnings(record=True) as doubts, together():
-            warnings.simplefilter("always")
+        with warnings.catch_warnings(
+            record=True, action="always", category=AccuracyWarning
+        ) as doubts:
             chart = what_if_chart(
                 surrogate, store.state, store.point, store.pins, store.against, check and check.run
             )
+            verdict = self._checked(surrogate, check) if check else ""
+        with together():
             self.notice.say(str(doubts[0].message) if doubts else "", "note")
             self.grid.show({"what if": chart}, (self.scope, store.against))
-            self.verdict.say(self._checked(surrogate, check) if check else "")
+            self.verdict.say(verdict)
 
     def _checked(self, surrogate: Surrogate, check: Check) -> str:
         state = self.store.state
