@@ -1,8 +1,10 @@
 import csv
+import gc
 import io
 import math
 import re
 import runpy
+import weakref
 
 import holoviews as hv
 import numpy as np
@@ -15,6 +17,7 @@ import stiffscope_dashboard as sd
 from stiffscope.learning.study import Method
 from stiffscope.problems.library import BUILT_IN
 from stiffscope_dashboard.app import VIEWS
+from stiffscope_dashboard.charts.figure import LiveFigure
 from stiffscope_dashboard.export.script import script
 from stiffscope_dashboard.export.spreadsheets import chart_table, to_csv
 from stiffscope_dashboard.jobs.visit import Visit
@@ -106,6 +109,12 @@ def test_csv_holds_the_plotted_numbers_and_no_formula():
     names = pd.DataFrame({"=a": ["+b", " @c", "-d"], "e": [-1.5, 2, 3]})
     rows = list(csv.reader(io.StringIO(to_csv(names).decode("utf-8-sig"))))
     assert rows == [["'=a", "e"], ["'+b", "-1.5"], ["' @c", "2.0"], ["'-d", "3.0"]]
+
+
+def test_a_figure_is_freed_with_its_page():
+    figure = weakref.ref(LiveFigure("x", solution(DECAY, "x", 1, {}).charts["original"]).model)
+    gc.collect()
+    assert figure() is None
 
 
 def test_typesetting_keeps_the_brackets_that_matter():

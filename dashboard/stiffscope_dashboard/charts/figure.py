@@ -25,6 +25,7 @@ class LiveFigure:
             active_tools=[],
         )
         plot = hv.plotting.bokeh.BokehRenderer.instance().get_plot(overlay)
+        plot.document = None  # or Bokeh's global document would keep it alive for good
         self.handles = [subplot.handles for subplot in plot.subplots.values()]
         self.model = figure = plot.state
         figure.update(name=name, min_border_top=0, min_border_right=14, toolbar_location="above")
