@@ -1,10 +1,12 @@
 """The design loop on the tunnel diode, against the loop one would write with scikit-learn."""
 
-import argparse
 import math
-import tracemalloc
+import resource
 import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -12,7 +14,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 
 import stiffscope as ss
-from report import clear_caches, print_table, timed
+from report import print_table, timed
 from stiffscope.learning.learner import REUSE_DISTANCE, candidate_points, initial_points, next_refit
 from stiffscope.learning.targets import Examiner, Targets
 
@@ -61,33 +63,46 @@ def ours(n: int, seed: int) -> float:
     return design.history.error_value.iloc[-1]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=0)
-    seed = parser.parse_args().seed
+def _measured(learn: Callable[[int, int], float], n: int, seed: int) -> tuple[float, float, float]:
     warnings.simplefilter("ignore", ConvergenceWarning)
-    clear_caches()
-    peer_seconds, peer_error = timed(lambda: peer(800, seed))
-    print(f"The peer took {peer_seconds:.0f} s to N = 800, for an error of {peer_error:.1e}.\n")
+    seconds, error = timed(partial(learn, n, seed))
+    return seconds, error, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+
+
+def measure(learn: Callable[[int, int], float], n: int, seed: int) -> tuple[float, float, float]:
+    """Seconds, error and peak MB (on Linux), in a new process with empty caches."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_measured, learn, n, seed).result()
+
+
+def main() -> None:
     rows = []
-    for n in (200, 800, 2000):
-        clear_caches()
-        seconds, error = timed(partial(ours, n, seed))
-        clear_caches()
-        tracemalloc.start()
-        ours(n, seed)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+    for seed in range(3):
+        (peer_seconds, peer_error, _), (seconds, error, _) = (
+            measure(f, 800, seed) for f in (peer, ours)
+        )
         rows.append(
             {
-                "N": n,
-                "seconds per GP": f"{seconds / 2:.1f}",
-                "peer at N = 800 / ours": f"{peer_seconds / (seconds / 2):.1f}",
-                "x̃ error / peer's at N = 800": f"{error / peer_error:.2f}",
-                "peak allocation, MB": f"{peak / 1e6:.0f}",
+                "seed": seed,
+                "peer, s": f"{peer_seconds:.0f}",
+                "ours per GP, s": f"{seconds / 2:.1f}",
+                "speed-up": f"{peer_seconds / (seconds / 2):.1f}",
+                "x̃ error, ours / peer's": f"{error / peer_error:.2f}",
             }
         )
     print_table(rows)
+    sizes = {n: measure(ours, n, 0) for n in (200, 800, 2000)}
+    print_table(
+        [
+            {
+                "N": n,
+                "time / time at 200": f"{seconds / sizes[200][0]:.1f}",
+                "seconds per GP": f"{seconds / 2:.1f}",
+                "peak of the process, MB": f"{peak:.0f}",
+            }
+            for n, (seconds, _, peak) in sizes.items()
+        ]
+    )
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ def main() -> None:
             ) as cluster,
             Client(cluster) as client,
         ):
-            client.run(__import__, "stiffscope")
+            client.run(lambda: __import__("stiffscope").__name__)
             seconds.append(
                 timed(partial(ss.fit_surrogate, problem, 20, executor=client.get_executor()))[0]
             )

@@ -104,9 +104,7 @@ def maximize(
         # Per point, so that the first step of the search is of order one.
         return -value / count, -gradient / count
 
-    # With many points a warm start is already close, and each evaluation is dear.
-    slack = 10 if count > 150 else 1
-    options = {"maxfun": 40, "maxls": 6, "ftol": 1e-5 * slack, "gtol": 1e-3 * slack}
+    options = {"maxfun": 40, "maxls": 6, "ftol": 1e-5, "gtol": 1e-3}
     searches = [
         minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         for start in starts
