@@ -20,12 +20,12 @@ _MARKS = (
 def read_bytes(path: FilePath, limit: int) -> bytes:
     try:
         with Path(path).open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > limit
-            content = b"" if too_large else file.read(limit + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            content = b"" if size > limit else file.read(size or limit + 1)
     except (OSError, ValueError, TypeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise StiffscopeError(f"Cannot read {path}: {reason}.") from None
-    if too_large or len(content) > limit:
+    if max(size, len(content)) > limit:
         raise StiffscopeError(f"{Path(path).name} is larger than the limit of {limit / 1e6:g} MB.")
     return content
 

@@ -42,6 +42,7 @@ def profile_likelihood(
 ) -> tuple[float, Array, float]:
     """The log likelihood of outputs of shape (n, k) that share a kernel and a signal variance.
 
+    The variance is the best one up to `max_variance`.
     Also returns W and tr, such that the derivative is Σ W ∘ ∂log K plus tr · ∂nugget.
     """
     count = len(matrix)
