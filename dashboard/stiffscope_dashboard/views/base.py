@@ -33,7 +33,7 @@ def _unavailable(title: str, source: object) -> str:
 
 
 class View(pn.viewable.Viewer):
-    """A page of the app. It computes only while it is open.
+    """A page of the app. It starts work only while it is open; work under way goes on.
 
     A change to one of the store's `settings` cancels the view's work and calls `restart`. A change
     to one of its `details` calls `redraw`, once the frame under way is done.
