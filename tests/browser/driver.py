@@ -106,7 +106,10 @@ class Visitor:
         self.context = browser.new_context(viewport={"width": width, "height": height})
         self.page = self.context.new_page()
         self.page.set_default_timeout(TIMEOUT)
-        self.faults = []
+        self.faults, self.received = [], []
+        self.page.on(
+            "websocket", lambda ws: ws.on("framereceived", lambda m: self.received.append(m))
+        )
         self.page.on("console", lambda m: m.type == "error" and self.faults.append(m.text))
         self.page.on("pageerror", lambda error: self.faults.append(f"{error}\n{error.stack}"))
         self.context.route(
@@ -173,5 +176,10 @@ class Visitor:
         raise AssertionError(f"chart {name!r} did not get there; {alerts} {self.faults}")
 
     def point_at(self, name, across, down):
-        x, y, width, height = self.chart(name)["frame"]
+        """A place in a plot, once the controls around it have stopped moving it."""
+        before = None
+        while (frame := self.chart(name)["frame"]) != before:
+            before = frame
+            self.page.wait_for_timeout(400)
+        x, y, width, height = frame
         return x + across * width, y + down * height

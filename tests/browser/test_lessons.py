@@ -81,13 +81,15 @@ def test_kinks(student):
 
 def test_sampling(student):
     open_lesson(student, "6. Where to sample next", "yours")
-    student.page.mouse.click(*student.point_at("yours", 0.4, 0.5))
-    assert student.chart("yours", lambda c: len(c["layers"][3]["x"]) == 4)["layers"][3]["x"][
-        -1
-    ] == pytest.approx(0.4, abs=0.02)
-    assert abs(student.chart("criterion")["layers"][3]["x"][-1] - 0.5) == pytest.approx(
-        0.25, abs=0.01
-    )
+    place = student.point_at("yours", 0.4, 0.5)
+    student.received.clear()
+    student.page.mouse.click(*place)
+    picks = student.chart("yours", lambda c: len(c["layers"][3]["x"]) == 4)["layers"][3]["x"]
+    assert picks[-1] == pytest.approx(0.4, abs=0.02)
+    chosen = student.chart("criterion")["layers"][3]["x"]
+    assert abs(chosen[-1] - 0.5) == pytest.approx(0.25, abs=0.01)
+    # In one message, so that the plots never show different numbers of picks.
+    assert sum("ColumnDataChanged" in str(message) for message in student.received) == 1
     student.click("Clear")
     student.sees("With 3 samples each")
 

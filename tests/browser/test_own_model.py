@@ -9,8 +9,13 @@ from playwright.sync_api import expect
 
 import stiffscope as ss
 from driver import ROOT
+from stiffscope_dashboard.export.links import restore
 
 MARKUP = "<img src=x onerror=alert(1)>"
+
+
+def linked(url):
+    return restore(url.partition("?s=")[2], None)[0]
 
 
 def assert_no_injected_element(user):
@@ -35,7 +40,7 @@ def test_typed_equations_survive_mistakes_and_a_reload(visit, tmp_path):
     user.open("Solution")
     user.type("m Drag", "2.5")
     user.chart("original", lambda c: "m = 2.5" in c["title"])
-    user.page.wait_for_timeout(1000)
+    user.page.wait_for_url(lambda url: linked(url).point == {"m": 2.5})
     user.page.reload()
     curve = user.chart("original", lambda c: "m = 2.5" in c["title"])["layers"][0]
     np.testing.assert_allclose(curve["y"], 1 / (1 + 2.5 * np.array(curve["x"])), atol=1e-6)

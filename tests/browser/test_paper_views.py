@@ -50,7 +50,6 @@ def test_a_click_on_a_surface_shows_that_slice(visit):
     user.open("Surfaces")
     user.choose("Problem", "Tunnel diode oscillator")
     assert user.chart("time map surface", lambda c: "p1" in c["title"])["scales"][1] == "LogScale"
-    user.page.wait_for_timeout(500)
     user.page.mouse.click(*user.point_at("time map surface", 0.5, 0.25))
     title = user.chart("time map", lambda c: "1e-06" not in c["title"])["title"]
     assert float(title.split("=")[1]) == pytest.approx(10**-5.5, rel=0.15)

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 from bokeh import events, models
+from panel.io.state import set_curdoc
 from panel.pane.base import Pane
 
 from stiffscope_dashboard.charts.chart import Charts
@@ -116,7 +117,9 @@ class ChartGrid(Pane):
 
     def _tapped(self, name: str, event: events.Tap) -> None:
         if self._on_tap and event.x is not None and event.y is not None:
-            self._on_tap(name, event.x, event.y)
+            # Panel does not see a Bokeh event's document, and would send the redraw in pieces.
+            with set_curdoc(event.model.document):
+                self._on_tap(name, event.x, event.y)
 
     def _cleanup(self, root: Any = None) -> None:
         if root is not None:
