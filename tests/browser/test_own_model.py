@@ -5,10 +5,11 @@ import sys
 
 import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 import stiffscope as ss
-from driver import ROOT
+from driver import FIGURES, ROOT
 from stiffscope_dashboard.export.links import restore
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -62,10 +63,13 @@ def test_a_damaged_link_opens_the_defaults_and_a_plot_saves_as_an_image(visit):
     user.sees("This link cannot be opened")
     user.open("Solution")
     user.page.mouse.move(*user.point_at("original", 0.5, 0.5))
-    user.page.on("dialog", lambda dialog: dialog.accept("plot"))
     with user.page.expect_download() as download:
         user.page.locator(".bk-tool-icon-save").filter(visible=True).first.click()
-    assert download.value.path().read_bytes().startswith(b"\x89PNG")
+    pixels = np.asarray(Image.open(download.value.path()).convert("RGB"))
+    height = round(user.page.evaluate(f"({FIGURES})().original.bbox.height"))
+    blue = (pixels == (0x15, 0x83, 0xCC)).all(axis=2)
+    assert blue[:height].any()
+    assert blue[height:].any()  # the legend
 
 
 def test_an_upload_is_questioned_corrected_learned_and_saved(visit, tmp_path):

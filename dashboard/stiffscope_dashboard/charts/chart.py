@@ -1,7 +1,7 @@
 """A chart as plain data, so that a worker can make it and a page can draw or export it."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from stiffscope.arrays import Array
 
 Kind = Literal["line", "points", "band", "image", "rule"]
+Ticks = tuple[tuple[float, str], ...]
 
 
 @dataclass(frozen=True)
@@ -35,16 +36,34 @@ class Chart:
     logx: bool = False
     logy: bool = False
     fit_bands: bool = False
-    yticks: dict[float, str] | None = None
+    yticks: Ticks = ()
 
     @property
-    def structure(self) -> tuple[object, ...]:
-        """Charts of equal structure can share a figure, and differ only in what is fed to it."""
-        layers = [(x.kind, x.role, x.marker) for x in self.layers]
-        return self.logx, self.logy, self.yticks, layers
+    def structure(self) -> "Structure":
+        layers = tuple((layer.kind, layer.role, layer.marker) for layer in self.layers)
+        return Structure(layers, self.logx, self.logy, self.fit_bands, self.yticks)
 
     def first_layer(self) -> "Chart":
         return replace(self, layers=self.layers[:1])
+
+
+class Structure(NamedTuple):
+    """Charts of equal structure can share a figure, and differ only in what is fed to it."""
+
+    layers: tuple[tuple[Kind, str, str], ...]  # kind, role and marker
+    logx: bool
+    logy: bool
+    fit_bands: bool
+    yticks: Ticks
+
+    def placeholder(self) -> Chart:
+        """A chart of this structure, with nobody's numbers or names in it."""
+        columns = dict.fromkeys(("x", "y", "lower", "upper"), np.array([1.0, 2.0]))
+        layers = tuple(
+            Layer(kind, role, "", columns | ({"z": np.eye(2)} if kind == "image" else {}), marker)
+            for kind, role, marker in self.layers
+        )
+        return Chart("title", "x", "y", layers, *self[1:])
 
 
 Charts = dict[str, Chart]

@@ -21,7 +21,7 @@ _LEAVE = "for (const mark of marks) mark.data = {x: [], y: []}"
 
 def link_cursors(figures: list[LiveFigure]) -> None:
     """Link figures whose first layers list the same points in the same order."""
-    curves = [figure.handles[0]["source"] for figure in figures]
+    curves = [figure.model.renderers[0].data_source for figure in figures]
     marks = [
         models.ColumnDataSource({"x": [], "y": []}, syncable=False, name="cursor") for _ in figures
     ]

@@ -16,12 +16,18 @@ def plain(text: str) -> str:
     return text.replace("$", "$\u200b").replace("\\", "\\\u200b")
 
 
-def edges(centres: Array, log: bool) -> tuple[float, float]:
+def _edges(centres: Array, log: bool) -> tuple[float, float]:
     """The outer edges of equally spaced pixels."""
     first, last = np.log(centres[[0, -1]]) if log else centres[[0, -1]]
     half = (last - first) / max(2 * len(centres) - 2, 1) or 0.5
     low, high = first - half, last + half
     return (np.exp(low), np.exp(high)) if log else (low, high)
+
+
+def image_bounds(layer: Layer, chart: Chart) -> tuple[float, float, float, float]:
+    left, right = _edges(layer.columns["x"], chart.logx)
+    bottom, top = _edges(layer.columns["y"], chart.logy)
+    return left, bottom, right, top
 
 
 def colour_limits(z: Array) -> tuple[float, float]:
@@ -51,18 +57,14 @@ def _element(layer: Layer, chart: Chart) -> Any:
             "line_color": "#222222" if layer.role == "on image" else style.colour,
         }
     else:
-        (left, right), (bottom, top) = (
-            edges(columns["x"], chart.logx),
-            edges(columns["y"], chart.logy),
-        )
-        element = hv.Image(columns["z"][::-1], bounds=(left, bottom, right, top))
+        element = hv.Image(columns["z"][::-1], bounds=image_bounds(layer, chart))
         options = {"cmap": "viridis", "colorbar": True, "clim": colour_limits(columns["z"])}
     return element.relabel(plain(layer.label)).opts(backend="bokeh", axiswise=True, **options)
 
 
 def to_overlay(chart: Chart, **options: Any) -> Any:
     if chart.yticks:
-        options["yticks"] = [(value, plain(label)) for value, label in chart.yticks.items()]
+        options["yticks"] = [(value, plain(label)) for value, label in chart.yticks]
     return hv.Overlay([_element(layer, chart) for layer in chart.layers]).opts(
         backend="bokeh",
         title=plain(chart.title).replace("{", "{{").replace("}", "}}"),

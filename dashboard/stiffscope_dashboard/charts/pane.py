@@ -12,6 +12,7 @@ from stiffscope_dashboard.charts.chart import Charts
 from stiffscope_dashboard.charts.cursor import link_cursors
 from stiffscope_dashboard.charts.figure import LiveFigure
 from stiffscope_dashboard.charts.legend import legend_html
+from stiffscope_dashboard.charts.picture import add_save_button
 
 _GRID_CSS = """
 :host {{
@@ -100,7 +101,9 @@ class ChartGrid(Pane):
             figure.feed(self.object[name])
             if self._drawn_scope[ref] != self._scope:
                 figure.reset_zoom()
-        figures = {name: fitting.get(name) or self._new_figure(name) for name in self.object}
+        figures = {
+            name: fitting.get(name) or self._new_figure(name, legend) for name in self.object
+        }
         if self._cursor and not fitting:
             link_cursors(list(figures.values()))
         if list(figures.values()) != list(old.values()):
@@ -109,8 +112,9 @@ class ChartGrid(Pane):
         legend.styles = grid.styles = {"opacity": "0.3" if self._stale else "1"}
         self._figures[ref], self._drawn_scope[ref] = figures, self._scope
 
-    def _new_figure(self, name: str) -> LiveFigure:
+    def _new_figure(self, name: str, legend: Any) -> LiveFigure:
         figure = LiveFigure(name, self.object[name])
+        add_save_button(figure.model, legend)
         if self._on_tap:
             figure.model.on_event(events.Tap, partial(self._tapped, name))
         return figure

@@ -137,7 +137,7 @@ def _along_s(gps: dict[str, Replay], slices: dict[str, Slice], s: Array, point: 
             "s, or t scaled to 0 … 1",
             "scaled std of each GP",
             tuple(criterion),
-            yticks=lanes,
+            yticks=tuple(lanes.items()),
         ),
         "value": chart(_WARPED, f"Its curve {tilde(targets.state)}", targets.state),
         "time": chart(_MAP, "Its time map τ̃⁻¹", "log₁₀ t" if targets.clock.log else TIME),
