@@ -16,6 +16,7 @@ from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.views.base import together
 from stiffscope_dashboard.widgets.controls import bound, select, text_input
+from stiffscope_dashboard.widgets.echo import OwnChange
 from stiffscope_dashboard.widgets.mathml import equations_html
 from stiffscope_dashboard.widgets.text import Notice, as_html, markup
 
@@ -32,7 +33,7 @@ class Sidebar(pn.viewable.Viewer):
         self._note = Notice()
         self._surveying = visit.slot(self._note.fail)
         self._fields: dict[str, Any] = {}
-        self._showing = False
+        self._showing = OwnChange()
 
         self._picker = select("Problem", "A built-in model.", [])
         self._picker.param.watch(self._pick, "value")
@@ -89,14 +90,10 @@ class Sidebar(pn.viewable.Viewer):
         if events:
             self._message.say("")
         problem = self._store.source
-        self._showing = True
-        try:
-            with together():
-                self._show_problem(problem)
-                self._show_ranges(problem)
-                self._note.say("")
-        finally:
-            self._showing = False
+        with self._showing, together():
+            self._show_problem(problem)
+            self._show_ranges(problem)
+            self._note.say("")
         self._checking.cancel()
         self._surveying.start(self._survey)
 

@@ -16,10 +16,10 @@ def run_at(source: Curves, point: Point) -> Trajectory:
     return (
         source.solve(point, rtol=RTOL)
         if isinstance(source, Problem)
-        else source[source._nearest(point)]
+        else source[source.nearest(point)]
     )
 
 
 def portable(source: Curves, points: Iterable[Point], state: str) -> Curves:
     """As little of the source as a worker needs for these points."""
-    return source if isinstance(source, Problem) else source._around(points, state)
+    return source if isinstance(source, Problem) else source.around(points, state)

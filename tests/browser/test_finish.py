@@ -1,6 +1,9 @@
+import pytest
 from playwright.sync_api import expect
 
+import stiffscope as ss
 from driver import FIGURES
+from wire import link
 
 BOXES = f"() => Object.values(({FIGURES})()).map(v => v.el.getBoundingClientRect().toJSON())"
 SCROLLS_SIDEWAYS = "e => e.scrollWidth > e.clientWidth + 1"
@@ -32,3 +35,15 @@ def test_the_first_screen_makes_the_point_at_every_size_and_theme(visit):
         expect(user.page.get_by_role("button", name="Toggle theme")).to_be_in_viewport(ratio=1)
         if width > 1000:
             expect(user.text("length scales (t or s, p)")).to_be_in_viewport()
+
+
+@pytest.mark.parametrize(
+    ("view", "last"), [("Surfaces", "time map"), ("Design", "time"), ("What if", "sobol")]
+)
+def test_four_parameters_fit_a_projector(visit, view, last):
+    user = visit(link(ss.load_problem("brusselator"), view=view, steps=0, solves=10))
+    user.chart(last)
+    user.page.wait_for_function(f"({BOXES})().every(box => box.bottom <= 768)")
+    expect(user.field("p4 Drag")).to_be_in_viewport(ratio=1)
+    if view == "What if":
+        expect(user.page.get_by_role("cell", name="share of p4")).to_be_in_viewport(ratio=1)

@@ -121,7 +121,7 @@ class WireVisitor:
     async def slide(self, notch):
         """Move the slider of van der Pol's p, and return the seconds until the plot follows."""
         since, start = len(self.heard), time.perf_counter()
-        self._set(self._find(lambda a: a.get("label") == "9.5 .. 10.5"), "value", notch)
+        self._set(self._find(lambda a: a.get("label") == "p: 9.5 .. 10.5"), "value", notch)
         await self.hears(f'x(t) at p = {9.5 + notch / 200:g}"', since)
         return time.perf_counter() - start
 

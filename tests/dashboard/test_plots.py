@@ -28,7 +28,7 @@ from stiffscope_dashboard.plots.design_status import design_frame
 from stiffscope_dashboard.plots.solution import solution
 from stiffscope_dashboard.plots.surfaces import surface_rows
 from stiffscope_dashboard.sources import run_at
-from stiffscope_dashboard.store import Store
+from stiffscope_dashboard.store import VIEW_TITLES, Store
 from stiffscope_dashboard.widgets.mathml import equations_html
 
 DECAY = ss.parse_problem("# It's \"quoted\" \\ '''\nx' = -k*x\nx(0) = 1\nk = 1 .. 3\nt = 0 .. 2")
@@ -72,6 +72,10 @@ def test_the_papers_views_work_for_every_built_in(name):
 def test_the_verdict(name, advice):
     problem = ss.load_problem(name)
     assert advice in solution(problem, problem.states[0], math.inf, {}).verdict
+
+
+def test_links_can_name_every_view():
+    assert tuple(VIEWS) == VIEW_TITLES
 
 
 @pytest.mark.parametrize("title", VIEWS)

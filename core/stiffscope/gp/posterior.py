@@ -35,8 +35,7 @@ class Posterior:
         standardized, self.offset, spread = standardize(self.values)
         whitened = self._triangular(standardized)
         self.weights = spread * self._triangular(whitened, transposed=True)
-        self._variance = float(whitened @ whitened) / len(whitened)
-        self.signal_std = spread * math.sqrt(self._variance)
+        self.signal_std = spread * math.sqrt(float(whitened @ whitened) / len(whitened))
 
     def new_row(self, point: Array) -> tuple[Array, float]:
         """L⁻¹k for one point, and the share of the prior variance that is left there."""
@@ -90,9 +89,3 @@ class Posterior:
         """Mean and standard deviation along the first input, with the others held at `rest`."""
         points = np.column_stack([first, np.tile(rest, (len(first), 1))])
         return self.mean(points), self.std(points)
-
-    @property
-    def log_likelihood(self) -> float:
-        """The log marginal likelihood of the standardized values."""
-        fit = len(self.points) * (math.log(2 * math.pi * max(self._variance, 1e-300)) + 1) / 2
-        return -fit - float(np.log(self._factor().diagonal()).sum())

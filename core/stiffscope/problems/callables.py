@@ -58,6 +58,11 @@ class _FunctionSystem(_CallableSystem, OdeSystem):
     initial: Any
     jacobian: Callable[..., Any] | None
 
+    @property
+    def fingerprint(self) -> str:
+        initial = None if callable(self.initial) else self.initial.tolist()
+        return repr((super().fingerprint, initial))
+
     def bind(self, parameters: Mapping[str, float]) -> tuple[RightHandSide, Array]:
         function, count = _with_parameters(self.function, parameters), len(self.states)
 

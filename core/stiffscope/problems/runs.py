@@ -43,7 +43,7 @@ class Runs(Sequence[Trajectory]):
         if self.box.dimensions > MAX_VARIED:
             raise StiffscopeError(f"At most {MAX_VARIED} parameters can vary; choose among them.")
         self.clock = _common_clock(self._runs)
-        self._points = np.array(
+        self.points = np.array(
             [
                 self.box.unit({p.name: run.parameters[p.name] for p in self.box.varied})
                 for run in self._runs
@@ -62,17 +62,18 @@ class Runs(Sequence[Trajectory]):
             Runs(self._runs[index], self.title) if isinstance(index, slice) else self._runs[index]
         )
 
-    def _nearest(self, parameters: Mapping[str, float]) -> int:
-        return int(((self._points - self.box.unit(parameters)) ** 2).sum(axis=1).argmin())
+    def nearest(self, parameters: Mapping[str, float]) -> int:
+        """The index of the run that is closest in the unit box."""
+        return int(((self.points - self.box.unit(parameters)) ** 2).sum(axis=1).argmin())
 
-    def _around(self, points: Iterable[Mapping[str, float]], state: str) -> "Runs":
-        """A light copy that answers `_nearest` alike for these points, with one signal."""
-        chosen = sorted({self._nearest(point) for point in points})
+    def around(self, points: Iterable[Mapping[str, float]], state: str) -> "Runs":
+        """A light copy that answers `nearest` alike for these points, with one signal."""
+        chosen = sorted({self.nearest(point) for point in points})
         light = copy.copy(self)
         light._runs = tuple(
             Trajectory(self[i].t, {state: self[i][state]}, self[i].parameters) for i in chosen
         )
-        light._points, light.states = self._points[chosen], (state,)
+        light.points, light.states = self.points[chosen], (state,)
         return light
 
     def __repr__(self) -> str:

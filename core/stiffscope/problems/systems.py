@@ -19,7 +19,7 @@ class System(ABC):
     @property
     @abstractmethod
     def fingerprint(self) -> str:
-        """Tells this system from others, also in a later session."""
+        """Tells this system from others, also in another process."""
 
     @abstractmethod
     def solve(

@@ -6,13 +6,15 @@ from functools import lru_cache
 import numpy as np
 
 from stiffscope import Problem, SequentialDesign
+from stiffscope.learning.aligned.inspection import aligned_curves
 from stiffscope.learning.metrics import relative_error
 from stiffscope_dashboard.charts.chart import Chart, Charts, image, line
 from stiffscope_dashboard.formatting import percent
 from stiffscope_dashboard.lessons.lesson import Control, Figure, Lesson, slider, van_der_pol
-from stiffscope_dashboard.plots.analysis import tested_error, train
 from stiffscope_dashboard.plots.axes import POSITION, TIME
+from stiffscope_dashboard.plots.rivals import tested_error
 from stiffscope_dashboard.plots.surfaces import row_points, row_values, surface_charts, surface_rows
+from stiffscope_dashboard.plots.training import train
 
 _END = 30
 _RANGES = {
@@ -27,9 +29,8 @@ def _over_the_range(problem: Problem) -> tuple[Charts, dict[str, str]]:
     rows, clock = surface_rows(problem, "x", 1, row_points(p, {}))
     design = SequentialDesign(problem, "x", 1, 1).run(200)
     surrogate = train(problem, 0, True, max(design.solves, 6))
-    lined_up = np.array(
-        [value[::8] for _, value in surrogate._model("x").curves(p.to_unit(row_values(p))[:, None])]
-    )
+    curves = aligned_curves(surrogate, "x", p.to_unit(row_values(p))[:, None])
+    lined_up = np.array([value[::8] for _, value in curves])
     numbers = {
         "paper": percent(design.history.error.iloc[-1]),
         "aligned": percent(tested_error(surrogate, "x", 0)),

@@ -39,7 +39,7 @@ def status_table(pair: Pair, n: int) -> pd.DataFrame:
                     "N": n,
                     "solves": record.solves,
                     "own error": record[f"error_{name}"],
-                    "error in physical time": record.error,
+                    "physical error": record.error,
                     f"length scales ({inputs})": ", ".join(f"{scale:.2g}" for scale in scales),
                 }
             )

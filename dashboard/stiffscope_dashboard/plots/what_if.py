@@ -8,6 +8,7 @@ import numpy as np
 
 from stiffscope import Problem, Surrogate
 from stiffscope.arrays import Array
+from stiffscope.learning.aligned.inspection import aligned_curves
 from stiffscope.learning.metrics import relative_error
 from stiffscope.problems.parameters import describe
 from stiffscope.problems.solver import DEFAULT_RTOL
@@ -44,7 +45,7 @@ def compare(surrogate: Surrogate, state: str, point: Point, check: Check) -> tup
 def _drawing_times(surrogate: Surrogate, states: Sequence[str], point: Point) -> Array:
     """The surrogate's own grid, which crowds into the jumps of this very curve."""
     clock, unit = surrogate.clock, surrogate.box.unit(point)[None]
-    grids = [next(surrogate._model(state).curves(unit))[0] for state in states]
+    grids = [next(aligned_curves(surrogate, state, unit))[0] for state in states]
     axis = np.concatenate([clock.span, *(grid[:: max(len(grid) // 750, 1)] for grid in grids)])
     return np.unique(np.clip(shown_time(clock, axis), clock.start, clock.end))
 

@@ -3,11 +3,12 @@
 from collections.abc import AsyncIterator, Sequence
 
 from stiffscope import Surrogate
-from stiffscope.learning.aligned.training import next_stage
+from stiffscope.learning.aligned.inspection import for_state
 from stiffscope.learning.study import Method
 from stiffscope_dashboard.charts.chart import Charts
 from stiffscope_dashboard.charts.pane import ChartGrid
-from stiffscope_dashboard.plots.analysis import analyse, baseline_error, rivals_chart, tested_error
+from stiffscope_dashboard.plots.analysis import analyse
+from stiffscope_dashboard.plots.rivals import baseline_error, rivals_chart, tested_error
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.designs import next_stretch
 from stiffscope_dashboard.widgets.text import markup, table_html
@@ -15,19 +16,12 @@ from stiffscope_dashboard.widgets.text import markup, table_html
 _RIVAL_POINTS = 400
 
 
-def stages(budget: int) -> list[int]:
-    """The numbers of solves at which a fit is refreshed."""
-    sizes = [min(next_stage(0), budget)]
-    while sizes[-1] < budget:
-        sizes.append(min(next_stage(sizes[-1]), budget))
-    return sizes
-
-
 class Overview:
     def __init__(self, view: View) -> None:
         self._view = view
         self._charts: Charts = {}
-        self.grid, self.table = ChartGrid(columns=3, rows=2, reserved=310), markup()
+        self.grid = ChartGrid(columns=3, rows=2, reserved=340)
+        self.table = markup(sizing_mode=None, styles={"max-width": "97%"})
 
     def clear(self) -> None:
         self.grid.dim()
@@ -41,7 +35,7 @@ class Overview:
         view, store = self._view, self._view.store
         key = None if store.loaded else view.key("analysis", store.seed, surrogate.solves)
         analysis = await view.compute(
-            analyse, surrogate._only(store.state), store.state, store.seed, key=key, heavy=True
+            analyse, for_state(surrogate, store.state), store.state, store.seed, key=key, heavy=True
         )
         self._charts, view.tables = analysis.charts, {"features": analysis.features}
         self.table.object = table_html(analysis.features)

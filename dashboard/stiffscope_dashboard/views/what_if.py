@@ -5,20 +5,22 @@ import warnings
 from collections.abc import Hashable
 from typing import Any
 
+import panel as pn
 import panel_material_ui as pmui
 
 from stiffscope import AccuracyWarning, Problem, StiffscopeError, Surrogate
-from stiffscope.learning.aligned.surrogate import default_solves
+from stiffscope.learning.aligned.inspection import for_state, notes_on
+from stiffscope.learning.aligned.surrogate import default_solves, surrogate_to_bytes
 from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.charts.chart import Charts
 from stiffscope_dashboard.charts.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.formatting import short
-from stiffscope_dashboard.plots.analysis import fit_quietly, train
+from stiffscope_dashboard.plots.training import fit_quietly, stages, train
 from stiffscope_dashboard.plots.what_if import MAX_PINS, Check, compare, timed_solve, what_if_chart
 from stiffscope_dashboard.store import SOLVES
 from stiffscope_dashboard.views.base import View, together
-from stiffscope_dashboard.views.overview import Overview, stages
+from stiffscope_dashboard.views.overview import Overview
 from stiffscope_dashboard.widgets.controls import bound, button, download, select, toolbar
 from stiffscope_dashboard.widgets.sliders import PointSliders
 from stiffscope_dashboard.widgets.text import Notice
@@ -42,7 +44,7 @@ class WhatIfView(View):
             value=0, variant="determinate", width=90, align="center"
         )
         self.status, self.trouble, self.verdict = Notice(), Notice(), Notice()
-        self.grid = ChartGrid(columns=1, rows=2, reserved=310)
+        self.grid = ChartGrid(columns=1, rows=2, reserved=340)
         self.overview = Overview(self)
         self.budget = select(
             "Solves", "More solves take longer and are more accurate.", _BUDGETS, width=110
@@ -89,9 +91,10 @@ class WhatIfView(View):
             self.status,
             self.trouble,
             self.verdict,
-            self.grid,
+            toolbar(
+                pn.Column(self.grid, styles={"flex": "1 1 480px"}), self.overview.table, margin=0
+            ),
             self.overview.grid,
-            self.overview.table,
         ]
 
     def sync_controls(self) -> None:
@@ -131,7 +134,7 @@ class WhatIfView(View):
         return [f"surrogate = {fit}", self.plot_call("plot_what_if", "surrogate", **options)]
 
     def _file(self) -> io.BytesIO:
-        return io.BytesIO(self.surrogate._to_bytes() if self.surrogate else b"")
+        return io.BytesIO(surrogate_to_bytes(self.surrogate) if self.surrogate else b"")
 
     def restart(self) -> None:
         self.surrogate = self._check = None
@@ -163,7 +166,7 @@ class WhatIfView(View):
                     train, store.source, store.seed, True, solves, key=key, heavy=True
                 )
                 self._adopt(surrogate, solves / self._budget)
-                earlier.append(surrogate._only(store.state))
+                earlier.append(for_state(surrogate, store.state))
         if not store.point:
             self.trouble.say("No parameter varies, so there is nothing to slide.", "note")
             self.overview.grid.show({})
@@ -190,7 +193,7 @@ class WhatIfView(View):
                 * self.check.disabled,
                 "quiet",
             )
-            self.trouble.say(" ".join(surrogate._notes_on(state)) if done == 1 else "", "note")
+            self.trouble.say(" ".join(notes_on(surrogate, state)) if done == 1 else "", "note")
         self.drawing.follow(self.redraw)
 
     async def _run_check(self) -> None:

@@ -7,6 +7,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from stiffscope_dashboard.store import Store
+from stiffscope_dashboard.widgets.echo import OwnChange
 
 _BUTTON = {
     "variant": "outlined",
@@ -47,17 +48,13 @@ def text_input(label: str, help_text: str, **more: Any) -> pmui.TextInput:
 def bound(widget: Any, store: Store, name: str, options: Callable[[], Any] | None = None) -> Any:
     """Keep a widget's value and one field of the store equal. `options` follow the problem."""
 
-    showing = False
+    showing = OwnChange()
 
     def show(*_: object) -> None:
-        nonlocal showing
-        showing = True
-        try:
+        with showing:
             widget.param.update(
                 value=getattr(store, name), **({"options": options()} if options else {})
             )
-        finally:
-            showing = False
 
     show()
     store.param.watch(show, [name, "source"] if options else name)
@@ -70,8 +67,8 @@ def axis_select(store: Store) -> pmui.Select:
     return bound(widget, store, "axis", lambda: list(store.point) or [""])
 
 
-def toolbar(*controls: Any) -> pn.FlexBox:
-    return pn.FlexBox(*controls, align_items="center", margin=(0, 4), sizing_mode="stretch_width")
+def toolbar(*controls: Any, margin: Any = (0, 4)) -> pn.FlexBox:
+    return pn.FlexBox(*controls, align_items="center", margin=margin, sizing_mode="stretch_width")
 
 
 def multi_choice(

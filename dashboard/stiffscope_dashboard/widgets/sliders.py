@@ -11,6 +11,7 @@ from stiffscope.errors import StiffscopeError
 from stiffscope.problems.parameters import Parameter, format_number
 from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.widgets.controls import text_input
+from stiffscope_dashboard.widgets.echo import OwnChange
 
 _NOTCHES = 200
 
@@ -25,44 +26,43 @@ class PointSliders(pn.viewable.Viewer):
         self._layout = pn.FlexBox(
             margin=0, sizing_mode="stretch_width", styles={"flex": f"1 1 {basis}"}
         )
-        self._refreshing = False
+        self._refreshing = OwnChange()
 
     def refresh(self) -> None:
         varied = self._store.source.box.varied
         if varied != list(self._rows):
             self._rows = {parameter: self._row(parameter) for parameter in varied}
             self._layout.objects = [
-                pn.Row(field, slider, styles={"flex": "1 1 220px", "max-width": "520px"})
+                pn.Row(field, slider, styles={"flex": "1 1 205px", "max-width": "520px"})
                 for slider, field in self._rows.values()
             ]
-        self._refreshing = True
-        try:
+        with self._refreshing:
             for parameter, (slider, field) in self._rows.items():
                 value = self._store.point[parameter.name]
                 slider.value = round(float(parameter.to_unit(value)) * _NOTCHES)
                 field.value = format_number(value)
-        finally:
-            self._refreshing = False
 
     def _row(self, parameter: Parameter) -> tuple[pmui.IntSlider, pmui.TextInput]:
         value = self._store.point[parameter.name]
+        has_room = len(self._store.point) <= 2
         slider = pmui.IntSlider(
             start=0,
             end=_NOTCHES,
             value=round(float(parameter.to_unit(value)) * _NOTCHES),
-            label=f"{parameter}",
+            label=parameter.name + f": {parameter}" * has_room,
             show_value=False,
             tooltips=False,
             size="small",
             sizing_mode="stretch_width",
-            margin=(0, 14, 0, 4),
+            margin=(0, 12, 0, 2),
             align="center",
         )
         field = text_input(
             parameter.name,
             "Drag the slider, or type a value.",
             value=format_number(value),
-            width=104,
+            width=92,
+            margin=(7, 4, 7, 10),
         )
         slider.param.watch(
             lambda e: self._set(parameter, parameter.rounded(e.new / _NOTCHES)), "value"

@@ -58,7 +58,7 @@ def test_incremental_posterior_agrees_with_scikit_learn(nu):
 
     expected, gradient = peer.log_marginal_likelihood(kernel.theta, eval_gradient=True)
     ours, our_gradient = log_likelihood(np.log(SCALES), X, standardize(Y)[0], nu)
-    assert (ours, posterior.log_likelihood) == pytest.approx((expected, expected))
+    assert ours == pytest.approx(expected)
     np.testing.assert_allclose([0, *our_gradient], gradient, atol=1e-4)
 
 

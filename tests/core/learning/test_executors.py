@@ -77,3 +77,10 @@ def test_the_folder_keeps_continued_runs_and_survives_damage(tmp_path, monkeypat
     monkeypatch.setattr(ss.Problem, "solve", lambda *_: pytest.fail("solved again"))
     monkeypatch.setattr(systems, "integrate", lambda *_: pytest.fail("continued again"))
     assert ss.fit_surrogate(PROBLEM, 6, cache_dir=tmp_path).error_estimate == first.error_estimate
+
+
+def test_the_folder_tells_initial_values_apart(tmp_path):
+    for start in (1, 2):
+        problem = ss.problem_from_function(lambda t, y, k: -k * y, (0, 1), [start], {"k": (1, 2)})
+        surrogate = ss.fit_surrogate(problem, 3, cache_dir=tmp_path)
+        assert surrogate.predict(0).mean == pytest.approx(start)

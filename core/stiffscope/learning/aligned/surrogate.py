@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -84,14 +84,6 @@ class Surrogate:
             raise StiffscopeError(unknown("state", state, self._models))
         return self._models[state or self.states[0]]
 
-    def _only(self, state: str) -> "Surrogate":
-        """A light copy for work on one state."""
-        return replace(self, _models={state: self._model(state)}, _training=None)
-
-    def _notes_on(self, state: str) -> list[str]:
-        others = tuple(f"{other} is not accurate" for other in self.states if other != state)
-        return [note for note in self.notes if not note.startswith(others)]
-
     def predict(
         self,
         times: ArrayLike,
@@ -129,12 +121,7 @@ class Surrogate:
 
     def save(self, path: FilePath) -> None:
         """Write one file of arrays and JSON, atomically. `load_surrogate` reads it."""
-        archive.write_atomically(path, self._to_bytes())
-
-    def _to_bytes(self) -> bytes:
-        return storage.to_bytes(
-            storage.Contents(*(getattr(self, f.name) for f in fields(self)[:-1]))
-        )
+        archive.write_atomically(path, surrogate_to_bytes(self))
 
     def _warn(self) -> None:
         for note in self.notes:
@@ -197,6 +184,11 @@ class Surrogate:
     def __repr__(self) -> str:
         errors = ", ".join(f"{state} {error:.1e}" for state, error in self.error_estimate.items())
         return f"Surrogate({self.solves} solves; estimated errors: {errors})"
+
+
+def surrogate_to_bytes(surrogate: Surrogate) -> bytes:
+    saved = (getattr(surrogate, f.name) for f in fields(surrogate) if f.name != "_training")
+    return storage.to_bytes(storage.Contents(*saved))
 
 
 def default_solves(box: Box) -> int:

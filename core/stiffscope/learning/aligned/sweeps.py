@@ -17,12 +17,12 @@ def fit_runs(runs: Runs, most: int, align: bool) -> tuple[dict[str, StateModel],
     dimensions = runs.box.dimensions
     if not dimensions and len(runs) > 1:
         raise StiffscopeError("The runs differ in no parameter; give each its parameter values.")
-    chosen = _spread_out(runs._points, most)
+    chosen = _spread_out(runs.points, most)
     tracks = [tracks_of(runs[i], runs.clock) for i in chosen]
     fit = Fit(runs.states, runs.box, align, continued=False)
     fit.update(
         {state: [run[state] for run in tracks] for state in runs.states},
-        runs._points[chosen],
+        runs.points[chosen],
         np.empty((0, dimensions)),
     )
     return fit.finish()

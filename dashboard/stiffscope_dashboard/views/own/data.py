@@ -20,6 +20,7 @@ from stiffscope_dashboard.widgets.controls import (
     toolbar,
     upload,
 )
+from stiffscope_dashboard.widgets.echo import OwnChange
 from stiffscope_dashboard.widgets.text import Notice, markup, table_html
 
 _DECIMALS = {"automatic": "", "point": ".", "comma": ","}
@@ -45,7 +46,7 @@ class DataPanel(pn.viewable.Viewer):
         self._files: list[tuple[str, bytes]] = []
         self._options: dict[str, Any] = {}
         self._reading: Reading | None = None
-        self._showing = False
+        self._showing = OwnChange()
         self.message, self._notes, self._table = Notice(), Notice(), markup()
         self._slot = view.visit.slot(self.message.fail)
         self.grid = ChartGrid(columns=1, rows=3, reserved=100)
@@ -112,13 +113,10 @@ class DataPanel(pn.viewable.Viewer):
         self.message.say("Reading…")
         self.grid.dim()
         attempt = await self._view.compute(read_upload, self._files, self._options, heavy=True)
-        self._reading, self._showing = attempt.reading, True
-        try:
-            with together():
-                self._show_choices(attempt)
-                self._show_reading(attempt)
-        finally:
-            self._showing = False
+        self._reading = attempt.reading
+        with self._showing, together():
+            self._show_choices(attempt)
+            self._show_reading(attempt)
 
     def _show_choices(self, attempt: Attempt) -> None:
         columns, chosen = attempt.columns, dict(self._options)

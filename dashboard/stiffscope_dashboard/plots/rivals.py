@@ -1,0 +1,36 @@
+"""The aligned surrogate against the other methods, for the solves spent."""
+
+from collections.abc import Mapping
+
+from stiffscope import Problem, Surrogate
+from stiffscope.learning.metrics import relative_error
+from stiffscope.learning.targets import true_curves
+from stiffscope_dashboard.charts.chart import Chart, line, points
+from stiffscope_dashboard.plots.convergence import error_axes
+from stiffscope_dashboard.plots.training import train
+
+RIVALS = {
+    "aligned": ("aligned surrogate", "square"),
+    "reparameterized": ("paper's design", "circle"),
+    "conventional": ("GP on a fixed time grid", "triangle"),
+}
+
+
+def tested_error(surrogate: Surrogate, state: str, seed: int) -> float:
+    """The error at the test points of the paper's design, so that all three are comparable."""
+    assert surrogate.problem
+    unit, times, truth = true_curves(surrogate.problem, state, seed, rtol=1e-11)
+    values = {p.name: p.from_unit(u) for p, u in zip(surrogate.box.varied, unit.T, strict=True)}
+    return relative_error(surrogate.predict(times, values, state).mean, truth)
+
+
+def baseline_error(problem: Problem, state: str, seed: int, solves: int) -> float:
+    return tested_error(train(problem, seed, False, solves), state, seed)
+
+
+def rivals_chart(errors: Mapping[str, Mapping[int, float]]) -> Chart:
+    layers = []
+    for role, (label, marker) in RIVALS.items():
+        solves, values = list(errors.get(role, {})), list(errors.get(role, {}).values())
+        layers += [line(role, label, solves, values), points(role, label, solves, values, marker)]
+    return error_axes("Error for the solves spent", layers, "ODE solves")
