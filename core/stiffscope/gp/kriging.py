@@ -8,7 +8,13 @@ from scipy.linalg import solve_triangular
 
 from stiffscope.arrays import Array
 from stiffscope.gp.correlation import radial_correlation
-from stiffscope.gp.likelihood import cholesky, maximize, profile_likelihood, radial_gradient
+from stiffscope.gp.likelihood import (
+    cholesky,
+    maximize,
+    profile,
+    profile_likelihood,
+    radial_gradient,
+)
 
 _SCALE_BOUNDS = (0.01, 100.0)
 _NUGGET_BOUNDS = (1e-14, 1e-4)
@@ -72,12 +78,13 @@ def fit_hyperparameters(points: Array, outputs: Array, nu: float) -> Hyperparame
         value, pull, trace = profile_likelihood(matrix, root, nugget)
         return value, np.append(radial_gradient(pull, points / scales, nu), trace * nugget)
 
-    starts = [
-        np.log([*[scale] * dimensions, nugget])
+    guesses = {
+        (*[scale] * dimensions, nugget): profile(matrix, root, nugget).value
         for scale in (0.05, 0.15, 0.4, 1, 3)
+        for matrix in [radial_correlation(points, points, np.full(dimensions, scale), nu)]
         for nugget in (1e-13, 1e-7)
-    ]
-    start = max(starts, key=lambda logs: likelihood(logs)[0])
+    }
+    start = np.log(max(guesses, key=guesses.__getitem__))
     bounds = np.log([*[_SCALE_BOUNDS] * dimensions, _NUGGET_BOUNDS])
     logs, _ = maximize(likelihood, [start], bounds, count)
     return Hyperparameters(nu, np.exp(logs[:-1]), math.exp(logs[-1]))

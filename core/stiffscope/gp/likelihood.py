@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, cho_solve, lapack
+from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
@@ -37,29 +38,41 @@ def standardize(values: Array) -> tuple[Array, float, float]:
     return (values - mean) / spread, mean, spread
 
 
-def profile_likelihood(
+class Profile(NamedTuple):
+    value: float
+    variance: float
+    factor: Array
+    weights: Array
+
+
+def profile(
     matrix: Array, outputs: Array, nugget: float, max_variance: float = math.inf
-) -> tuple[float, Array, float]:
+) -> Profile:
     """The log likelihood of outputs of shape (n, k) that share a kernel and a signal variance.
 
     The variance is the best one up to `max_variance`.
-    Also returns W and tr, such that the derivative is Σ W ∘ ∂log K plus tr · ∂nugget.
     """
     count = len(matrix)
     factor = cholesky(matrix, nugget)
-    weights = cho_solve((factor, True), outputs, check_finite=False)
+    weights, _ = lapack.dpotrs(factor, outputs, lower=True)
     fitted = max(float(np.vdot(outputs, weights)) / count, 1e-300)
     variance = min(fitted, max_variance)
     value = -count / 2 * (math.log(2 * math.pi * variance) + fitted / variance)
-    value -= np.log(factor.diagonal()).sum()
+    return Profile(value - float(np.log(factor.diagonal()).sum()), variance, factor, weights)
 
+
+def profile_likelihood(
+    matrix: Array, outputs: Array, nugget: float, max_variance: float = math.inf
+) -> tuple[float, Array, float]:
+    """`profile`'s value, and W and tr, so that its derivative is Σ W ∘ ∂log K + tr · ∂nugget."""
+    value, variance, factor, weights = profile(matrix, outputs, nugget, max_variance)
     # ½ tr((ααᵀ/σ² − K⁻¹) ∂K). ∂K is symmetric with a zero diagonal, so one triangle does.
     triangle, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
     trace = (np.vdot(weights, weights) / variance - np.trace(triangle)) / 2
     pull = blas.dsyrk(1 / variance, weights, -1.0, triangle, lower=True, overwrite_c=True).T
     pull *= matrix
     np.fill_diagonal(pull, 0)
-    return float(value), pull, float(trace)
+    return value, pull, float(trace)
 
 
 def _gaussian_gradient(pull: Array, scaled: Array) -> Array:

@@ -8,7 +8,7 @@ from cachetools import LRUCache, cached
 
 from stiffscope.arrays import Array
 from stiffscope.learning.metrics import relative_error
-from stiffscope.learning.prediction import monotone, read_curve
+from stiffscope.learning.prediction import monotone, read_for_scoring
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.problem import Problem
 from stiffscope.warping.warp import Warp
@@ -88,7 +88,9 @@ class Examiner:
             for name in targets.names
         }
         self._axis = targets.clock.to_axis(times)
-        self._uniform = np.linspace(*targets.clock.span, len(targets.grid))
+        self._uniform = np.tile(
+            np.linspace(*targets.clock.span, len(targets.grid)), (len(self.points), 1)
+        )
 
         # Cubic interpolation from the grid, since a linear one would hide errors below 1e-5.
         place = self._positions * (len(targets.grid) - 1)
@@ -108,10 +110,7 @@ class Examiner:
             for name, mean in means.items()
         }
         values = means["value"]
-        times = monotone(means["time"]) if "time" in means else [self._uniform] * len(values)
-        for read in (np.interp, read_curve):
-            physical = np.array([read(self._axis, *c) for c in zip(times, values, strict=True)])
-            # Linear reading is quicker, and good enough for a large error.
-            if (error := relative_error(physical, self._physical)) > 0.01:
-                break
+        times = monotone(means["time"]) if "time" in means else self._uniform
+        physical = read_for_scoring(self._axis, times, values, self._physical)
+        error = relative_error(physical, self._physical)
         return error, paper["value"], paper.get("time", math.nan)

@@ -1,11 +1,12 @@
 """Where in the parameter box to solve next."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import solve_triangular
+from scipy.linalg import blas, solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
@@ -16,6 +17,7 @@ from stiffscope.learning.aligned.model import neighbour_weights
 from stiffscope.learning.aligned.trials import Trial
 
 _NUGGET = 1e-11
+_LEAST_VARIANCE = 1e3 * _NUGGET
 
 
 def spread_points(dimensions: int, count: int, seed: int) -> Array:
@@ -58,18 +60,28 @@ def propose(solved: Array, failed: Array, trials: Sequence[Trial], count: int, s
             weight = weight * local**0.25
 
     chosen = list(diagonal)
-    covariance = np.zeros((len(pool), len(pool)))
     while len(chosen) < count:
-        while covariance.diagonal().max() < 1e3 * _NUGGET:
-            # Shorter scales keep the variance above rounding error.
-            covariance = _covariance(pool, np.vstack([tried, *chosen[len(diagonal) :]]), hyper)
-            hyper = hyper._replace(scales=0.7 * hyper.scales)
-        variance = np.maximum(covariance.diagonal(), 0) + 10 * _NUGGET
-        gain = np.einsum("ij,ij,j->i", covariance, covariance, weight) / variance
-        best = int(np.argmax(gain))
-        chosen.append(pool[best])
-        covariance -= np.outer(covariance[best] / variance[best], covariance[best])
+        known = np.vstack([tried, *chosen[len(diagonal) :]])
+        whitened = _whitened(pool, known, hyper)
+        if 1 - (whitened**2).sum(axis=0).min() >= _LEAST_VARIANCE:
+            covariance = hyper.between(pool, pool).T
+            covariance = blas.dgemm(-1, whitened, whitened, 1, covariance, True, overwrite_c=True)
+            chosen += [pool[i] for i in islice(_greedy(covariance, weight), count - len(chosen))]
+        # Shorter scales keep the variance above rounding error.
+        hyper = hyper._replace(scales=0.7 * hyper.scales)
     return np.array(chosen)
+
+
+def _greedy(covariance: Array, weight: Array) -> Iterator[int]:
+    """The best index, again and again, until no variance is left. Overwrites `covariance`."""
+    while True:
+        variance = np.maximum(covariance.diagonal(), 0) + 10 * _NUGGET
+        best = int(np.argmax(weight @ np.square(covariance) / variance))
+        yield best
+        column = covariance[:, best].copy()
+        covariance = blas.dger(-1 / variance[best], column, column, a=covariance, overwrite_a=True)
+        if covariance.diagonal().max() < _LEAST_VARIANCE:
+            return
 
 
 def _local_roughness(pool: Array, solved: Array, trial: Trial) -> Array:
@@ -78,7 +90,6 @@ def _local_roughness(pool: Array, solved: Array, trial: Trial) -> Array:
     return weights @ (trial.errors / trial.local_std) ** 2 / weights.sum(axis=1)
 
 
-def _covariance(pool: Array, known: Array, hyper: Hyperparameters) -> Array:
+def _whitened(pool: Array, known: Array, hyper: Hyperparameters) -> Array:
     factor = cholesky(hyper.between(known, known), _NUGGET)
-    whitened = solve_triangular(factor, hyper.between(known, pool), lower=True)
-    return hyper.between(pool, pool) - whitened.T @ whitened
+    return solve_triangular(factor, hyper.between(known, pool), lower=True)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +11,12 @@ from scipy.spatial.distance import cdist
 from stiffscope.arrays import Array
 from stiffscope.gp.kriging import Hyperparameters, Kriging, fit_hyperparameters
 from stiffscope.learning.aligned.model import StateModel, TimeScale
-from stiffscope.learning.prediction import monotone, read_curve
+from stiffscope.learning.prediction import monotone, read_curve, read_for_scoring
 from stiffscope.warping.alignment import FIXED_GRID
 from stiffscope.warping.landmarks import Track
 
 _SOLVER_NOISE = 1e-9
+_SPARSE = slice(5, None, 11)  # enough positions to fit a kernel
 # Above the normal 1.96: each spread rests on a few residuals, which also chose the model.
 _BAND_FACTOR = 3.5
 # The Gaussian kernel expects more gain from one more run than real solutions give.
@@ -31,14 +31,17 @@ class Curves:
         self.value = np.array([track.at(t) for track, t in zip(tracks, time, strict=True)])
         self._end = tracks[0].end
 
-    @cached_property
-    def slopes(self) -> Array:
-        rise, run = (np.gradient(table, axis=1) for table in (self.value, self.time))
-        return rise / np.maximum(run, 1e-15 * np.ptp(self.time))
+    def slopes(self, positions: slice = slice(None)) -> Array:
+        """dx/dt, by central differences."""
+        last = self.time.shape[1] - 1
+        at = np.arange(last + 1)[positions]
+        before, after = np.maximum(at - 1, 0), np.minimum(at + 1, last)
+        rise, run = (table[:, after] - table[:, before] for table in (self.value, self.time))
+        return rise / np.maximum(run, 2e-15 * np.ptp(self.time[:, [0, -1]]))
 
     def across(self, scale: TimeScale) -> Array:
         """How the runs differ across the curve. Sliding along it causes no error in time."""
-        time, value, slopes = (table[:, 5::11] for table in (self.time, self.value, self.slopes))
+        time, value, slopes = self.time[:, _SPARSE], self.value[:, _SPARSE], self.slopes(_SPARSE)
         scaled = scale.apply(time)
         slope = np.median(slopes * scale.stretch(time), axis=0)
         weight = np.gradient(np.minimum(time, self._end).mean(axis=0))
@@ -53,7 +56,7 @@ class Trial(NamedTuple):
     hyper: Hyperparameters
     errors: Array
     local_std: Array
-    time_residuals: Array  # leave-one-out, per unit of the GP's std
+    time_residuals: Array  # leave-one-out, on the time scale, per unit of the GP's std
     value_residuals: Array
 
 
@@ -86,12 +89,8 @@ class Judge:
         variances = kriging.weights(self.probes)[1] ** 2
         nearby = np.bincount(self.nearest, variances, len(self.points)) + 1e-3 * variances.mean()
         typical = np.sqrt(nearby / (self.shares + 1e-3))[:, None]
-        guesses = zip(
-            monotone(scale.undo(scaled - typical * time)),
-            curves.value - typical * value,
-            strict=True,
-        )
-        predicted = np.array([read_curve(self.times, *guess) for guess in guesses])
+        guess = monotone(scale.undo(scaled - typical * time)), curves.value - typical * value
+        predicted = read_for_scoring(self.times, *guess, self.truth)
         errors = np.sqrt(((predicted - self.truth) ** 2).mean(axis=1)) / self.size
         estimate = max(math.sqrt(np.average(errors**2, weights=self.shares)), _SOLVER_NOISE)
         return Trial(
@@ -102,18 +101,19 @@ class Judge:
             hyper,
             errors,
             typical[:, 0],
-            time * scale.stretch(curves.time),
+            time,
             value,
         )
 
     def model(self, trial: Trial) -> StateModel:
         """Turn the residuals into a band: a shift in time where steep, in value where flat."""
         curves = trial.curves
-        across = trial.value_residuals - curves.slopes * trial.time_residuals
+        slopes, stretch = curves.slopes(), TimeScale(curves.time, trial.power).stretch(curves.time)
+        across = trial.value_residuals - slopes * stretch * trial.time_residuals
         steep = 10 * (np.ptp(curves.value) or 1) / (self.end - self.start)
         if curves.name == FIXED_GRID:
             steep = math.inf
-        spread = _BAND_FACTOR * np.abs(across) / np.hypot(1, curves.slopes / steep)
+        spread = _BAND_FACTOR * np.abs(across) / np.hypot(1, slopes / steep)
         # A residual's zero crossings are chance, so its envelope is taken.
         spread = maximum_filter1d(spread, 9, axis=1)
         return StateModel(
