@@ -1,4 +1,4 @@
-"""The aligned surrogate's error, estimate, band and cost, on built-in and other problems."""
+"""The aligned surrogate's error, estimate, band and cost, on familiar and held-out problems."""
 
 import argparse
 import timeit
@@ -6,6 +6,7 @@ import warnings
 
 import stiffscope as ss
 from cases import BUILT_IN, OTHERS, Case, Truth
+from held_out import HELD_OUT
 from report import clear_caches, print_table, timed
 
 
@@ -44,7 +45,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     seed = parser.parse_args().seed
     warnings.simplefilter("ignore", ss.AccuracyWarning)
-    print_table([measure(case, seed) for case in BUILT_IN + OTHERS])
+    for cases in (BUILT_IN + OTHERS, HELD_OUT):
+        print_table([measure(case, seed) for case in cases])
 
 
 if __name__ == "__main__":
