@@ -3,25 +3,32 @@
 import argparse
 import timeit
 import warnings
+from collections.abc import Callable
+from functools import partial
 
 import stiffscope as ss
 from cases import BUILT_IN, OTHERS, Case, Truth
 from held_out import HELD_OUT
-from report import clear_caches, print_table, timed
+from report import clear_caches, print_table
+
+
+def best_of_three(*jobs: Callable[[], object]) -> list[float]:
+    """Seconds for each job, from empty caches. They take turns, so that a slow spell hits all."""
+    rounds = [[timeit.timeit(job, clear_caches, number=1) for job in jobs] for _ in range(3)]
+    return [min(seconds) for seconds in zip(*rounds, strict=True)]
 
 
 def measure(case: Case, seed: int) -> dict[str, object]:
     truth = Truth(case.problem, case.state, seed)
-    clear_caches()
-    fit_seconds, surrogate = timed(lambda: ss.fit_surrogate(case.problem, case.solves, seed=seed))
-    clear_caches()
+    fit = partial(ss.fit_surrogate, case.problem, case.solves, seed=seed)
+    surrogate = fit()
     points = [surrogate.box.values(point) for point in surrogate._points]
-    solve_seconds, _ = timed(lambda: [case.problem.solve(point) for point in points])
+    fit_seconds, solve_seconds = best_of_three(fit, lambda: [case.problem.solve(p) for p in points])
     times = surrogate.clock.grid(1000)
     curve_seconds = (
         timeit.timeit(lambda: surrogate.predict(times, None, case.state), number=100) / 100
     )
-    baseline = ss.fit_surrogate(case.problem, case.solves, seed=seed, align=False)
+    baseline = fit(align=False)
     (error, coverage, width), (fixed_error, _, _) = (
         truth.score(s.predict(truth.times, truth.parameters, case.state))
         for s in (surrogate, baseline)
