@@ -115,6 +115,15 @@ def test_csv_holds_the_plotted_numbers_and_no_formula():
     assert rows == [["'=a", "e"], ["'+b", "-1.5"], ["' @c", "2.0"], ["'-d", "3.0"]]
 
 
+def test_figures_of_one_structure_share_no_model():
+    charts = [solution(DECAY, "x", 1, {"k": k}).charts["original"] for k in (1, 3)]
+    first, second = (LiveFigure("x", chart).model for chart in charts)
+    assert not first.references() & second.references()
+    for figure, k in ((first, 1), (second, 3)):
+        curve = figure.renderers[0].data_source.data
+        np.testing.assert_allclose(curve["y"], np.exp(-k * curve["x"]), atol=1e-6)
+
+
 def test_a_figure_is_freed_with_its_page():
     figure = weakref.ref(LiveFigure("x", solution(DECAY, "x", 1, {}).charts["original"]).model)
     gc.collect()
