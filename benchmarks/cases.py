@@ -89,9 +89,7 @@ class Truth:
     def __init__(self, problem: ss.Problem, state: str, seed: int = 0) -> None:
         box = problem.box
         self.unit = np.random.default_rng([seed, 2]).random((20, box.dimensions))
-        self.parameters = {
-            p.name: p.from_unit(u) for p, u in zip(box.varied, self.unit.T, strict=True)
-        }
+        self.parameters = box.columns(self.unit)
         self.times = problem.clock.grid(4001)
         runs = (problem.solve(box.values(point), rtol=1e-12) for point in self.unit)
         self.values = np.array([run.at(self.times, state) for run in runs])

@@ -78,13 +78,13 @@ def fit_hyperparameters(points: Array, outputs: Array, nu: float) -> Hyperparame
         value, pull, trace = profile_likelihood(matrix, root, nugget)
         return value, np.append(radial_gradient(pull, points / scales, nu), trace * nugget)
 
-    guesses = {
-        (*[scale] * dimensions, nugget): profile(matrix, root, nugget).value
-        for scale in (0.05, 0.15, 0.4, 1, 3)
-        for matrix in [radial_correlation(points, points, np.full(dimensions, scale), nu)]
-        for nugget in (1e-13, 1e-7)
-    }
+    guesses = {}
+    for scale in (0.05, 0.15, 0.4, 1, 3):
+        scales = np.full(dimensions, scale)
+        matrix = radial_correlation(points, points, scales, nu)
+        for nugget in (1e-13, 1e-7):
+            guesses[*scales, nugget] = profile(matrix, root, nugget).value
     start = np.log(max(guesses, key=guesses.__getitem__))
     bounds = np.log([*[_SCALE_BOUNDS] * dimensions, _NUGGET_BOUNDS])
-    logs, _ = maximize(likelihood, [start], bounds, count)
+    logs = maximize(likelihood, [start], bounds, count)
     return Hyperparameters(nu, np.exp(logs[:-1]), math.exp(logs[-1]))

@@ -110,8 +110,8 @@ def maximize(
     starts: Sequence[Array],
     bounds: Array,
     count: int,
-) -> tuple[Array, float]:
-    """The best place found from any start, and the likelihood there, for `count` points."""
+) -> Array:
+    """The best place found from any start, for a likelihood of `count` points."""
 
     def loss(logs: Array) -> tuple[float, Array]:
         value, gradient = likelihood(logs)
@@ -123,20 +123,18 @@ def maximize(
         minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         for start in starts
     ]
-    best = min(searches, key=lambda search: search.fun)
-    return best.x, -float(best.fun) * count
+    return min(searches, key=lambda search: search.fun).x
 
 
-def fit_scales(
-    points: Array, values: Array, nu: float, starts: Sequence[Array]
-) -> tuple[Array, float]:
-    """The product kernel's length scales of largest likelihood, and that likelihood."""
+def fit_scales(points: Array, values: Array, nu: float, starts: Sequence[Array]) -> Array:
+    """The product kernel's length scales of largest likelihood for the standardized values."""
+    values = standardize(values)[0]
     if not values.any():
-        return starts[0], 0.0
-    logs, value = maximize(
+        return starts[0]
+    logs = maximize(
         lambda logs: log_likelihood(logs, points, values, nu),
         [np.log(start) for start in starts],
         np.log([SCALE_BOUNDS] * points.shape[1]),
         len(points),
     )
-    return np.exp(logs), value
+    return np.exp(logs)

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 from stiffscope.arrays import Array
 from stiffscope.gp.correlation import correlation
-from stiffscope.gp.likelihood import fit_scales, standardize
+from stiffscope.gp.likelihood import fit_scales
 from stiffscope.gp.posterior import Posterior
 
 CANDIDATES = 4096
@@ -99,7 +99,7 @@ class Learner:
         starts = [self.scales(n)] if self.fits else []
         if n <= _RESTARTS_UP_TO or not starts:
             starts.append(np.array([max(2 / n, 0.02)] + [1.0] * (inputs - 1)))
-        self.fits[n], _ = fit_scales(self.points, standardize(self.values)[0], self.nu, starts)
+        self.fits[n] = fit_scales(self.points, self.values, self.nu, starts)
         self._work = None
 
     def mean_on_grid(self, rest: Array) -> Array:

@@ -107,10 +107,14 @@ class Box:
                 raise StiffscopeError(unknown("parameter", name, self.parameters))
         return values or {}
 
+    def columns(self, unit: ArrayLike) -> dict[str, Array]:
+        """The varied parameters at points of shape (k, dimensions), or at one point."""
+        pairs = zip(self.varied, np.transpose(unit), strict=True)
+        return {parameter.name: parameter.from_unit(u) for parameter, u in pairs}
+
     def values(self, unit: ArrayLike) -> dict[str, float]:
         """The varied parameters at one point of the cube."""
-        pairs = zip(self.varied, np.asarray(unit), strict=True)
-        return {parameter.name: float(parameter.from_unit(u)) for parameter, u in pairs}
+        return {name: float(value) for name, value in self.columns(unit).items()}
 
     def unit(self, values: Mapping[str, ArrayLike] | None) -> Array:
         """Points of shape (..., dimensions). Omitted parameters take their centre."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stiffscope.arrays import Array
-from stiffscope.gp.likelihood import fit_scales, standardize
+from stiffscope.gp.likelihood import fit_scales
 from stiffscope.gp.posterior import Posterior
 from stiffscope.learning.metrics import relative_error
 from stiffscope.learning.prediction import monotone
@@ -27,7 +27,7 @@ class Contrast(NamedTuple):
 def _learned(values: Array, nu: float) -> Array:
     """A GP through equally spaced samples, on the fine grid."""
     inputs = np.linspace(0, 1, len(values))[:, None]
-    scales, _ = fit_scales(inputs, standardize(values)[0], nu, [np.array([2 / len(values)])])
+    scales = fit_scales(inputs, values, nu, [np.array([2 / len(values)])])
     return Posterior(inputs, values, scales, nu).mean(_FINE[:, None])
 
 

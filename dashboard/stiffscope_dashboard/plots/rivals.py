@@ -20,8 +20,7 @@ def tested_error(surrogate: Surrogate, state: str, seed: int) -> float:
     """The error at the test points of the paper's design, so that all three are comparable."""
     assert surrogate.problem
     unit, times, truth = true_curves(surrogate.problem, state, seed, rtol=1e-11)
-    values = {p.name: p.from_unit(u) for p, u in zip(surrogate.box.varied, unit.T, strict=True)}
-    return relative_error(surrogate.predict(times, values, state).mean, truth)
+    return relative_error(surrogate.predict(times, surrogate.box.columns(unit), state).mean, truth)
 
 
 def baseline_error(problem: Problem, state: str, seed: int, solves: int) -> float:

@@ -16,6 +16,10 @@ from stiffscope_dashboard.widgets.echo import OwnChange
 _NOTCHES = 200
 
 
+def _notch(parameter: Parameter, value: float) -> int:
+    return round(float(parameter.to_unit(value)) * _NOTCHES)
+
+
 class PointSliders(pn.viewable.Viewer):
     """Shows and sets `store.point`. Call `refresh` when it may have changed."""
 
@@ -39,7 +43,7 @@ class PointSliders(pn.viewable.Viewer):
         with self._refreshing:
             for parameter, (slider, field) in self._rows.items():
                 value = self._store.point[parameter.name]
-                slider.value = round(float(parameter.to_unit(value)) * _NOTCHES)
+                slider.value = _notch(parameter, value)
                 field.value = format_number(value)
 
     def _row(self, parameter: Parameter) -> tuple[pmui.IntSlider, pmui.TextInput]:
@@ -48,7 +52,7 @@ class PointSliders(pn.viewable.Viewer):
         slider = pmui.IntSlider(
             start=0,
             end=_NOTCHES,
-            value=round(float(parameter.to_unit(value)) * _NOTCHES),
+            value=_notch(parameter, value),
             label=parameter.name + f": {parameter}" * has_room,
             show_value=False,
             tooltips=False,

@@ -66,5 +66,6 @@ def test_incremental_posterior_agrees_with_scikit_learn(nu):
 def test_fit_reaches_scikit_learns_optimum(nu):
     kernel = ConstantKernel() * ProductKernel(SCALES, (1e-3, 1e2), nu)
     peer = GaussianProcessRegressor(kernel, alpha=NUGGET, normalize_y=True).fit(X, Y)
-    _, likelihood = fit_scales(X, standardize(Y)[0], nu, [SCALES])
+    scales = fit_scales(X, Y, nu, [SCALES])
+    likelihood, _ = log_likelihood(np.log(scales), X, standardize(Y)[0], nu)
     assert likelihood > peer.log_marginal_likelihood_value_ - 0.1
