@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 import stiffscope as ss
-from stiffscope.learning.metrics import relative_error
+from stiffscope.metrics import relative_error
 
 
 class Case(NamedTuple):

@@ -15,8 +15,8 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 
 import stiffscope as ss
 from report import print_table, timed
-from stiffscope.learning.learner import REUSE_DISTANCE, candidate_points, initial_points, next_refit
-from stiffscope.learning.targets import Examiner, Targets
+from stiffscope.design.learner import REUSE_DISTANCE, candidate_points, initial_points, next_refit
+from stiffscope.design.targets import Examiner, Targets
 
 PROBLEM = ss.load_problem("tunnel_diode")
 

@@ -5,8 +5,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 import stiffscope as ss
 from report import print_table
-from stiffscope.learning.metrics import convergence_rate
-from stiffscope.learning.published import paper_studies
+from stiffscope.design.published import paper_studies
+from stiffscope.metrics import convergence_rate
 
 
 def main() -> None:

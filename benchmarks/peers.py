@@ -19,7 +19,7 @@ import stiffscope as ss
 from cases import BUILT_IN, Case, Truth
 from report import clear_caches, print_table, timed
 from stiffscope.arrays import Array
-from stiffscope.learning.metrics import relative_error
+from stiffscope.metrics import relative_error
 
 Predictor = Callable[[Array], Array]
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
-from stiffscope.learning.targets import _warp
+from stiffscope.design.targets import _warp
 from stiffscope.problems.problem import _solve
 
 T = TypeVar("T")

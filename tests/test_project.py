@@ -17,7 +17,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # A module may import from its own layer, and from those before it.
 LAYERS = {
-    "core/stiffscope": "errors threads arrays text curves problems io warping gp learning __init__",
+    "core/stiffscope": (
+        "errors threads arrays text curves metrics language solving problems tables storage "
+        "warping gp design surrogate analysis __init__"
+    ),
     "dashboard/stiffscope_dashboard": (
         "formatting sources charts plots lessons jobs store widgets export views sidebar app "
         "notebook cli __init__"

@@ -1,19 +1,19 @@
 """Gaussian-process surrogates of parameterized stiff ODEs. This file lists the public API."""
 
+from stiffscope.analysis.sensitivity import propagate, sobol_indices
+from stiffscope.design.sequential import SequentialDesign
+from stiffscope.design.study import convergence_study
 from stiffscope.errors import AccuracyWarning, StiffscopeError
 from stiffscope.gp.kernel import ProductKernel
-from stiffscope.io.exports import read_runs
-from stiffscope.learning.aligned.fitting import fit_surrogate, load_surrogate
-from stiffscope.learning.aligned.surrogate import Surrogate
-from stiffscope.learning.design import SequentialDesign
-from stiffscope.learning.prediction import Prediction
-from stiffscope.learning.sensitivity import propagate, sobol_indices
-from stiffscope.learning.study import convergence_study
 from stiffscope.problems.callables import problem_from_function, problem_from_simulator
 from stiffscope.problems.library import load_problem
 from stiffscope.problems.parser import parse_problem
 from stiffscope.problems.problem import Problem
 from stiffscope.problems.trajectory import Trajectory
+from stiffscope.surrogate.fitting import fit_surrogate, load_surrogate
+from stiffscope.surrogate.surrogate import Surrogate
+from stiffscope.tables.reading import read_runs
+from stiffscope.warping.prediction import Prediction
 from stiffscope.warping.warp import Warp, reparameterize
 
 __all__ = [

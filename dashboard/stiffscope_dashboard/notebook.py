@@ -11,9 +11,9 @@ import pandas as pd
 
 from stiffscope import Problem, SequentialDesign, StiffscopeError, Surrogate
 from stiffscope.arrays import whole_number
+from stiffscope.design.study import Method
 from stiffscope.errors import unknown
 from stiffscope.gp.correlation import check_nu
-from stiffscope.learning.study import Method
 from stiffscope_dashboard.charts.elements import to_layout
 from stiffscope_dashboard.lessons.course import LESSONS
 from stiffscope_dashboard.lessons.lesson import Clicks

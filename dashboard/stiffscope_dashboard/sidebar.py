@@ -6,9 +6,9 @@ from typing import Any
 import panel as pn
 
 from stiffscope import Problem, StiffscopeError, load_problem
+from stiffscope.language.statements import parse_setting
 from stiffscope.problems.equations import EquationSystem
 from stiffscope.problems.library import BUILT_IN
-from stiffscope.problems.statements import parse_setting
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.plots.axes import MUS, NUS
 from stiffscope_dashboard.plots.survey import check, survey

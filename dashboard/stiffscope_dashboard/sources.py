@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from stiffscope import Problem, Surrogate, Trajectory
-from stiffscope.learning.targets import RTOL
+from stiffscope.design.targets import RTOL
 from stiffscope.problems.runs import Runs
 
 Curves = Problem | Runs

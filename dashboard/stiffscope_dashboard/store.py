@@ -5,9 +5,9 @@ import uuid
 import param
 
 from stiffscope import Problem, load_problem
+from stiffscope.design.sequential import ERRORS, MAX_POINTS
+from stiffscope.design.study import Method
 from stiffscope.gp.correlation import SMOOTHNESSES
-from stiffscope.learning.design import ERRORS, MAX_POINTS
-from stiffscope.learning.study import Method
 from stiffscope_dashboard.lessons.course import LESSONS
 from stiffscope_dashboard.plots.axes import MUS
 from stiffscope_dashboard.sources import Source

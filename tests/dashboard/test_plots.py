@@ -14,7 +14,7 @@ from bokeh.document import Document
 
 import stiffscope as ss
 import stiffscope_dashboard as sd
-from stiffscope.learning.study import Method
+from stiffscope.design.study import Method
 from stiffscope.problems.library import BUILT_IN
 from stiffscope_dashboard.app import VIEWS
 from stiffscope_dashboard.charts.figure import LiveFigure

@@ -12,9 +12,9 @@ from stiffscope.arrays import Array, finite_array
 from stiffscope.errors import SolveError, StiffscopeError
 from stiffscope.problems.parameters import Parameter
 from stiffscope.problems.problem import Problem, checked_span
-from stiffscope.problems.solver import RightHandSide, Undefined
 from stiffscope.problems.systems import OdeSystem, System
 from stiffscope.problems.trajectory import Trajectory
+from stiffscope.solving.solver import RightHandSide, Undefined
 
 
 class _CallableSystem(System):

@@ -10,11 +10,11 @@ import numpy as np
 
 from stiffscope.arrays import Array
 from stiffscope.errors import SolveError
-from stiffscope.problems.expressions import Expression, names_in
-from stiffscope.problems.functions import why_undefined
-from stiffscope.problems.solver import RightHandSide, Undefined
+from stiffscope.language.expressions import Expression, names_in
+from stiffscope.language.operations import why_undefined
+from stiffscope.language.tape import Tape
 from stiffscope.problems.systems import OdeSystem
-from stiffscope.problems.tape import Tape
+from stiffscope.solving.solver import RightHandSide, Undefined
 
 _MAX_JACOBIAN_STEPS = 50_000
 

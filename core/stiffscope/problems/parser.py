@@ -6,11 +6,11 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import takewhile
 
 from stiffscope.errors import ModelError, StiffscopeError, unknown
+from stiffscope.language.expressions import names_in
+from stiffscope.language.statements import Statement, parse_statement
 from stiffscope.problems.equations import Equation, EquationSystem
-from stiffscope.problems.expressions import names_in
 from stiffscope.problems.parameters import Parameter
 from stiffscope.problems.problem import Problem, checked_span
-from stiffscope.problems.statements import Statement, parse_statement
 from stiffscope.text import decode, plain_lines
 
 MAX_CHARACTERS = 20_000

@@ -12,9 +12,9 @@ from stiffscope.arrays import finite_number
 from stiffscope.errors import SolveError, StiffscopeError, unknown
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import MAX_VARIED, Box, Parameter, describe
-from stiffscope.problems.solver import DEFAULT_RTOL
 from stiffscope.problems.systems import System
 from stiffscope.problems.trajectory import Trajectory
+from stiffscope.solving.solver import DEFAULT_RTOL
 
 SOLVE_CACHE_BYTES = 128_000_000
 

@@ -8,8 +8,8 @@ from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
 from stiffscope.curves import cropped
-from stiffscope.problems.solver import DEFAULT_RTOL, Earlier, RightHandSide, integrate
 from stiffscope.problems.trajectory import Trajectory
+from stiffscope.solving.solver import DEFAULT_RTOL, Earlier, RightHandSide, integrate
 
 
 class System(ABC):

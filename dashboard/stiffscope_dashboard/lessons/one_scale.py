@@ -6,7 +6,7 @@ import numpy as np
 
 from stiffscope import Problem, parse_problem, reparameterize
 from stiffscope.gp.posterior import Posterior
-from stiffscope.learning.metrics import relative_error
+from stiffscope.metrics import relative_error
 from stiffscope_dashboard.charts.chart import Chart, line, points, rule
 from stiffscope_dashboard.formatting import percent, short
 from stiffscope_dashboard.lessons.lesson import Control, Figure, Lesson, slider, van_der_pol

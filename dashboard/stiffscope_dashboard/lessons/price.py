@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from stiffscope import Problem, SequentialDesign
-from stiffscope.learning.aligned.inspection import aligned_curves
-from stiffscope.learning.metrics import relative_error
+from stiffscope.metrics import relative_error
+from stiffscope.surrogate.inspection import aligned_curves
 from stiffscope_dashboard.charts.chart import Chart, Charts, image, line
 from stiffscope_dashboard.formatting import percent
 from stiffscope_dashboard.lessons.lesson import Control, Figure, Lesson, slider, van_der_pol

@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor
 
 from stiffscope import ProductKernel
-from stiffscope.learning.prediction import Z_95
+from stiffscope.warping.prediction import Z_95
 from stiffscope_dashboard.charts.chart import Chart, band, line, points, rule
 from stiffscope_dashboard.formatting import short
 from stiffscope_dashboard.lessons.lesson import Clicks, Control, Figure, Lesson, slider, van_der_pol

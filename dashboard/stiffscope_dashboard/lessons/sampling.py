@@ -4,8 +4,8 @@ import numpy as np
 
 from stiffscope import reparameterize
 from stiffscope.gp.posterior import Posterior
-from stiffscope.learning.metrics import relative_error
-from stiffscope.learning.prediction import Z_95
+from stiffscope.metrics import relative_error
+from stiffscope.warping.prediction import Z_95
 from stiffscope_dashboard.charts.chart import Chart, band, line, points
 from stiffscope_dashboard.formatting import percent
 from stiffscope_dashboard.lessons.lesson import Clicks, Control, Figure, Lesson, van_der_pol

@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 
 from stiffscope import Problem
 from stiffscope.arrays import Array
-from stiffscope.problems.solver import RightHandSide
 from stiffscope.problems.systems import OdeSystem
+from stiffscope.solving.solver import RightHandSide
 
 
 class Steps(NamedTuple):

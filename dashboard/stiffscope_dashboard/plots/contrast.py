@@ -7,8 +7,8 @@ import numpy as np
 from stiffscope.arrays import Array
 from stiffscope.gp.likelihood import fit_scales
 from stiffscope.gp.posterior import Posterior
-from stiffscope.learning.metrics import relative_error
-from stiffscope.learning.prediction import monotone
+from stiffscope.metrics import relative_error
+from stiffscope.warping.prediction import monotone
 from stiffscope.warping.warp import Warp
 from stiffscope_dashboard.charts.chart import Chart, Charts, line, points
 from stiffscope_dashboard.formatting import percent

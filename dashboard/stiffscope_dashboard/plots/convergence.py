@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stiffscope.learning.published import PaperStudy
-from stiffscope.learning.study import Method, summarize
+from stiffscope.design.published import PaperStudy
+from stiffscope.design.study import Method, summarize
 from stiffscope_dashboard.charts.chart import Chart, Layer, line, points
 from stiffscope_dashboard.charts.palette import MARKERS
 

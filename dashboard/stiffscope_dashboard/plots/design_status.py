@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from stiffscope.learning.replay import length_scales, was_refitted
+from stiffscope.design.replay import length_scales, was_refitted
 from stiffscope_dashboard.charts.chart import Charts
 from stiffscope_dashboard.plots.design import Pair, design_charts
 

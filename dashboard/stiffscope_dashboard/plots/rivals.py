@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from stiffscope import Problem, Surrogate
-from stiffscope.learning.metrics import relative_error
-from stiffscope.learning.targets import true_curves
+from stiffscope.design.targets import true_curves
+from stiffscope.metrics import relative_error
 from stiffscope_dashboard.charts.chart import Chart, line, points
 from stiffscope_dashboard.plots.convergence import error_axes
 from stiffscope_dashboard.plots.training import train

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from stiffscope.design.learner import initial_points
 from stiffscope.errors import SolveError
-from stiffscope.learning.learner import initial_points
 from stiffscope.problems.problem import Problem
 from stiffscope.warping.extrema import find_extrema
 

@@ -8,8 +8,8 @@ from contextlib import AbstractContextManager
 from cachetools import LRUCache
 
 from stiffscope import AccuracyWarning, Problem, Surrogate, fit_surrogate
-from stiffscope.learning.aligned.training import next_stage
 from stiffscope.problems.runs import Runs
+from stiffscope.surrogate.training import next_stage
 
 _under_way: LRUCache[tuple[Problem, int, bool], Surrogate] = LRUCache(2)
 _lock = threading.Lock()  # a Dask worker runs jobs on several threads

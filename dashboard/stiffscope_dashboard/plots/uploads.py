@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from stiffscope import Problem, StiffscopeError, parse_problem
-from stiffscope.io.exports import Reading, interpret, read_tables
 from stiffscope.problems.runs import Runs
+from stiffscope.tables.reading import Reading, interpret, read_tables
 from stiffscope_dashboard.charts.chart import Chart, line
 from stiffscope_dashboard.plots.axes import TIME
 from stiffscope_dashboard.plots.survey import check

@@ -8,11 +8,11 @@ import numpy as np
 
 from stiffscope import Problem, Surrogate
 from stiffscope.arrays import Array
-from stiffscope.learning.aligned.inspection import aligned_curves
-from stiffscope.learning.metrics import relative_error
+from stiffscope.metrics import relative_error
 from stiffscope.problems.parameters import describe
-from stiffscope.problems.solver import DEFAULT_RTOL
 from stiffscope.problems.trajectory import Trajectory
+from stiffscope.solving.solver import DEFAULT_RTOL
+from stiffscope.surrogate.inspection import aligned_curves
 from stiffscope_dashboard.charts.chart import Chart, band, line
 from stiffscope_dashboard.plots.axes import TIME, shown_time
 from stiffscope_dashboard.sources import Point

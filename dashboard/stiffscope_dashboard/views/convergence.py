@@ -6,9 +6,9 @@ import pandas as pd
 import panel_material_ui as pmui
 
 from stiffscope import SequentialDesign
-from stiffscope.learning.design import Record
-from stiffscope.learning.published import PaperStudy, matching_study
-from stiffscope.learning.study import Method
+from stiffscope.design.published import PaperStudy, matching_study
+from stiffscope.design.sequential import Record
+from stiffscope.design.study import Method
 from stiffscope_dashboard.charts.palette import MARKERS
 from stiffscope_dashboard.charts.pane import ChartGrid
 from stiffscope_dashboard.export.script import call

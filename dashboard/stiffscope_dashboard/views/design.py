@@ -6,8 +6,8 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from stiffscope.learning.learner import initial_points
-from stiffscope.learning.study import Method
+from stiffscope.design.learner import initial_points
+from stiffscope.design.study import Method
 from stiffscope_dashboard.charts.pane import ChartGrid
 from stiffscope_dashboard.plots.design import Pair
 from stiffscope_dashboard.plots.design_status import design_frame

@@ -1,9 +1,9 @@
 """Running sequential designs as chains of short, shared jobs."""
 
 from stiffscope import SequentialDesign
-from stiffscope.learning.design import MAX_POINTS
-from stiffscope.learning.replay import stretch_end
-from stiffscope.learning.study import Method
+from stiffscope.design.replay import stretch_end
+from stiffscope.design.sequential import MAX_POINTS
+from stiffscope.design.study import Method
 from stiffscope_dashboard.views.base import View
 
 

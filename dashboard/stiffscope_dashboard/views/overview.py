@@ -3,8 +3,8 @@
 from collections.abc import AsyncIterator, Sequence
 
 from stiffscope import Surrogate
-from stiffscope.learning.aligned.inspection import for_state
-from stiffscope.learning.study import Method
+from stiffscope.design.study import Method
+from stiffscope.surrogate.inspection import for_state
 from stiffscope_dashboard.charts.chart import Charts
 from stiffscope_dashboard.charts.pane import ChartGrid
 from stiffscope_dashboard.plots.analysis import analyse

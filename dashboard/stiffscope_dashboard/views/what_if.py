@@ -9,9 +9,9 @@ import panel as pn
 import panel_material_ui as pmui
 
 from stiffscope import AccuracyWarning, Problem, StiffscopeError, Surrogate
-from stiffscope.learning.aligned.inspection import for_state, notes_on
-from stiffscope.learning.aligned.surrogate import default_solves, surrogate_to_bytes
 from stiffscope.problems.runs import Runs
+from stiffscope.surrogate.inspection import for_state, notes_on
+from stiffscope.surrogate.surrogate import default_solves, surrogate_to_bytes
 from stiffscope_dashboard.charts.chart import Charts
 from stiffscope_dashboard.charts.pane import ChartGrid
 from stiffscope_dashboard.export.script import call

@@ -5,8 +5,8 @@ from contextlib import suppress
 from html import escape
 from typing import NamedTuple
 
+from stiffscope.language.expressions import Expression, fold
 from stiffscope.problems.equations import EquationSystem
-from stiffscope.problems.expressions import Expression, fold
 from stiffscope.problems.parameters import format_number
 
 _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)

@@ -6,8 +6,8 @@ from typing import Any
 import panel as pn
 
 from stiffscope import StiffscopeError
-from stiffscope.io.exports import MAX_BYTES, Reading
 from stiffscope.problems.parameters import format_number
+from stiffscope.tables.reading import MAX_BYTES, Reading
 from stiffscope_dashboard.charts.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.plots.uploads import Attempt, preview, read_upload, runs_table

@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 
 from stiffscope import Problem, StiffscopeError
-from stiffscope.problems.functions import FUNCTIONS
+from stiffscope.language.operations import FUNCTIONS
 from stiffscope.problems.library import MAX_FILE_BYTES
 from stiffscope.problems.parser import MAX_CHARACTERS
 from stiffscope.text import decode

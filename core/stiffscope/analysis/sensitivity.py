@@ -1,0 +1,167 @@
+"""What uncertain parameters do to a state: quantile bands and Sobol indices."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from stiffscope.arrays import Array, whole_number, within
+from stiffscope.errors import StiffscopeError
+from stiffscope.problems.parameters import Box
+from stiffscope.surrogate.acquisition import spread_points
+from stiffscope.surrogate.surrogate import Surrogate
+from stiffscope.threads import one_blas_thread
+from stiffscope.warping.prediction import read_curve
+
+FEATURES = ("peak", "time of peak", "period", "final value")
+_MAX_SAMPLES = 2**16
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """`over_time` has one row per time and `features` one per feature, with the same columns."""
+
+    over_time: pd.DataFrame
+    features: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class SobolIndices:
+    """The share of the variance due to each parameter alone, and with all its interactions."""
+
+    first_order: Outcomes
+    total_order: Outcomes
+
+
+def features(t: Array, x: Array) -> Array:
+    """The `FEATURES` of a finely sampled curve. With fewer than two rises the period is NaN.
+
+    Of peaks within 0.1% of the highest the first counts, so that equal peaks give a steady answer.
+    The period is the time between the last two rises through half height.
+    """
+    peak, height = x.max(), np.ptp(x)
+    first = np.argmax(x >= peak - 1e-3 * height)
+    first += np.argmax(np.append(np.diff(x[first:]) <= 0, True))
+    above = x - (peak - height / 2)
+    i = np.flatnonzero((above[:-1] < 0) & (above[1:] >= 0))[-2:]
+    rises = t[i] - above[i] * (t[i + 1] - t[i]) / (above[i + 1] - above[i])
+    period = rises[1] - rises[0] if len(rises) == 2 and height > 1e-9 * abs(peak) else math.nan
+    return np.array([peak, t[first], period, x[-1]])
+
+
+def _outputs(
+    surrogate: Surrogate, state: str | None, times: Array, distributions: Mapping[str, Any] | None
+) -> Callable[[Array], Array]:
+    """A map from uniform samples (k, d) to values at `times` and features, (k, times + 4)."""
+    model, clock = surrogate._model(state), surrogate.clock
+    axis, end = np.append(clock.checked(times), clock.span[1]), clock.span[1]
+
+    def evaluate(uniform: Array) -> Array:
+        rows = []
+        for time, value in model.curves(_distributed(surrogate.box, uniform, distributions)):
+            sampled, inside = read_curve(axis, time, value), time < end
+            t = clock.from_axis(np.append(time[inside], end))
+            rows.append(np.append(sampled[:-1], features(t, np.append(value[inside], sampled[-1]))))
+        return np.array(rows)
+
+    return evaluate
+
+
+def _distributed(box: Box, uniform: Array, distributions: Mapping[str, Any] | None) -> Array:
+    points = uniform.copy()
+    for name, distribution in box.check_names(distributions).items():
+        parameter = box.parameters[name]
+        if not parameter.varies or not hasattr(distribution, "ppf"):
+            raise StiffscopeError(f"{name} needs a range, and a distribution from scipy.stats.")
+        low, high = distribution.cdf([parameter.low, parameter.high])
+        if not high - low >= 0.95:
+            raise StiffscopeError(
+                f"Only {high - low:.0%} of the distribution of {name} lies in its range "
+                f"{parameter}; widen the range."
+            )
+        column = box.varied.index(parameter)
+        values = distribution.ppf(low + (high - low) * uniform[:, column])
+        points[:, column] = parameter.to_unit(np.clip(values, parameter.low, parameter.high))
+    return points
+
+
+def _times(surrogate: Surrogate, times: ArrayLike | None) -> Array:
+    clock = surrogate.clock
+    return clock.grid(200) if times is None else within(times, clock.start, clock.end, "t").ravel()
+
+
+def _power_of_two(samples: int) -> int:
+    return 1 << (whole_number(samples, "samples", 8, _MAX_SAMPLES) - 1).bit_length()
+
+
+def _outcomes(table: Array, times: Array, columns: Sequence[Any]) -> Outcomes:
+    return Outcomes(
+        pd.DataFrame(table[: len(times)], pd.Index(times, name="t"), columns),
+        pd.DataFrame(table[len(times) :], pd.Index(FEATURES, name="feature"), columns),
+    )
+
+
+@one_blas_thread
+def propagate(
+    surrogate: Surrogate,
+    state: str | None = None,
+    times: ArrayLike | None = None,
+    *,
+    quantiles: Sequence[float] = (0.05, 0.25, 0.5, 0.75, 0.95),
+    distributions: Mapping[str, Any] | None = None,
+    samples: int = 1024,
+    seed: int = 0,
+) -> Outcomes:
+    """Quantiles of a state and of its features, one column per quantile.
+
+    Each parameter is uniform on its range (log-uniform on a log range), unless `distributions`
+    gives a frozen `scipy.stats` distribution for it, which is cut off at the range.
+    """
+    grid, levels = _times(surrogate, times), within(quantiles, 0, 1, "quantile")
+    uniform = spread_points(surrogate.box.dimensions, _power_of_two(samples), seed)
+    outputs = _outputs(surrogate, state, grid, distributions)(uniform)
+    return _outcomes(np.quantile(outputs, levels, axis=0).T, grid, list(quantiles))
+
+
+@one_blas_thread
+def sobol_indices(
+    surrogate: Surrogate,
+    state: str | None = None,
+    times: ArrayLike | None = None,
+    *,
+    distributions: Mapping[str, Any] | None = None,
+    samples: int = 1024,
+    seed: int = 0,
+) -> SobolIndices:
+    """Sobol indices over time and of the features, one column per varied parameter.
+
+    The parameters are distributed as for `propagate`. An output that does not vary has indices
+    of 0, and a feature that is undefined for some parameters has NaN.
+    """
+    names = [parameter.name for parameter in surrogate.box.varied]
+    if not names:
+        raise StiffscopeError("Sobol indices need at least one parameter with a range.")
+    grid, count = _times(surrogate, times), _power_of_two(samples)
+    evaluate = _outputs(surrogate, state, grid, distributions)
+    a, b = np.hsplit(spread_points(2 * len(names), count, seed), 2)
+    mixed = [np.where(column, b, a) for column in np.eye(len(names), dtype=bool)]
+    outputs = np.array([evaluate(sample).T for sample in (a, b, *mixed)])
+
+    undefined = np.isnan(outputs).any(axis=(0, 2))
+    outputs[:, undefined] = 0
+    varies = np.ptp(outputs, axis=(0, 2)) > 1e-11 * np.abs(outputs).max(axis=(0, 2))
+    tables = np.zeros((2, len(varies), len(names)))
+    if varies.any():
+        # One output twice over, since SciPy fails on a single output of a single input.
+        f = outputs[:, np.append(np.flatnonzero(varies), np.argmax(varies))]
+        result = stats.sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=count)
+        tables[:, varies] = np.reshape(
+            [result.first_order, result.total_order], (2, -1, len(names))
+        )[:, :-1]
+    tables[:, undefined] = math.nan
+    return SobolIndices(*(_outcomes(table, grid, names) for table in tables))

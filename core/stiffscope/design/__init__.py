@@ -1,0 +1,1 @@
+"""The paper's method: the sequential design, studies of it, and the published figures."""

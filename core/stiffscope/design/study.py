@@ -1,0 +1,88 @@
+"""Convergence studies: several designs on one problem, compared."""
+
+import math
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+
+from stiffscope.design.sequential import SequentialDesign
+from stiffscope.errors import StiffscopeError
+from stiffscope.metrics import convergence_rate
+from stiffscope.problems.problem import Problem
+from stiffscope.threads import one_blas_thread
+
+
+class Method(NamedTuple):
+    mu: float | None
+    nu: float
+
+    def __str__(self) -> str:
+        kind = "conventional" if self.mu is None else f"μ = {self.mu:g}"
+        return f"{kind}, ν = {self.nu:g}".replace("inf", "∞")
+
+
+@one_blas_thread
+def convergence_study(
+    problem: Problem,
+    state: str | None = None,
+    methods: Iterable[tuple[float | None, float]] = ((None, 1), (1, 1)),
+    *,
+    n: int = 200,
+    seed: int = 0,
+    executor: Executor | None = None,
+) -> dict[Method, pd.DataFrame]:
+    """Run one design per (μ, ν) to `n` points, and return their histories by (μ, ν).
+
+    μ = None is the conventional GP. An `executor` runs the designs side by side.
+    """
+    try:
+        chosen = [Method(*pair) for pair in methods]
+    except TypeError:
+        raise StiffscopeError(
+            "methods must be pairs (mu, nu), as in [(None, 1), (1, 1)]."
+        ) from None
+    run = partial(_history, problem, state, n, seed)
+    histories = executor.map(run, chosen) if executor else map(run, chosen)
+    return dict(zip(chosen, histories, strict=True))
+
+
+def _history(
+    problem: Problem, state: str | None, n: int, seed: int, method: Method
+) -> pd.DataFrame:
+    return SequentialDesign(problem, state, *method, seed).run(n).history
+
+
+def summarize(histories: Mapping[Method, pd.DataFrame], error: str) -> pd.DataFrame:
+    """Each method's final error and rate, and its gain over the conventional GP.
+
+    The comparison is at equal N, with the conventional GP of the same ν or else the best one.
+    """
+    conventional = [method for method in histories if method.mu is None]
+    rows = []
+    for method, history in histories.items():
+        final, rate = history[error].iloc[-1], convergence_rate(history.n, history[error])
+        error_gain = rate_gain = math.nan
+        rivals = [m for m in conventional if m.nu == method.nu] or conventional
+        if method.mu is not None and rivals and error != "error_time" and final > 0:
+            steps = min(len(history), *(len(histories[m]) for m in rivals))
+            rival = min((histories[m][:steps] for m in rivals), key=lambda h: h[error].iloc[-1])
+            error_gain = rival[error].iloc[-1] / history[error].iloc[steps - 1]
+            rival_rate = convergence_rate(rival.n, rival[error])
+            rate_gain = rate / rival_rate if rival_rate < 0 else math.nan
+        rows.append(
+            (
+                str(method),
+                history.n.iloc[-1],
+                history.solves.iloc[-1],
+                final,
+                rate,
+                error_gain,
+                rate_gain,
+            )
+        )
+    return pd.DataFrame(
+        rows, columns=["method", "N", "solves", "error", "rate", "error gain", "rate gain"]
+    )

@@ -1,0 +1,116 @@
+"""The functions that a sequential design learns, and the test that scores it."""
+
+import math
+import threading
+
+import numpy as np
+from cachetools import LRUCache, cached
+
+from stiffscope.arrays import Array
+from stiffscope.metrics import relative_error
+from stiffscope.problems.clock import Clock
+from stiffscope.problems.problem import Problem
+from stiffscope.warping.prediction import monotone, read_for_scoring
+from stiffscope.warping.warp import Warp
+
+# Far below the errors that a design reaches, and several times cheaper than the default.
+RTOL = 1e-8
+TEST_POINTS = 10
+_TEST_POSITIONS = 100
+_TEST_TIMES = 2001
+
+
+@cached(
+    LRUCache(96_000_000, getsizeof=lambda warp: 8 * (warp._curve.c.size + 9 * len(warp._t))),
+    lock=threading.Lock(),
+)
+def _warp(problem: Problem, clock: Clock, state: str, mu: float, point: tuple[float, ...]) -> Warp:
+    return Warp(clock.curve(problem.solve(problem.box.values(point), rtol=RTOL), state), mu)
+
+
+class Targets:
+    """x̃ ("value") and τ̃⁻¹ ("time") on the unit cube; for μ = None, x itself as "value".
+
+    Time is given on the clock's axis, so it is log t for a logarithmic problem.
+    """
+
+    def __init__(self, problem: Problem, state: str, mu: float | None) -> None:
+        self.problem, self.state, self.mu = problem, state, mu
+        self.clock = problem.clock
+        # Over a range, the N points are shared among many curves, and each is less detailed.
+        self.grid = np.linspace(0, 1, 801 if problem.box.dimensions else 2001)
+        self.names = ("value",) if mu is None else ("value", "time")
+
+    def warp(self, point: Array) -> Warp:
+        return _warp(self.problem, self.clock, self.state, self.mu or math.inf, tuple(point))
+
+    def solution(self, times: Array, point: Array) -> Array:
+        run = self.problem.solve(self.problem.box.values(point), rtol=RTOL)
+        return run.curve(self.state)(times)
+
+    def along(self, name: str, s: Array, point: Array) -> Array:
+        if self.mu is None:
+            start, end = self.clock.span
+            return self.solution(self.clock.from_axis(start + s * (end - start)), point)
+        warp = self.warp(point)
+        return warp.value(s) if name == "value" else warp.time(s)
+
+    def at(self, name: str, point: Array) -> float:
+        return float(self.along(name, point[:1], point[1:])[0])
+
+
+def true_curves(
+    problem: Problem, state: str, seed: int, rtol: float = RTOL
+) -> tuple[Array, Array, Array]:
+    """Random points of the unit box, uniform times, and the solution at both."""
+    dimensions = problem.box.dimensions
+    points = np.random.default_rng([seed, 1]).random((TEST_POINTS if dimensions else 1, dimensions))
+    times = problem.clock.grid(_TEST_TIMES)
+    runs = (problem.solve(problem.box.values(point), rtol=rtol) for point in points)
+    return points, times, np.array([run.at(times, state) for run in runs])
+
+
+class Examiner:
+    """True curves at random parameter points that no design trains on."""
+
+    def __init__(self, targets: Targets, seed: int) -> None:
+        self.points, times, self._physical = true_curves(targets.problem, targets.state, seed)
+        # The paper's test set: 1,000 random places in all.
+        shape = (len(self.points), _TEST_POSITIONS * TEST_POINTS // len(self.points))
+        self._positions = np.random.default_rng([seed, 2]).random(shape)
+        self._paper = {
+            name: np.array(
+                [
+                    targets.along(name, s, p)
+                    for s, p in zip(self._positions, self.points, strict=True)
+                ]
+            )
+            for name in targets.names
+        }
+        self._axis = targets.clock.to_axis(times)
+        self._uniform = np.tile(
+            np.linspace(*targets.clock.span, len(targets.grid)), (len(self.points), 1)
+        )
+
+        # Cubic interpolation from the grid, since a linear one would hide errors below 1e-5.
+        place = self._positions * (len(targets.grid) - 1)
+        first = np.clip(place.astype(int) - 1, 0, len(targets.grid) - 4)
+        self._stencil = (first + len(targets.grid) * np.arange(len(place))[:, None])[
+            ..., None
+        ] + range(4)
+        powers = (place - first)[..., None] ** np.arange(4)
+        self._lagrange = powers @ np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
+
+    def errors(self, means: dict[str, Array]) -> tuple[float, float, float]:
+        """The errors in physical time, of x̃ and of τ̃⁻¹, from means on (points, grid)."""
+        paper = {
+            name: relative_error(
+                (mean.ravel()[self._stencil] * self._lagrange).sum(-1), self._paper[name]
+            )
+            for name, mean in means.items()
+        }
+        values = means["value"]
+        times = monotone(means["time"]) if "time" in means else self._uniform
+        physical = read_for_scoring(self._axis, times, values, self._physical)
+        error = relative_error(physical, self._physical)
+        return error, paper["value"], paper.get("time", math.nan)

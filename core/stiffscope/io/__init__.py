@@ -1,1 +1,0 @@
-"""Simulator exports in; archives of arrays in and out."""

@@ -1,0 +1,1 @@
+"""The model format: text → tokens → expressions → a tape."""

@@ -1,1 +1,0 @@
-"""Surrogates of ODE solutions, and how good they are."""

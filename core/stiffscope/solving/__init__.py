@@ -1,0 +1,1 @@
+"""Integrating an ODE at fixed parameters."""

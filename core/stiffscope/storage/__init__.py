@@ -1,0 +1,1 @@
+"""Files that Stiffscope writes and reads back: archives and kept solves."""

@@ -1,0 +1,55 @@
+"""Running a batch of solves: here or on an executor, and perhaps from a folder."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, as_completed
+from dataclasses import dataclass
+
+from stiffscope.errors import SolveError
+from stiffscope.problems.trajectory import Trajectory
+from stiffscope.storage.solve_folder import SolveFolder
+
+Outcome = Trajectory | str  # a run, or why there is none
+Solve = Callable[[], Trajectory]
+Job = tuple[object, Solve]  # what is asked, which names it in the folder, and how to get it
+
+
+def _attempt(solve: Solve) -> Outcome:
+    try:
+        return solve()
+    except SolveError as error:
+        return str(error)
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    executor: Executor | None = None
+    folder: SolveFolder | None = None
+
+    def run(self, jobs: Sequence[Job]) -> list[Outcome]:
+        """The outcomes, in the order of the jobs."""
+        outcomes: dict[int, Outcome] = {}
+        for i, (request, _) in enumerate(jobs):
+            if self.folder and (kept := self.folder.get(request)):
+                outcomes[i] = kept
+        missing = {i: solve for i, (_, solve) in enumerate(jobs) if i not in outcomes}
+        for i, outcome in self._finishing(missing):
+            outcomes[i] = outcome
+            if self.folder and isinstance(outcome, Trajectory):
+                self.folder.put(jobs[i][0], outcome)
+        return [outcomes[i] for i in range(len(jobs))]
+
+    def _finishing(self, solves: Mapping[int, Solve]) -> Iterator[tuple[int, Outcome]]:
+        if self.executor is None:
+            yield from ((i, _attempt(solve)) for i, solve in solves.items())
+            return
+        futures = {self.executor.submit(_attempt, solve): i for i, solve in solves.items()}
+        try:
+            # Whatever finishes is handed on first, so that one crash loses no other solve.
+            yield from (
+                (futures[f], f.result()) for f in as_completed(futures) if not f.exception()
+            )
+            for future in futures:
+                future.result()
+        finally:
+            for future in futures:
+                future.cancel()

@@ -1,0 +1,22 @@
+"""What the dashboard needs of a surrogate beyond its public members."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from stiffscope.arrays import Array
+from stiffscope.surrogate.surrogate import Surrogate
+
+
+def for_state(surrogate: Surrogate, state: str) -> Surrogate:
+    """A light copy for work on one state."""
+    return replace(surrogate, _models={state: surrogate._model(state)}, _training=None)
+
+
+def notes_on(surrogate: Surrogate, state: str) -> list[str]:
+    others = tuple(f"{other} is not accurate" for other in surrogate.states if other != state)
+    return [note for note in surrogate.notes if not note.startswith(others)]
+
+
+def aligned_curves(surrogate: Surrogate, state: str, unit: Array) -> Iterator[tuple[Array, Array]]:
+    """Time, on the clock's axis, and value along s, at each point of the unit box."""
+    return surrogate._model(state).curves(unit)

@@ -1,0 +1,147 @@
+"""Which column of a table is time, and which rows make up each run."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stiffscope.arrays import Array
+from stiffscope.errors import StiffscopeError, unknown
+from stiffscope.tables.names import is_counter, time_rank
+from stiffscope.tables.table import Table
+
+MAX_RUNS = 20_000
+
+Rows = NDArray[np.intp]
+
+
+class Block(NamedTuple):
+    """One run: its rows, and the parameters that a heading gave it."""
+
+    table: Table
+    rows: Rows
+    time: str
+    heading: dict[str, float]
+
+    def column(self, name: str) -> Array:
+        return self.table[name][self.rows]
+
+    def checked(self, name: str) -> Array:
+        values = self.column(name)
+        if not np.isfinite(values).all():
+            line = int(self.table.lines[self.rows[np.argmin(np.isfinite(values))]])
+            place, text = self.table.bad_cells.get(name, (0, ""))
+            found = f"`{text[:30]}`" if place == line else "no finite number"
+            cure = "choose another time column" if name == self.time else "leave that column out"
+            raise StiffscopeError(
+                f"Line {line}: column `{name}` holds {found}. Mend the cell, or {cure}."
+            )
+        return values
+
+
+def counts_up(values: Array) -> bool:
+    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+
+
+def find_time(table: Table, chosen: str | None) -> str:
+    if chosen is not None:
+        if chosen not in table.names:
+            raise StiffscopeError(unknown("column", chosen, table.names))
+        return chosen
+    best = max(map(time_rank, table.names))
+    options = [name for name in table.names if time_rank(name) == best]
+    if not best:
+        options = [name for name in table.names if _rises(table[name])]
+        options = [
+            n
+            for n in options
+            if not (is_counter(n) and counts_up(table[n]) and not n.startswith("column "))
+        ]
+        # The first rising column is time, unless it may be a mere row number.
+        if options and not (counts_up(table[options[0]][:20]) and len(options) > 1):
+            if len(options) > 1 and not options[0].startswith("column "):
+                table.notes.append(f"`{options[0]}` was taken as time.")
+            options = options[:1]
+    if not options or any(
+        not np.array_equal(table[n], table[options[0]], equal_nan=True) for n in options
+    ):
+        listed = ", ".join(f"`{name}`" for name in (options or table.names)[:8])
+        raise StiffscopeError(f"Which column is time: {listed}? Say so with time=.")
+    return options[0]
+
+
+def _rises(values: Array) -> bool:
+    """Whether a column rises, but for restarts from about its first value."""
+    steps = np.diff(values)
+    restarts = values[1:][steps < 0]
+    return bool((steps > 0).mean() > 0.6 and (restarts <= values[0] + 0.01 * np.ptp(values)).all())
+
+
+def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
+    """Runs start where time restarts. Rows in another order are grouped by the `keys` columns."""
+    rows = np.arange(len(table.lines))
+    if np.isnan(table[time][-1]) and np.isfinite(table[time][:-1]).all():
+        table.notes.append(f"Line {table.lines[-1]} has no time and was skipped as a footer.")
+        rows = rows[:-1]
+    whole = Block(table, rows, time, {})
+    t = whole.checked(time)
+    if (np.diff(t) < 0).sum() > 9 * (np.diff(t) > 0).sum() and not table.steps:
+        rows, t = rows[::-1], t[::-1]
+    starts = np.union1d(
+        np.flatnonzero(np.diff(t) < 0) + 1, [s for s in table.steps if 0 < s < len(t)]
+    ).astype(int)
+    ends = t[np.append(starts - 1, -1)]
+    firsts = t[np.append(0, starts)]
+    # A true restart goes back to near the beginning, and a true run lasts.
+    odd = (firsts > firsts.min() + 0.2 * (np.median(ends) - firsts.min())) | (ends <= firsts)
+    interleaved = (np.diff(t) == 0).mean() > 0.45
+    if not table.steps and (odd.any() or interleaved):
+        if keys := keys or _cycling_columns(whole):
+            return _grouped(whole, keys)
+        if odd.any():
+            line = table.lines[rows[np.append(0, starts)[odd][0]]]
+            raise StiffscopeError(
+                f"Line {line}: `{time}` is out of order. Sort each run by time, or name the "
+                "parameter columns that tell the runs apart."
+            )
+        if (np.diff(t) == 0).mean() > 0.6:
+            raise StiffscopeError(
+                f"Most values of `{time}` repeat. Export more digits, or name the parameter "
+                "columns that tell the runs apart."
+            )
+    _check_count(len(starts) + 1)
+    return [
+        Block(table, part, time, table.headings.get(int(part[0]), {}))
+        for part in np.split(rows, starts)
+    ]
+
+
+def _check_count(runs: int) -> None:
+    if runs > MAX_RUNS:
+        raise StiffscopeError(
+            f"The file holds more than {MAX_RUNS:,} runs; is the time column right?"
+        )
+
+
+def _cycling_columns(whole: Block) -> list[str]:
+    """Columns with a few values, each of which occurs throughout the time span."""
+    t, found = whole.column(whole.time), []
+    for name in whole.table.names:
+        levels, group = np.unique(whole.column(name), return_inverse=True)
+        if name == whole.time or not 1 < len(levels) <= len(t) / 3 or np.isnan(levels[-1]):
+            continue
+        first, last = np.full(len(levels), np.inf), np.full(len(levels), -np.inf)
+        np.minimum.at(first, group, t)
+        np.maximum.at(last, group, t)
+        if (first == t.min()).all() and (last - first > 0.8 * np.ptp(t)).all():
+            found.append(name)
+    return found
+
+
+def _grouped(whole: Block, keys: Sequence[str]) -> list[Block]:
+    columns = np.array([whole.checked(name) for name in keys])
+    order = np.lexsort([whole.column(whole.time), *columns[::-1]])
+    starts = np.flatnonzero(np.diff(columns[:, order]).any(axis=0)) + 1
+    _check_count(len(starts) + 1)
+    return [whole._replace(rows=rows) for rows in np.split(whole.rows[order], starts)]

@@ -1,0 +1,157 @@
+import json
+
+import numpy as np
+import pytest
+import sympy
+from scipy.integrate import solve_ivp
+
+import stiffscope as ss
+from stiffscope.language.operations import FUNCTIONS
+
+
+def test_dense_output_matches_an_exact_stiff_solution():
+    run = ss.parse_problem("x' = -k*(x - sin(t)) + cos(t)\nx(0) = 1\nk = 1e5\nt = 0 .. 10").solve()
+    t = np.append(np.geomspace(1e-8, 1e-3, 200), np.linspace(0, 10, 1001))
+    np.testing.assert_allclose(run.at(t, "x"), np.sin(t) + np.exp(-1e5 * t), atol=1e-8)
+
+
+def test_van_der_pol_matches_another_solver():
+    t = np.linspace(0, 50, 500)
+    peer = solve_ivp(
+        lambda t, y: [y[1], 10 * (1 - y[0] ** 2) * y[1] - y[0]],
+        (0, 50),
+        [2, 0],
+        "DOP853",
+        t,
+        rtol=1e-11,
+        atol=1e-12,
+    )
+    np.testing.assert_allclose(
+        ss.load_problem("van_der_pol").solve().at(t, "x"), peer.y[0], atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("size", [1e-12, 1, 1e12])
+@pytest.mark.parametrize("span", [1e-9, 1e9])
+def test_accuracy_does_not_depend_on_units(size, span):
+    run = ss.parse_problem(f"x' = 5*({size} - x)/{span}\nx(0) = 0\nt = 0 .. {span}").solve()
+    np.testing.assert_allclose(run["x"] / size, 1 - np.exp(-5 * run.t / span), atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        *(f"{f}(x*y)" for f in FUNCTIONS if f not in ("min", "max")),
+        "min(x, y)",
+        "max(x, y)",
+        "x^y/(x - y) - -x^3",
+    ],
+)
+def test_the_jacobian_is_exact(right):
+    problem = ss.parse_problem(f"x' = g*x\ny' = x\ng = {right}\nx(0) = 0.3\ny(0) = 0.7\nt = 0 .. 1")
+    ode, initial = problem.system.bind({})
+    x, y = sympy.symbols("x y", positive=True)
+    names = {
+        "x": x,
+        "y": y,
+        "log10": lambda a: sympy.log(a, 10),
+        "heaviside": sympy.Heaviside,
+        "min": sympy.Min,
+        "max": sympy.Max,
+    }
+    exact = (
+        sympy.Matrix([sympy.sympify(right, names) * x, x]).jacobian([x, y]).subs({x: 0.3, y: 0.7})
+    )
+    np.testing.assert_allclose(ode.jacobian(0.0, initial), np.array(exact, dtype=float), rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("right", "message"),
+    [
+        ("x^2", "`x` grows without bound near t = (1|0.9999)"),
+        ("exp(x)", "near t = 0.3678"),
+        ("sqrt(x - 2)", "line 1 gives the square root of a negative number near t = 0"),
+        ("1/(x - 1)", "division by zero"),
+        ("log(1 - t)", "logarithm of zero or a negative number near t = 1"),
+        ("-1/x", "near t = 0.(5|4999)"),
+        ("cos(1e9*t)", "step budget"),
+        ("(x - x + 9)^9^9^x^x*1e300", "too large"),
+    ],
+)
+def test_a_failed_solve_names_its_cause(right, message):
+    with pytest.raises(ss.StiffscopeError, match=message):
+        ss.parse_problem(f"x' = {right}\nx(0) = 1\nt = 0 .. 2").solve()
+
+
+def test_a_failure_names_the_parameters():
+    with pytest.raises(ss.StiffscopeError, match=r"p1 = 0.*division by zero"):
+        ss.load_problem("tunnel_diode").solve({"p1": 0})
+
+
+@pytest.mark.parametrize(
+    ("published", "name"),
+    [("ROBER", "robertson"), ("OREGO", "oregonator"), ("HIRES", "hires"), ("VDPOL", "van_der_pol")],
+)
+def test_meets_the_published_reference_solutions(shared, published, name):
+    models = json.loads((shared / "reference" / "models.json").read_text())
+    model = next(model for model in models if model["name"] == published)
+    constants = {k.replace("mu", "p"): v for k, v in model["constants"].items()}
+    run = ss.load_problem(name).replace(t_span=model["t_span"]).solve(constants)
+    final = [run[state][-1] for state in run.states]
+    np.testing.assert_allclose(final, list(model["reference"].values()), rtol=1e-4)
+
+
+def test_a_switch_that_acts_on_a_state_at_zero():
+    problem = ss.parse_problem("x' = 20*(heaviside(t - 1.3) - x)\nx(0) = 0\nt = 0 .. 2")
+    assert problem.solve(rtol=1e-12).at(1.35, "x") == pytest.approx(1 - np.exp(-1))
+
+
+def test_a_constant_state():
+    run = ss.parse_problem("x' = 0\ny' = 0\nx(0) = 4\ny(0) = 0\nt = 0 .. 1").solve()
+    assert set(run["x"]) == {4}
+    assert set(run["y"]) == {0}
+
+
+def test_a_short_pulse_is_not_stepped_over():
+    run = ss.parse_problem(
+        "x' = heaviside(t - 61)*heaviside(61.5 - t)\nx(0) = 0\nt = 0 .. 100"
+    ).solve()
+    assert run["x"][-1] == pytest.approx(0.5)
+
+
+def test_a_later_start_keeps_the_time_of_the_initial_value():
+    run = ss.parse_problem("x' = -x\nx(0) = a/2\na = 2\nt = 1 .. 2").solve()
+    assert (run.t[0], run["x"][0]) == pytest.approx((1, np.exp(-1)))
+
+
+def test_fifty_states_and_eight_ranges():
+    lines = ["x0' = -k0*x0", "x0(0) = 1", "t = 0 .. 5", *(f"k{i} = 0.5 .. 1.5" for i in range(8))]
+    for i in range(1, 50):
+        lines += [f"x{i}' = k{(i - 1) % 8}*x{i - 1} - k{i % 8}*x{i}", f"x{i}(0) = 0"]
+    run = ss.parse_problem("\n".join(lines)).solve()
+    assert run["x3"][-1] == pytest.approx(5**3 / 6 * np.exp(-5))
+
+
+def test_solves_are_cached_and_cannot_be_edited():
+    problem = ss.load_problem("brusselator")
+    assert problem.solve() is problem.solve({"p2": 3})
+    with pytest.raises(ValueError, match="read-only"):
+        problem.solve()["x1"][0] = 0
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda p: p.solve({"q": 1}), "unknown parameter `q`"),
+        (lambda p: p.solve({"p": np.nan}), "finite number"),
+        (lambda p: p.solve().at(51, "x"), "outside the range 0 to 50"),
+        (lambda p: p.solve()["X"], "did you mean `x`"),
+        (lambda p: p.replace(parameters={"p": (2, 1)}), "reversed"),
+        (lambda p: p.replace(t_span=(0, 0)), "empty"),
+        (lambda p: ss.load_problem("vanderpol"), "did you mean `van_der_pol`"),
+        (lambda p: ss.load_problem("no/such.ode"), "Cannot read"),
+    ],
+)
+def test_bad_arguments(call, message):
+    with pytest.raises(ss.StiffscopeError, match=message):
+        call(ss.load_problem("van_der_pol"))

@@ -1,0 +1,108 @@
+import io
+import json
+import os
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import stiffscope as ss
+from stiffscope.storage import archive
+from stiffscope.surrogate.fitting import surrogate_from_bytes
+
+VERSION_1 = Path(__file__).parents[2] / "fixtures" / "flame_v1.npz"
+GOOD = VERSION_1.read_bytes()
+
+
+def npy(array):
+    buffer = io.BytesIO()
+    np.save(buffer, array)
+    return buffer.getvalue()
+
+
+def edited(members=None, **header):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(GOOD)) as old, zipfile.ZipFile(buffer, "w") as new:
+        content = {name: old.read(name) for name in old.namelist()}
+        content["header.json"] = json.dumps(json.loads(content["header.json"]) | header)
+        for name, data in (content | (members or {})).items():
+            if data is not None:
+                new.writestr(name, data)
+    return buffer.getvalue()
+
+
+def test_a_loaded_surrogate_predicts_identically(tmp_path):
+    surrogate = ss.fit_surrogate(
+        ss.load_problem("robertson").replace(parameters={"k2": 3e7, "k3": 1e4}), 6
+    )
+    surrogate.save(tmp_path / "saved")
+    loaded = ss.load_surrogate(tmp_path / "saved")
+    assert (loaded.problem, loaded.error_estimate, loaded.alignment) == (
+        surrogate.problem,
+        surrogate.error_estimate,
+        surrogate.alignment,
+    )
+    for state in surrogate.states:
+        a, b = (s.predict([0, 1e-7, 1, 1e5], {"k1": 0.03}, state) for s in (surrogate, loaded))
+        np.testing.assert_array_equal([a.mean, a.lower, a.upper], [b.mean, b.lower, b.upper])
+    assert loaded.refine(10).solves == 10
+
+
+def test_version_1_still_opens():
+    surrogate = ss.load_surrogate(VERSION_1)
+    t = np.linspace(0, 2000, 500)
+    truth = surrogate.problem.solve({"k": 0.9}).at(t, "y")
+    np.testing.assert_allclose(surrogate.predict(t, {"k": 0.9}).mean, truth, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (GOOD[: len(GOOD) // 2], "cut off"),
+        (b"time,x\n0,1\n", "not a Stiffscope surrogate"),
+        (edited({"header.json": None}), "not a Stiffscope surrogate"),
+        (edited(version=2), "newer Stiffscope"),
+        (edited({"0/value.npy": None}), "'0/value' is missing"),
+        (edited({"0/value.npy": npy(np.zeros((2, 2)))}), "do not fit"),
+        (edited({"0/value.npy": npy(np.array([{}]))}), "does not hold floats"),
+        (edited(parameters={"k": [2, 1]}), "reversed"),
+        (edited(states=7), "damaged"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_file_gets_a_clear_error(content, message):
+    with pytest.raises(ss.StiffscopeError, match=message):
+        surrogate_from_bytes(content)
+
+
+@given(st.integers(-900, 1500), st.integers(0, 255))
+def test_any_changed_byte_is_noticed_or_harmless(at, byte):
+    content = bytearray(GOOD)
+    content[at] = byte
+    try:
+        surrogate = surrogate_from_bytes(bytes(content))
+    except ss.StiffscopeError:
+        return
+    assert surrogate.predict(1000).mean == surrogate_from_bytes(GOOD).predict(1000).mean
+
+
+def test_an_oversized_file_is_refused(monkeypatch):
+    monkeypatch.setattr(archive, "MAX_BYTES", 1000)
+    with pytest.raises(ss.StiffscopeError, match="larger than the limit"):
+        ss.load_surrogate(VERSION_1)
+    with pytest.raises(ss.StiffscopeError, match="unpacks to more"):
+        surrogate_from_bytes(GOOD)
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "saved").write_text("old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(ss.StiffscopeError, match="No space left"):
+        ss.load_surrogate(VERSION_1).save(tmp_path / "saved")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
