@@ -22,8 +22,8 @@ LAYERS = {
         "warping gp design surrogate analysis __init__"
     ),
     "dashboard/stiffscope_dashboard": (
-        "formatting sources charts plots lessons jobs store widgets export views sidebar app "
-        "notebook cli __init__"
+        "formatting sources drawing computing plots lessons jobs store widgets export views "
+        "sidebar app notebook cli __init__"
     ),
 }
 
@@ -42,7 +42,8 @@ def test_imports_run_one_way(folder):
 def test_neither_the_core_nor_a_worker_imports_a_ui_library():
     code = """
 import importlib, pkgutil, sys
-for name in ("stiffscope", "stiffscope_dashboard.plots", "stiffscope_dashboard.lessons"):
+workers = [f"stiffscope_dashboard.{name}" for name in ("computing", "plots", "lessons")]
+for name in ("stiffscope", *workers):
     for module in pkgutil.walk_packages(importlib.import_module(name).__path__, name + "."):
         importlib.import_module(module.name)
 print(*{name.split(".")[0] for name in sys.modules})

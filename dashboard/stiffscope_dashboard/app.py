@@ -19,9 +19,9 @@ from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.convergence import ConvergenceView
 from stiffscope_dashboard.views.design import DesignView
-from stiffscope_dashboard.views.export_dialog import ExportDialog
 from stiffscope_dashboard.views.lessons import LessonsView
-from stiffscope_dashboard.views.own_model import OwnModelView
+from stiffscope_dashboard.views.own_model.view import OwnModelView
+from stiffscope_dashboard.views.parts.export_dialog import ExportDialog
 from stiffscope_dashboard.views.solution import SolutionView
 from stiffscope_dashboard.views.start import StartView
 from stiffscope_dashboard.views.surfaces import SurfacesView

@@ -14,7 +14,7 @@ from stiffscope.arrays import whole_number
 from stiffscope.design.study import Method
 from stiffscope.errors import unknown
 from stiffscope.gp.correlation import check_nu
-from stiffscope_dashboard.charts.elements import to_layout
+from stiffscope_dashboard.drawing.elements import to_layout
 from stiffscope_dashboard.lessons.course import LESSONS
 from stiffscope_dashboard.lessons.lesson import Clicks
 from stiffscope_dashboard.plots.analysis import analyse

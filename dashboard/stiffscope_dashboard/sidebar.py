@@ -9,9 +9,9 @@ from stiffscope import Problem, StiffscopeError, load_problem
 from stiffscope.language.statements import parse_setting
 from stiffscope.problems.equations import EquationSystem
 from stiffscope.problems.library import BUILT_IN
+from stiffscope_dashboard.computing.survey import check, survey
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.plots.axes import MUS, NUS
-from stiffscope_dashboard.plots.survey import check, survey
 from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.views.base import together

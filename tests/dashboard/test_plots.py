@@ -17,7 +17,7 @@ import stiffscope_dashboard as sd
 from stiffscope.design.study import Method
 from stiffscope.problems.library import BUILT_IN
 from stiffscope_dashboard.app import VIEWS
-from stiffscope_dashboard.charts.figure import LiveFigure
+from stiffscope_dashboard.drawing.figure import LiveFigure
 from stiffscope_dashboard.export.script import script
 from stiffscope_dashboard.export.spreadsheets import chart_table, to_csv
 from stiffscope_dashboard.jobs.visit import Visit

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pandas as pd
 
-from stiffscope_dashboard.charts.chart import Chart
+from stiffscope_dashboard.drawing.chart import Chart
 
 
 def chart_table(chart: Chart) -> pd.DataFrame:

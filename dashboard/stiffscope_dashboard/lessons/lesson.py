@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from stiffscope import Problem, load_problem
 from stiffscope.text import decode
-from stiffscope_dashboard.charts.chart import Charts
+from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.formatting import short
 
 FOLDER_VARIABLE = "STIFFSCOPE_LESSONS"

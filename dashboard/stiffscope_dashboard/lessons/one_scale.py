@@ -7,7 +7,7 @@ import numpy as np
 from stiffscope import Problem, parse_problem, reparameterize
 from stiffscope.gp.posterior import Posterior
 from stiffscope.metrics import relative_error
-from stiffscope_dashboard.charts.chart import Chart, line, points, rule
+from stiffscope_dashboard.drawing.chart import Chart, line, points, rule
 from stiffscope_dashboard.formatting import percent, short
 from stiffscope_dashboard.lessons.lesson import Control, Figure, Lesson, slider, van_der_pol
 from stiffscope_dashboard.lessons.solvers import solver_steps

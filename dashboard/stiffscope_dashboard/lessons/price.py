@@ -8,13 +8,13 @@ import numpy as np
 from stiffscope import Problem, SequentialDesign
 from stiffscope.metrics import relative_error
 from stiffscope.surrogate.inspection import aligned_curves
-from stiffscope_dashboard.charts.chart import Chart, Charts, image, line
+from stiffscope_dashboard.computing.training import train
+from stiffscope_dashboard.drawing.chart import Chart, Charts, image, line
 from stiffscope_dashboard.formatting import percent
 from stiffscope_dashboard.lessons.lesson import Control, Figure, Lesson, slider, van_der_pol
 from stiffscope_dashboard.plots.axes import POSITION, TIME
 from stiffscope_dashboard.plots.rivals import tested_error
 from stiffscope_dashboard.plots.surfaces import row_points, row_values, surface_charts, surface_rows
-from stiffscope_dashboard.plots.training import train
 
 _END = 30
 _RANGES = {

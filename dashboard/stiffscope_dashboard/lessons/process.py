@@ -5,7 +5,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 
 from stiffscope import ProductKernel
 from stiffscope.warping.prediction import Z_95
-from stiffscope_dashboard.charts.chart import Chart, band, line, points, rule
+from stiffscope_dashboard.drawing.chart import Chart, band, line, points, rule
 from stiffscope_dashboard.formatting import short
 from stiffscope_dashboard.lessons.lesson import Clicks, Control, Figure, Lesson, slider, van_der_pol
 from stiffscope_dashboard.plots.axes import NUS, TIME

@@ -6,7 +6,7 @@ from stiffscope import reparameterize
 from stiffscope.gp.posterior import Posterior
 from stiffscope.metrics import relative_error
 from stiffscope.warping.prediction import Z_95
-from stiffscope_dashboard.charts.chart import Chart, band, line, points
+from stiffscope_dashboard.drawing.chart import Chart, band, line, points
 from stiffscope_dashboard.formatting import percent
 from stiffscope_dashboard.lessons.lesson import Clicks, Control, Figure, Lesson, van_der_pol
 from stiffscope_dashboard.plots.axes import POSITION

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stiffscope import Problem
-from stiffscope_dashboard.charts.chart import Chart, line, points
+from stiffscope_dashboard.drawing.chart import Chart, line, points
 from stiffscope_dashboard.formatting import short
 from stiffscope_dashboard.lessons.lesson import Figure, Lesson, slider, van_der_pol
 from stiffscope_dashboard.lessons.solvers import eigenvalues, solver_steps

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from stiffscope import reparameterize
-from stiffscope_dashboard.charts.chart import Chart, line, points
+from stiffscope_dashboard.drawing.chart import Chart, line, points
 from stiffscope_dashboard.formatting import short
 from stiffscope_dashboard.lessons.lesson import Figure, Lesson, slider, van_der_pol
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stiffscope import Surrogate, propagate, sobol_indices
-from stiffscope_dashboard.charts.chart import Chart, Charts, band, line
+from stiffscope_dashboard.drawing.chart import Chart, Charts, band, line
 from stiffscope_dashboard.plots.axes import TIME
 
 

@@ -10,7 +10,7 @@ from stiffscope.gp.posterior import Posterior
 from stiffscope.metrics import relative_error
 from stiffscope.warping.prediction import monotone
 from stiffscope.warping.warp import Warp
-from stiffscope_dashboard.charts.chart import Chart, Charts, line, points
+from stiffscope_dashboard.drawing.chart import Chart, Charts, line, points
 from stiffscope_dashboard.formatting import percent
 from stiffscope_dashboard.plots.axes import TIME, shown_time
 from stiffscope_dashboard.plots.solution import drawing_positions

@@ -10,8 +10,8 @@ import pandas as pd
 
 from stiffscope.design.published import PaperStudy
 from stiffscope.design.study import Method, summarize
-from stiffscope_dashboard.charts.chart import Chart, Layer, line, points
-from stiffscope_dashboard.charts.palette import MARKERS
+from stiffscope_dashboard.drawing.chart import Chart, Layer, line, points
+from stiffscope_dashboard.drawing.palette import MARKERS
 
 ERROR_NAMES = {
     "error": "in physical time",

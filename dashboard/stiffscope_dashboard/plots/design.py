@@ -9,7 +9,7 @@ from stiffscope.arrays import Array
 from stiffscope.design.replay import Replay, Slice
 from stiffscope.design.sequential import SequentialDesign
 from stiffscope.warping.prediction import band_in_time
-from stiffscope_dashboard.charts.chart import Chart, Charts, Layer, band, image, line, points, rule
+from stiffscope_dashboard.drawing.chart import Chart, Charts, Layer, band, image, line, points, rule
 from stiffscope_dashboard.plots.axes import POSITION, TIME, shown_time, tilde
 from stiffscope_dashboard.plots.convergence import error_axes
 from stiffscope_dashboard.plots.solution import drawing_positions

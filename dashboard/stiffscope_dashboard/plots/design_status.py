@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from stiffscope.design.replay import length_scales, was_refitted
-from stiffscope_dashboard.charts.chart import Charts
+from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.plots.design import Pair, design_charts
 
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from stiffscope import Problem, Surrogate
 from stiffscope.design.targets import true_curves
 from stiffscope.metrics import relative_error
-from stiffscope_dashboard.charts.chart import Chart, line, points
+from stiffscope_dashboard.computing.training import train
+from stiffscope_dashboard.drawing.chart import Chart, line, points
 from stiffscope_dashboard.plots.convergence import error_axes
-from stiffscope_dashboard.plots.training import train
 
 RIVALS = {
     "aligned": ("aligned surrogate", "square"),

@@ -9,7 +9,7 @@ from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import describe
 from stiffscope.problems.runs import Runs
 from stiffscope.warping.warp import Warp
-from stiffscope_dashboard.charts.chart import Chart, Charts, Layer, line, points
+from stiffscope_dashboard.drawing.chart import Chart, Charts, Layer, line, points
 from stiffscope_dashboard.plots.axes import POSITION, TIME, resolve, shown_time, tilde
 from stiffscope_dashboard.sources import Curves, Point, run_at
 

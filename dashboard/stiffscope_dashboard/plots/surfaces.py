@@ -11,7 +11,7 @@ from stiffscope.errors import SolveError
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import Parameter
 from stiffscope.warping.warp import Warp
-from stiffscope_dashboard.charts.chart import Chart, Charts, image, line
+from stiffscope_dashboard.drawing.chart import Chart, Charts, image, line
 from stiffscope_dashboard.plots.axes import POSITION, TIME, tilde
 from stiffscope_dashboard.sources import Curves, Point, run_at
 

@@ -8,8 +8,8 @@ import panel as pn
 
 from stiffscope import Problem
 from stiffscope.problems.runs import Runs
-from stiffscope_dashboard.charts.chart import Charts
-from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.drawing.chart import Charts
+from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.store import Store

@@ -9,13 +9,13 @@ from stiffscope import SequentialDesign
 from stiffscope.design.published import PaperStudy, matching_study
 from stiffscope.design.sequential import Record
 from stiffscope.design.study import Method
-from stiffscope_dashboard.charts.palette import MARKERS
-from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.drawing.palette import MARKERS
+from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.plots.convergence import ERROR_NAMES, convergence_chart, convergence_table
 from stiffscope_dashboard.store import BUDGETS, METHODS
 from stiffscope_dashboard.views.base import View, together
-from stiffscope_dashboard.views.designs import next_stretch
+from stiffscope_dashboard.views.parts.design_jobs import next_stretch
 from stiffscope_dashboard.widgets.controls import bound, button, multi_choice, select, toolbar
 from stiffscope_dashboard.widgets.text import Notice, markup, table_html
 

@@ -8,11 +8,11 @@ import panel_material_ui as pmui
 
 from stiffscope.design.learner import initial_points
 from stiffscope.design.study import Method
-from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.design import Pair
 from stiffscope_dashboard.plots.design_status import design_frame
 from stiffscope_dashboard.views.base import View, together
-from stiffscope_dashboard.views.designs import next_stretch
+from stiffscope_dashboard.views.parts.design_jobs import next_stretch
 from stiffscope_dashboard.widgets.controls import axis_select, bound, button, toolbar
 from stiffscope_dashboard.widgets.sliders import PointSliders
 from stiffscope_dashboard.widgets.text import Notice, markup, table_html

@@ -8,7 +8,7 @@ import panel_material_ui as pmui
 from stiffscope import Problem, StiffscopeError, Surrogate
 from stiffscope.arrays import finite_number
 from stiffscope.problems.runs import Runs
-from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.lessons.course import LESSONS, lesson_figure
 from stiffscope_dashboard.lessons.lesson import MAX_CLICKS, Control, Lesson

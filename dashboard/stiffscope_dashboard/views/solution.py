@@ -4,7 +4,7 @@ from typing import Any
 
 from stiffscope import Problem
 from stiffscope.problems.runs import Runs
-from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.solution import Solution, solution
 from stiffscope_dashboard.sources import portable
 from stiffscope_dashboard.views.base import View, together

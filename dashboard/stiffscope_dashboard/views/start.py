@@ -7,7 +7,7 @@ import panel_material_ui as pmui
 
 from stiffscope import Problem
 from stiffscope.problems.runs import Runs
-from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.contrast import contrast
 from stiffscope_dashboard.sources import portable
 from stiffscope_dashboard.views.base import View, together

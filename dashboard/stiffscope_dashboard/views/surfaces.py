@@ -7,8 +7,8 @@ import numpy as np
 
 from stiffscope import Problem
 from stiffscope.problems.runs import Runs
-from stiffscope_dashboard.charts.chart import Charts
-from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.drawing.chart import Charts
+from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.surfaces import (
     ROWS,
     row_points,

@@ -12,15 +12,15 @@ from stiffscope import AccuracyWarning, Problem, StiffscopeError, Surrogate
 from stiffscope.problems.runs import Runs
 from stiffscope.surrogate.inspection import for_state, notes_on
 from stiffscope.surrogate.surrogate import default_solves, surrogate_to_bytes
-from stiffscope_dashboard.charts.chart import Charts
-from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.computing.training import fit_quietly, stages, train
+from stiffscope_dashboard.drawing.chart import Charts
+from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.formatting import short
-from stiffscope_dashboard.plots.training import fit_quietly, stages, train
 from stiffscope_dashboard.plots.what_if import MAX_PINS, Check, compare, timed_solve, what_if_chart
 from stiffscope_dashboard.store import SOLVES
 from stiffscope_dashboard.views.base import View, together
-from stiffscope_dashboard.views.overview import Overview
+from stiffscope_dashboard.views.parts.overview import Overview
 from stiffscope_dashboard.widgets.controls import bound, button, download, select, toolbar
 from stiffscope_dashboard.widgets.sliders import PointSliders
 from stiffscope_dashboard.widgets.text import Notice

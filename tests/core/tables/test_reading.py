@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from stiffscope.io import exports
 
 import stiffscope as ss
 from stiffscope.metrics import relative_error
+from stiffscope.tables import reading
 from stiffscope.tables.names import from_file_names
 
 ASSETS = Path(__file__).parents[3] / "assets"
@@ -114,7 +114,7 @@ def test_parameters_from_file_names(names, expected):
 
 
 def test_a_file_over_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(exports, "MAX_BYTES", 50)
+    monkeypatch.setattr(reading, "MAX_BYTES", 50)
     with pytest.raises(ss.StiffscopeError, match="larger than the limit"):
         read(table())
 

@@ -8,9 +8,10 @@ import panel as pn
 from stiffscope import StiffscopeError
 from stiffscope.problems.parameters import format_number
 from stiffscope.tables.reading import MAX_BYTES, Reading
-from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.computing.uploads import Attempt, read_upload
+from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
-from stiffscope_dashboard.plots.uploads import Attempt, preview, read_upload, runs_table
+from stiffscope_dashboard.plots.preview import preview, runs_table
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.widgets.controls import (
     button,

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from bokeh import models
 
-from stiffscope_dashboard.charts.chart import Chart, Layer
-from stiffscope_dashboard.charts.elements import colour_limits, image_bounds, plain
-from stiffscope_dashboard.charts.stencil import empty_figure
+from stiffscope_dashboard.drawing.chart import Chart, Layer
+from stiffscope_dashboard.drawing.elements import colour_limits, image_bounds, plain
+from stiffscope_dashboard.drawing.stencil import empty_figure
 
 
 class LiveFigure:

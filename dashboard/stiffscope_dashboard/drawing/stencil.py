@@ -11,9 +11,9 @@ from bokeh import models
 from bokeh.core.property.validation import validate
 from bokeh.model import Model
 
-from stiffscope_dashboard.charts.chart import Structure
-from stiffscope_dashboard.charts.elements import to_overlay
-from stiffscope_dashboard.charts.ticks import set_ticks
+from stiffscope_dashboard.drawing.chart import Structure
+from stiffscope_dashboard.drawing.elements import to_overlay
+from stiffscope_dashboard.drawing.ticks import set_ticks
 
 
 def empty_figure(structure: Structure) -> Any:

@@ -5,12 +5,12 @@ from collections.abc import AsyncIterator, Sequence
 from stiffscope import Surrogate
 from stiffscope.design.study import Method
 from stiffscope.surrogate.inspection import for_state
-from stiffscope_dashboard.charts.chart import Charts
-from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.drawing.chart import Charts
+from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.analysis import analyse
 from stiffscope_dashboard.plots.rivals import baseline_error, rivals_chart, tested_error
 from stiffscope_dashboard.views.base import View, together
-from stiffscope_dashboard.views.designs import next_stretch
+from stiffscope_dashboard.views.parts.design_jobs import next_stretch
 from stiffscope_dashboard.widgets.text import markup, table_html
 
 _RIVAL_POINTS = 400

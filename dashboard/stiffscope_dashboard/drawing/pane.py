@@ -8,11 +8,11 @@ from bokeh import events, models
 from panel.io.state import set_curdoc
 from panel.pane.base import Pane
 
-from stiffscope_dashboard.charts.chart import Charts
-from stiffscope_dashboard.charts.cursor import link_cursors
-from stiffscope_dashboard.charts.figure import LiveFigure
-from stiffscope_dashboard.charts.legend import legend_html
-from stiffscope_dashboard.charts.picture import add_save_button
+from stiffscope_dashboard.drawing.chart import Charts
+from stiffscope_dashboard.drawing.cursor import link_cursors
+from stiffscope_dashboard.drawing.figure import LiveFigure
+from stiffscope_dashboard.drawing.legend import legend_html
+from stiffscope_dashboard.drawing.picture import add_save_button
 
 _GRID_CSS = """
 :host {{

@@ -2,8 +2,8 @@
 
 from bokeh import events, models
 
-from stiffscope_dashboard.charts.figure import LiveFigure
-from stiffscope_dashboard.charts.palette import STYLES
+from stiffscope_dashboard.drawing.figure import LiveFigure
+from stiffscope_dashboard.drawing.palette import STYLES
 
 _MOVE = """
 const view = Bokeh.index.find_one(cb_obj.origin)

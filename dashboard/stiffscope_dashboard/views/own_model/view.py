@@ -7,12 +7,12 @@ import panel_material_ui as pmui
 
 from stiffscope import Problem, Surrogate
 from stiffscope.problems.runs import Runs
-from stiffscope_dashboard.charts.chart import Charts
-from stiffscope_dashboard.charts.pane import ChartGrid
+from stiffscope_dashboard.drawing.chart import Charts
+from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.views.base import View
-from stiffscope_dashboard.views.own.data import DataPanel
-from stiffscope_dashboard.views.own.equations import EquationsPanel
-from stiffscope_dashboard.views.own.saved import SavedPanel
+from stiffscope_dashboard.views.own_model.data import DataPanel
+from stiffscope_dashboard.views.own_model.equations import EquationsPanel
+from stiffscope_dashboard.views.own_model.saved import SavedPanel
 from stiffscope_dashboard.views.solution import current_solution
 
 _PANELS = {"Equations": EquationsPanel, "Simulator data": DataPanel, "Saved surrogate": SavedPanel}

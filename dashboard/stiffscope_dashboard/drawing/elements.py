@@ -7,8 +7,8 @@ import holoviews.plotting.bokeh
 import numpy as np
 
 from stiffscope.arrays import Array
-from stiffscope_dashboard.charts.chart import Chart, Charts, Layer
-from stiffscope_dashboard.charts.palette import STYLES
+from stiffscope_dashboard.drawing.chart import Chart, Charts, Layer
+from stiffscope_dashboard.drawing.palette import STYLES
 
 
 def plain(text: str) -> str:

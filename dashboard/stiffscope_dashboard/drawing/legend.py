@@ -2,8 +2,8 @@
 
 from html import escape
 
-from stiffscope_dashboard.charts.chart import Charts, Layer
-from stiffscope_dashboard.charts.palette import STYLES
+from stiffscope_dashboard.drawing.chart import Charts, Layer
+from stiffscope_dashboard.drawing.palette import STYLES
 
 _SHAPES = {
     "circle": "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",

@@ -1,0 +1,33 @@
+"""What a worker makes of a typed model or of uploaded files."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from stiffscope import Problem, StiffscopeError, parse_problem
+from stiffscope.tables.reading import Reading, interpret, read_tables
+from stiffscope_dashboard.computing.survey import check
+
+
+def checked_problem(text: str) -> Problem:
+    problem = parse_problem(text)
+    check(problem)
+    return problem
+
+
+class Attempt(NamedTuple):
+    """`columns` may be known even where reading failed, so that the user can choose among them."""
+
+    columns: list[str]
+    reading: Reading | None
+    error: str = ""
+
+
+def read_upload(files: Sequence[tuple[str, bytes]], options: dict[str, Any]) -> Attempt:
+    columns: list[str] = []
+    try:
+        tables = read_tables(files, options.get("decimal"))
+        columns = tables[0][1].names
+        choices = (options.get(name) for name in ("time", "parameters", "signals"))
+        return Attempt(columns, interpret(tables, *choices))
+    except StiffscopeError as error:
+        return Attempt(columns, None, str(error))

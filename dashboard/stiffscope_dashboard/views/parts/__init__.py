@@ -1,0 +1,1 @@
+"""Pieces that views are built from, and that are no views themselves."""
