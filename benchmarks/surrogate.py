@@ -37,7 +37,6 @@ def measure(case: Case, seed: int) -> dict[str, object]:
         "problem, state": f"{case.name}, {case.state}",
         "solves": case.solves,
         "error": f"{error:.1e}",
-        "target": f"{case.target:.0e}" if case.target else "",
         "fixed grid": f"{fixed_error:.1e}",
         "estimate / error": f"{surrogate.error_estimate[case.state] / error:.2f}",
         "covered": f"{coverage:.1%}",

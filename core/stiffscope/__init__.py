@@ -3,12 +3,13 @@
 from stiffscope.analysis.sensitivity import propagate, sobol_indices
 from stiffscope.design.sequential import SequentialDesign
 from stiffscope.design.study import convergence_study
-from stiffscope.errors import AccuracyWarning, StiffscopeError
+from stiffscope.errors import AccuracyWarning, ModelError, SolveError, StiffscopeError
 from stiffscope.gp.kernel import ProductKernel
 from stiffscope.problems.callables import problem_from_function, problem_from_simulator
 from stiffscope.problems.library import load_problem
 from stiffscope.problems.parser import parse_problem
 from stiffscope.problems.problem import Problem
+from stiffscope.problems.runs import Runs
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.surrogate.fitting import fit_surrogate, load_surrogate
 from stiffscope.surrogate.surrogate import Surrogate
@@ -16,16 +17,22 @@ from stiffscope.tables.reading import read_runs
 from stiffscope.warping.prediction import Prediction
 from stiffscope.warping.warp import Warp, reparameterize
 
+__version__ = "0.2.0"
+
 __all__ = [
     "AccuracyWarning",
+    "ModelError",
     "Prediction",
     "Problem",
     "ProductKernel",
+    "Runs",
     "SequentialDesign",
+    "SolveError",
     "StiffscopeError",
     "Surrogate",
     "Trajectory",
     "Warp",
+    "__version__",
     "convergence_study",
     "fit_surrogate",
     "load_problem",

@@ -7,6 +7,8 @@ from scipy.interpolate import CubicHermiteSpline, CubicSpline, PPoly
 from stiffscope.arrays import Array, finite_array
 from stiffscope.errors import StiffscopeError
 
+# The narrowest piece: relative to its time, and, near t = 0, relative to the span.
+_SAME_TIME, _NO_TIME = 1e-13, 1e-30
 _LOBATTO = (1 - np.cos(np.linspace(0, np.pi, 6))) / 2
 _TO_COEFFICIENTS = np.linalg.inv(np.vander(_LOBATTO[1:], 6)[:, :-1])
 
@@ -35,7 +37,7 @@ def on_pieces(breaks: Array, coefficients: Array) -> PPoly:
 
 def distinct(breaks: Array) -> Array:
     """Sorted breaks without those that rounding cannot tell from the next one."""
-    gaps = np.diff(breaks) > 1e-13 * np.abs(breaks[1:]) + 1e-30 * (breaks[-1] - breaks[0])
+    gaps = np.diff(breaks) > _SAME_TIME * np.abs(breaks[1:]) + _NO_TIME * (breaks[-1] - breaks[0])
     kept = breaks[np.append(gaps, True)]
     return np.append(breaks[0], kept[1:] if len(kept) > 1 else kept)
 

@@ -3,16 +3,19 @@
 import difflib
 from collections.abc import Iterable
 
+_MOST_LISTED = 12
+
 
 class StiffscopeError(Exception):
-    """Base of every error that a user can cause."""
+    """Base of every error that a user can cause. The message names the cause."""
 
 
 class ModelError(StiffscopeError):
-    """A model text that cannot be read."""
+    """A model text that cannot be read. The message starts with the `line`, if it is known."""
 
     def __init__(self, message: str, line: int = 0) -> None:
         super().__init__(f"Line {line}: {message}" if line else message)
+        self.line = line
 
 
 class SolveError(StiffscopeError):
@@ -20,7 +23,7 @@ class SolveError(StiffscopeError):
 
 
 class AccuracyWarning(UserWarning):
-    """A surrogate is not to be trusted in part of its parameter box."""
+    """A result is not to be trusted, wholly or in part. The message says where and why."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
@@ -30,5 +33,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
     if close:
         return f"unknown {kind} `{name}`; did you mean `{by_lower_case[close[0]]}`?"
-    listed = ", ".join(choices[:12]) + (", …" if len(choices) > 12 else "")
+    listed = ", ".join(choices[:_MOST_LISTED])
+    if len(choices) > _MOST_LISTED:
+        listed += ", …"
     return f"unknown {kind} `{name}`; known are: {listed or 'none'}."

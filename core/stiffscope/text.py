@@ -8,6 +8,7 @@ from stiffscope.errors import StiffscopeError
 
 FilePath = str | os.PathLike[str]
 
+_HEAD_BYTES = 4096  # enough to tell UTF-16 by its zero bytes
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,9 +18,16 @@ _MARKS = (
 )
 
 
+def checked_path(path: object, what: str = "A path") -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise StiffscopeError(f"{what} must be a str or a Path, not {type(path).__name__}.")
+    return Path(path)
+
+
 def read_bytes(path: FilePath, limit: int) -> bytes:
+    """A file's content. One of more than `limit` bytes is refused unread."""
     try:
-        with Path(path).open("rb") as file:
+        with checked_path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
             content = b"" if size > limit else file.read(size or limit + 1)
     except (OSError, ValueError, TypeError) as error:
@@ -33,7 +41,7 @@ def read_bytes(path: FilePath, limit: int) -> bytes:
 def decode(content: bytes) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or else Windows-1252, and make every line end in \\n."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    head = content[:4096]
+    head = content[:_HEAD_BYTES]
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
@@ -49,7 +57,9 @@ def decode(content: bytes) -> str:
 
 def encoding_is_guessed(content: bytes) -> bool:
     """Whether `decode` has to fall back on Windows-1252."""
-    return b"\0" not in content[:4096] and content.decode(errors="ignore").encode() != content
+    return (
+        b"\0" not in content[:_HEAD_BYTES] and content.decode(errors="ignore").encode() != content
+    )
 
 
 def plain_lines(text: str) -> str:

@@ -6,11 +6,12 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from stiffscope import Problem, Trajectory
+from stiffscope import Trajectory
 from stiffscope.errors import unknown
-from stiffscope.problems.runs import Runs
+from stiffscope.problems.runs import as_source
 from stiffscope_dashboard.export.address_bar import QUERY, address_bar, query_value
 from stiffscope_dashboard.export.links import restore
+from stiffscope_dashboard.jobs.parcels import remember_import_path
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.lessons.course import LESSONS
 from stiffscope_dashboard.sidebar import Sidebar
@@ -141,11 +142,25 @@ class App:
             self.sidebar.offer(uses)
 
 
-def create_app(source: Problem | Sequence[Trajectory] | None = None) -> pmui.Page:
-    """The dashboard for one visitor, opened on a problem or on runs.
+def create_app(source: Source | Sequence[Trajectory] | None = None) -> pmui.Page:
+    """The dashboard for one visitor.
 
-    In a script for `panel serve`, call `create_app(problem).servable()`.
+    Parameters
+    ----------
+    source : Problem, Surrogate or sequence of Trajectory, optional
+        What it opens on. By default the van der Pol oscillator.
+
+    Returns
+    -------
+    panel_material_ui.Page
+        Call its `show()`, or its `servable()` in a script for `panel serve`.
+
+    Raises
+    ------
+    StiffscopeError
+        If `source` is none of these.
     """
-    return App(
-        source if source is None or isinstance(source, Problem | Runs) else Runs(source)
-    ).page
+    if source is None:
+        return App().page
+    remember_import_path()
+    return App(as_source(source)).page

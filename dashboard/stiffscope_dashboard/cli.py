@@ -4,14 +4,16 @@ import argparse
 import gc
 import os
 import secrets
+import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from stiffscope import StiffscopeError
 from stiffscope_dashboard.jobs.pool import SCHEDULER_VARIABLE, shared_pool
-from stiffscope_dashboard.jobs.worker import exit_with
+from stiffscope_dashboard.jobs.worker import when_gone
 from stiffscope_dashboard.lessons.lesson import FOLDER_VARIABLE
+from stiffscope_dashboard.serving.options import prepare
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -52,17 +54,19 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if value:
             os.environ[variable] = str(value)
     try:
+        prepare(options.num_procs, options.basic_auth)
         _serve(options)
     except KeyboardInterrupt:
         return
     except StiffscopeError as error:
         sys.exit(str(error))
-    except (OSError, OverflowError) as error:
+    except (OSError, OverflowError, ValueError) as error:
         sys.exit(f"Cannot serve on {options.address}, port {options.port}: {error}")
 
 
 def _serve(options: argparse.Namespace) -> None:
     import panel as pn
+    from bokeh.server.util import create_hosts_allowlist
 
     from stiffscope_dashboard.app import create_app
 
@@ -71,11 +75,9 @@ def _serve(options: argparse.Namespace) -> None:
         for host in ("localhost", "127.0.0.1", options.address)
         if ":" not in host
     ]
-    login = {
-        "basic_auth": options.basic_auth,
-        "cookie_secret": secrets.token_hex(),
-        "login_template": str(Path(__file__).with_name("login.html")),
-    }
+    origins = own + options.allow_websocket_origin
+    create_hosts_allowlist(origins, options.port)  # Bokeh checks them only after the fork.
+    login = {"basic_auth": options.basic_auth, "cookie_secret": secrets.token_hex()}
     gc.freeze()  # Bokeh collects after every visitor; the libraries' objects need no look.
     parent = os.getpid()
     # With several processes this forks, and returns once in each of them.
@@ -83,7 +85,7 @@ def _serve(options: argparse.Namespace) -> None:
         {"/": create_app},
         port=options.port,
         address=options.address,
-        websocket_origin=own + options.allow_websocket_origin,
+        websocket_origin=origins,
         prefix=options.prefix,
         num_procs=options.num_procs,
         check_unused_sessions_milliseconds=3000,
@@ -92,10 +94,18 @@ def _serve(options: argparse.Namespace) -> None:
         start=False,
         **(login if options.basic_auth else {}),
     )
+
+    def stop(*_: object) -> None:
+        server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop)
+
+    signal.signal(signal.SIGTERM, stop)
     if os.getpid() != parent:
-        exit_with(parent)
-    shared_pool().warm_up()
-    server.start()
-    if options.show and options.num_procs == 1:
-        server.io_loop.add_callback(server.show, "/")
-    server.io_loop.start()
+        when_gone(parent, stop)
+    try:
+        shared_pool().warm_up()
+        server.start()
+        if options.show and options.num_procs == 1:
+            server.io_loop.add_callback(server.show, "/")
+        server.io_loop.start()
+    finally:
+        shared_pool().close()

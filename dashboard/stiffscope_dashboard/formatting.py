@@ -21,3 +21,8 @@ def short(value: object) -> str:
 def percent(fraction: float) -> str:
     digits = max(1 - math.floor(math.log10(100 * fraction)), 0) if fraction > 0 else 0
     return f"{fraction:.{digits}%}" if digits <= 6 else "less than 0.00001%"
+
+
+def counted(count: int, noun: str) -> str:
+    """1 run, 2 runs."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -5,9 +5,8 @@ from typing import Any
 
 import panel as pn
 
-from stiffscope import Problem, StiffscopeError, load_problem
+from stiffscope import StiffscopeError, load_problem
 from stiffscope.language.statements import parse_setting
-from stiffscope.problems.equations import EquationSystem
 from stiffscope.problems.library import BUILT_IN
 from stiffscope_dashboard.computing.survey import check, survey
 from stiffscope_dashboard.jobs.visit import Visit
@@ -99,25 +98,26 @@ class Sidebar(pn.viewable.Viewer):
 
     def _show_problem(self, source: Source) -> None:
         options = {load_problem(name).title: name for name in BUILT_IN}
-        system = source.system if isinstance(source, Problem) else None
+        problem = source.as_problem("The sidebar") if source.can_solve else None
+        system = problem.system if problem else None
         chosen = options.get(source.title, "")
         if not chosen or load_problem(chosen).system != system:
             chosen = ""
             options[f"Yours: {source.title[:60] or 'untitled'}"] = ""
         self._picker.param.update(options=options, value=chosen)
-        if isinstance(source, Problem):
-            about = source.description[:400]
+        if problem:
+            about = problem.description[:400]
         else:
             ranges = [f"`{p.name}` {p}" for p in source.box.varied]
             about = (
                 "Uploaded, so its ranges are fixed: "
                 f"{', '.join([*ranges, f'time {source.clock.start:g} .. {source.clock.end:g}'])}."
             )
-        typeset = equations_html(system) if isinstance(system, EquationSystem) else ""
+        typeset = equations_html(system.equations) if system and system.equations else ""
         self._about.object = f'<div class="quiet">{as_html(about)}</div>{typeset}'
 
     def _show_ranges(self, source: Source) -> None:
-        settings = source.settings if isinstance(source, Problem) else {}
+        settings = source.settings
         if list(settings) != list(self._fields):
             self._fields = {
                 name: text_input("Time span t", "For example 0 .. 50, or 0 .. 1e5 log.")
@@ -161,7 +161,7 @@ class Sidebar(pn.viewable.Viewer):
         self._message.fail(f"{cause} The last good settings are still in use.")
 
     async def _survey(self) -> None:
-        if not isinstance(self._store.source, Problem):
+        if not self._store.source.can_solve:
             return
         arguments = self._store.source, self._store.state
         self._note.say(

@@ -4,7 +4,7 @@ import uuid
 
 import param
 
-from stiffscope import Problem, load_problem
+from stiffscope import load_problem
 from stiffscope.design.sequential import ERRORS, MAX_POINTS
 from stiffscope.design.study import Method
 from stiffscope.gp.correlation import SMOOTHNESSES
@@ -68,7 +68,7 @@ class Store(param.Parameterized):
         varied = {parameter.name: parameter for parameter in source.box.varied}
         before = self.source.box.parameters if self.source else {}
         # Cache keys hold this, and must not keep an upload alive.
-        self.source_key = source if isinstance(source, Problem) else uuid.uuid4()
+        self.source_key = source if source.can_solve else uuid.uuid4()
         self.param.update(
             **{
                 "source": source,

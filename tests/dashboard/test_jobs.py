@@ -5,14 +5,16 @@ import time
 import pytest
 
 import stiffscope as ss
-from stiffscope_dashboard.jobs.lanes import Lane
+from stiffscope_dashboard.jobs import parcels
+from stiffscope_dashboard.jobs.cluster import ClusterLane
+from stiffscope_dashboard.jobs.lanes import ProcessLane
 from stiffscope_dashboard.jobs.pool import JobPool
 from stiffscope_dashboard.jobs.tasks import Slot
 
 
 @pytest.fixture(scope="module")
 def pool():
-    lane = Lane(1)
+    lane = ProcessLane(1)
     yield JobPool(lane, lane, cache_bytes=300_000)
     lane.close()
 
@@ -96,3 +98,16 @@ def test_a_slot_drops_what_is_superseded():
 
     asyncio.run(scene())
     assert done == ["running", "latest"]
+
+
+def test_a_cluster_that_goes_away_gives_a_message():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster:
+        lane = ClusterLane(cluster.scheduler_address)
+        lane.submit(parcels.pack(abs, (-1,))).result()
+        running = lane.submit(parcels.pack(time.sleep, (60,)))
+        time.sleep(0.5)
+    with pytest.raises(ss.StiffscopeError, match="has gone away"):
+        running.result(60)
+    lane.close()

@@ -12,14 +12,20 @@ from scipy import stats
 
 from stiffscope.arrays import Array, whole_number, within
 from stiffscope.errors import StiffscopeError
-from stiffscope.problems.parameters import Box
+from stiffscope.problems.parameters import Box, Parameter
 from stiffscope.surrogate.acquisition import spread_points
-from stiffscope.surrogate.surrogate import Surrogate
+from stiffscope.surrogate.surrogate import Surrogate, check_surrogate
 from stiffscope.threads import one_blas_thread
 from stiffscope.warping.prediction import read_curve
 
 FEATURES = ("peak", "time of peak", "period", "final value")
 _MAX_SAMPLES = 2**16
+_DEFAULT_TIMES = 200
+_EQUAL_PEAKS = 1e-3  # of the curve's height
+# Relative to its size, a curve or an output that varies less holds only rounding noise.
+_FLAT_CURVE, _FLAT_OUTPUT = 1e-9, 1e-11
+# Cutting off more of a distribution than the rest would change what the user asked.
+_LEAST_MASS = 0.95
 
 
 @dataclass(frozen=True)
@@ -45,12 +51,14 @@ def features(t: Array, x: Array) -> Array:
     The period is the time between the last two rises through half height.
     """
     peak, height = x.max(), np.ptp(x)
-    first = np.argmax(x >= peak - 1e-3 * height)
+    first = np.argmax(x >= peak - _EQUAL_PEAKS * height)
     first += np.argmax(np.append(np.diff(x[first:]) <= 0, True))
     above = x - (peak - height / 2)
     i = np.flatnonzero((above[:-1] < 0) & (above[1:] >= 0))[-2:]
     rises = t[i] - above[i] * (t[i + 1] - t[i]) / (above[i + 1] - above[i])
-    period = rises[1] - rises[0] if len(rises) == 2 and height > 1e-9 * abs(peak) else math.nan
+    period = (
+        rises[1] - rises[0] if len(rises) == 2 and height > _FLAT_CURVE * abs(peak) else math.nan
+    )
     return np.array([peak, t[first], period, x[-1]])
 
 
@@ -76,23 +84,45 @@ def _distributed(box: Box, uniform: Array, distributions: Mapping[str, Any] | No
     points = uniform.copy()
     for name, distribution in box.check_names(distributions).items():
         parameter = box.parameters[name]
-        if not parameter.varies or not hasattr(distribution, "ppf"):
-            raise StiffscopeError(f"{name} needs a range, and a distribution from scipy.stats.")
-        low, high = distribution.cdf([parameter.low, parameter.high])
-        if not high - low >= 0.95:
-            raise StiffscopeError(
-                f"Only {high - low:.0%} of the distribution of {name} lies in its range "
-                f"{parameter}; widen the range."
-            )
+        if not parameter.varies:
+            raise StiffscopeError(f"{name} needs a range before it can have a distribution.")
         column = box.varied.index(parameter)
-        values = distribution.ppf(low + (high - low) * uniform[:, column])
+        values = _within_range(distribution, parameter, uniform[:, column])
         points[:, column] = parameter.to_unit(np.clip(values, parameter.low, parameter.high))
     return points
 
 
+def _within_range(distribution: Any, parameter: Parameter, uniform: Array) -> Array:
+    """Samples of a distribution that is cut off at the parameter's range."""
+    # SciPy's frozen distributions call it ppf, and its newer random variables icdf.
+    quantile = getattr(distribution, "ppf", None) or getattr(distribution, "icdf", None)
+    try:
+        # From just below the range, so that a discrete distribution keeps its lowest value.
+        low = float(distribution.cdf(np.nextafter(parameter.low, -np.inf)))
+        high = float(distribution.cdf(parameter.high))
+        values = quantile(low + (high - low) * uniform)  # type: ignore[misc]
+    except (AttributeError, TypeError, ValueError):
+        low = high = math.nan
+    if math.isnan(high - low):
+        raise StiffscopeError(
+            f"{parameter.name} needs one distribution from scipy.stats, with valid parameters, "
+            "such as `norm(2, 0.1)` or `Normal(mu=2, sigma=0.1)`."
+        )
+    if high - low < _LEAST_MASS:
+        raise StiffscopeError(
+            f"Only {high - low:.0%} of the distribution of {parameter.name} lies in its range "
+            f"{parameter}; widen the range."
+        )
+    return values
+
+
 def _times(surrogate: Surrogate, times: ArrayLike | None) -> Array:
     clock = surrogate.clock
-    return clock.grid(200) if times is None else within(times, clock.start, clock.end, "t").ravel()
+    return (
+        clock.grid(_DEFAULT_TIMES)
+        if times is None
+        else within(times, clock.start, clock.end, "t").ravel()
+    )
 
 
 def _power_of_two(samples: int) -> int:
@@ -117,15 +147,39 @@ def propagate(
     samples: int = 1024,
     seed: int = 0,
 ) -> Outcomes:
-    """Quantiles of a state and of its features, one column per quantile.
+    """Quantiles of a state and of its features, when the parameters are uncertain.
 
-    Each parameter is uniform on its range (log-uniform on a log range), unless `distributions`
-    gives a frozen `scipy.stats` distribution for it, which is cut off at the range.
+    Parameters
+    ----------
+    surrogate : Surrogate
+    state : str, optional
+        The first by default.
+    times : array, optional
+        By default 200, spread over the span.
+    quantiles : sequence of floats from 0 to 1
+    distributions : mapping, optional
+        For a parameter, a `scipy.stats` distribution, which is cut off at its range. The others are
+        uniform on theirs, or log-uniform on a log range.
+    samples : int
+        Rounded up to a power of two.
+    seed : int
+
+    Returns
+    -------
+    Outcomes
+        The tables `over_time` and `features`, with one column per quantile.
+
+    Raises
+    ------
+    StiffscopeError
+        For an unknown name, or a distribution of which less than 95% lies in the range.
     """
-    grid, levels = _times(surrogate, times), within(quantiles, 0, 1, "quantile")
+    check_surrogate(surrogate, "propagate")
+    seed = whole_number(seed, "seed", 0)
+    grid, levels = _times(surrogate, times), within(quantiles, 0, 1, "quantile").ravel()
     uniform = spread_points(surrogate.box.dimensions, _power_of_two(samples), seed)
     outputs = _outputs(surrogate, state, grid, distributions)(uniform)
-    return _outcomes(np.quantile(outputs, levels, axis=0).T, grid, list(quantiles))
+    return _outcomes(np.quantile(outputs, levels, axis=0).T, grid, levels.tolist())
 
 
 @one_blas_thread
@@ -138,11 +192,26 @@ def sobol_indices(
     samples: int = 1024,
     seed: int = 0,
 ) -> SobolIndices:
-    """Sobol indices over time and of the features, one column per varied parameter.
+    """How much of the variance of a state, and of its features, each parameter causes.
 
-    The parameters are distributed as for `propagate`. An output that does not vary has indices
-    of 0, and a feature that is undefined for some parameters has NaN.
+    Parameters
+    ----------
+    surrogate, state, times, distributions, samples, seed
+        As for `propagate`.
+
+    Returns
+    -------
+    SobolIndices
+        `first_order` and `total_order`, with one column per varied parameter. An output that does
+        not vary has indices of 0, and a feature that is undefined for some parameters has NaN.
+
+    Raises
+    ------
+    StiffscopeError
+        As `propagate` does, and if no parameter varies.
     """
+    check_surrogate(surrogate, "sobol_indices")
+    seed = whole_number(seed, "seed", 0)
     names = [parameter.name for parameter in surrogate.box.varied]
     if not names:
         raise StiffscopeError("Sobol indices need at least one parameter with a range.")
@@ -154,14 +223,13 @@ def sobol_indices(
 
     undefined = np.isnan(outputs).any(axis=(0, 2))
     outputs[:, undefined] = 0
-    varies = np.ptp(outputs, axis=(0, 2)) > 1e-11 * np.abs(outputs).max(axis=(0, 2))
+    varies = np.ptp(outputs, axis=(0, 2)) > _FLAT_OUTPUT * np.abs(outputs).max(axis=(0, 2))
     tables = np.zeros((2, len(varies), len(names)))
     if varies.any():
         # One output twice over, since SciPy fails on a single output of a single input.
         f = outputs[:, np.append(np.flatnonzero(varies), np.argmax(varies))]
         result = stats.sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=count)
-        tables[:, varies] = np.reshape(
-            [result.first_order, result.total_order], (2, -1, len(names))
-        )[:, :-1]
+        both = np.reshape([result.first_order, result.total_order], (2, -1, len(names)))
+        tables[:, varies] = both[:, :-1]
     tables[:, undefined] = math.nan
     return SobolIndices(*(_outcomes(table, grid, names) for table in tables))

@@ -12,10 +12,19 @@ from stiffscope.gp.correlation import correlation
 from stiffscope.gp.likelihood import fit_scales
 from stiffscope.gp.posterior import Posterior
 
+# More candidates find the largest variance more exactly; each step costs in proportion.
 CANDIDATES = 4096
+# The paper's rule: a proposal this near a solved parameter point moves there, and saves a solve.
 REUSE_DISTANCE = 0.1
+# A moved point must keep this share of the variance, or the step would be wasted.
+_LEAST_VARIANCE_KEPT = 0.01
+# Refits cost O(N³). Rarer ones save time, and leave the length scales staler.
 REFIT_GROWTH = 1.15
+# Early likelihoods have several optima, so a second search starts from a short scale.
 _RESTARTS_UP_TO = 150
+_SHORTEST_START_SCALE = 0.02
+# The share of the candidates that is pushed onto each face, along s and along a parameter.
+_ON_END, _ON_FACE = 0.005, 0.05
 
 
 def next_refit(n: int) -> int:
@@ -34,7 +43,7 @@ def candidate_points(dimensions: int, seed: int) -> Array:
         return np.linspace(0, 1, CANDIDATES)[:, None]
     points = qmc.Sobol(1 + dimensions, rng=seed).random(CANDIDATES)
     # The variance peaks on the faces, which a Sobol point never reaches.
-    margin = np.array([0.005] + [0.05] * dimensions)
+    margin = np.array([_ON_END] + [_ON_FACE] * dimensions)
     return np.clip((points - margin) / (1 - 2 * margin), 0, 1)
 
 
@@ -80,8 +89,7 @@ class Learner:
         distance = np.abs(solved - point[1:]).max(axis=1, initial=0)
         if distance.min() <= REUSE_DISTANCE:
             moved = np.append(point[0], solved[np.argmin(distance)])
-            # Moving onto a point that the GP already knows would waste the step.
-            if work.posterior.new_row(moved)[1] > 0.01 * work.variance[index]:
+            if work.posterior.new_row(moved)[1] > _LEAST_VARIANCE_KEPT * work.variance[index]:
                 return index, moved
         return index, point
 
@@ -98,7 +106,7 @@ class Learner:
         n, inputs = self.points.shape
         starts = [self.scales(n)] if self.fits else []
         if n <= _RESTARTS_UP_TO or not starts:
-            starts.append(np.array([max(2 / n, 0.02)] + [1.0] * (inputs - 1)))
+            starts.append(np.array([max(2 / n, _SHORTEST_START_SCALE)] + [1.0] * (inputs - 1)))
         self.fits[n] = fit_scales(self.points, self.values, self.nu, starts)
         self._work = None
 

@@ -10,7 +10,8 @@ from stiffscope.design.sequential import MAX_POINTS, SequentialDesign
 from stiffscope.gp.correlation import correlation
 from stiffscope.warping.prediction import Z_95
 
-_SHORTEST_STRETCH = 12
+_SHORTEST_STRETCH = 12  # steps; fewer would spend more on sending a job than on doing it
+_STRONG_CORRELATION = 0.7
 
 
 def stretch_end(design: SequentialDesign) -> int:
@@ -45,7 +46,10 @@ class Replay:
     def samples_near(self, point: Array) -> tuple[Array, Array]:
         """The s and the value of the samples that strongly inform this slice."""
         gp = self.posterior
-        near = correlation(point[None], gp.points[:, 1:], gp.scales[1:], np.inf)[0] > 0.7
+        near = (
+            correlation(point[None], gp.points[:, 1:], gp.scales[1:], np.inf)[0]
+            > _STRONG_CORRELATION
+        )
         near &= (np.abs(gp.points[:, 1:] - point) <= 0.5).all(axis=1)
         return gp.points[near, 0], gp.values[near]
 

@@ -1,5 +1,6 @@
 """The paper's sequential design, conventional and reparameterized."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,13 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stiffscope.arrays import Array, finite_number, whole_number
+from stiffscope.arrays import Array, positive_number, whole_number
 from stiffscope.design.learner import Learner, initial_points
 from stiffscope.design.targets import Examiner, Targets
 from stiffscope.errors import StiffscopeError
 from stiffscope.gp.correlation import check_nu
 from stiffscope.metrics import convergence_rate
 from stiffscope.problems.problem import Problem
+from stiffscope.problems.source import as_problem
 from stiffscope.threads import one_blas_thread
 from stiffscope.warping.easing import check_mu
 from stiffscope.warping.prediction import Z_95, Prediction, band_in_time
@@ -46,6 +48,13 @@ class SequentialDesign:
     seed : int
         Fixes the candidate points and the test points.
 
+    Raises
+    ------
+    StiffscopeError
+        If `problem` cannot be solved anew, as a sweep cannot, or a setting is unusable.
+    SolveError
+        If a solve fails.
+
     Examples
     --------
     >>> from stiffscope import load_problem
@@ -67,12 +76,13 @@ class SequentialDesign:
         if mu is not None:
             check_mu(mu)
         check_nu(nu)
+        problem = as_problem(problem, "The sequential design")
         self.problem, self.state = problem, problem.check_state(state)
         self.mu, self.nu, self.seed = mu, nu, whole_number(seed, "seed", 0)
         self._targets = Targets(problem, self.state, mu)
         self._examiner: Examiner | None = None
         points = initial_points(problem.box.dimensions)
-        self._solved = points[::3, 1:]
+        self._solved = points[points[:, 0] == 0, 1:]
         self._learners = {
             name: Learner(
                 points,
@@ -115,16 +125,33 @@ class SequentialDesign:
         return {name: convergence_rate(history.n, history[name]) for name in ERRORS}
 
     def step(self) -> "SequentialDesign":
-        """Add one point to each GP."""
+        """Add one point to each GP, and return this design. Raises as `run` does."""
         return self.run(self.n + 1)
 
     @one_blas_thread
     def run(self, n: int, *, tolerance: float | None = None) -> "SequentialDesign":
-        """Go on until each GP has `n` points, or the error in physical time meets `tolerance`."""
+        """Add points, in place.
+
+        Parameters
+        ----------
+        n : int
+            How many points each GP is to have, up to 2,000.
+        tolerance : float, optional
+            Stop earlier, once the error in physical time is this small.
+
+        Returns
+        -------
+        SequentialDesign
+            This one.
+
+        Raises
+        ------
+        SolveError
+            If a solve fails. The points so far are kept.
+        """
         n = whole_number(n, "N", 1, MAX_POINTS)
-        if tolerance is not None and finite_number(tolerance, "tolerance") <= 0:
-            raise StiffscopeError("tolerance must be positive.")
-        while self.n < n and self._records[-1].error > (tolerance or -1):
+        goal = -math.inf if tolerance is None else positive_number(tolerance, "tolerance")
+        while self.n < n and self._records[-1].error > goal:
             for name, learner in self._learners.items():
                 # After a failed solve, one GP may already have this step's point.
                 if len(learner.points) == self.n:
@@ -135,7 +162,24 @@ class SequentialDesign:
     def predict(
         self, times: ArrayLike, parameters: Mapping[str, ArrayLike] | None = None
     ) -> Prediction:
-        """The state at `times`, with a 95% band, for one parameter point inside the box."""
+        """The state with a 95% band, at one parameter point.
+
+        Parameters
+        ----------
+        times : float or array
+        parameters : mapping of name to number, optional
+            Those omitted take their centre.
+
+        Returns
+        -------
+        Prediction
+            Arrays of the shape of `times`.
+
+        Raises
+        ------
+        StiffscopeError
+            For an unknown name, or a point outside the box or the span.
+        """
         point = self.problem.box.unit(parameters)
         if point.ndim > 1:
             raise StiffscopeError("A design predicts for one parameter point at a time.")
@@ -151,10 +195,8 @@ class SequentialDesign:
             start, end = self._targets.clock.span
             mean, std = along("value", (axis - start) / (end - start))
             return Prediction(mean, mean - Z_95 * std, mean + Z_95 * std)
-        (value, value_std), (time, time_std) = (
-            along("value", self._targets.grid),
-            along("time", self._targets.grid),
-        )
+        value, value_std = along("value", self._targets.grid)
+        time, time_std = along("time", self._targets.grid)
         return band_in_time(axis, time, value, Z_95 * time_std, Z_95 * value_std)
 
     def _observe(self, name: str, point: Array) -> float:

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from stiffscope.arrays import check_executor
 from stiffscope.design.sequential import SequentialDesign
 from stiffscope.errors import StiffscopeError
 from stiffscope.metrics import convergence_rate
 from stiffscope.problems.problem import Problem
+from stiffscope.problems.source import as_problem
 from stiffscope.threads import one_blas_thread
 
 
@@ -34,10 +36,33 @@ def convergence_study(
     seed: int = 0,
     executor: Executor | None = None,
 ) -> dict[Method, pd.DataFrame]:
-    """Run one design per (μ, ν) to `n` points, and return their histories by (μ, ν).
+    """Run several designs on one problem.
 
-    μ = None is the conventional GP. An `executor` runs the designs side by side.
+    Parameters
+    ----------
+    problem : Problem
+    state : str, optional
+        The first by default.
+    methods : iterable of pairs (mu, nu)
+        As for `SequentialDesign`; mu = None is the conventional GP.
+    n : int
+        The points per GP at which each design ends.
+    seed : int
+    executor : concurrent.futures.Executor, optional
+        Runs the designs side by side. The result does not depend on it.
+
+    Returns
+    -------
+    dict of (mu, nu) to DataFrame
+        Each design's `history`.
+
+    Raises
+    ------
+    StiffscopeError
+        As `SequentialDesign` does.
     """
+    problem = as_problem(problem, "A convergence study")
+    check_executor(executor)
     try:
         chosen = [Method(*pair) for pair in methods]
     except TypeError:

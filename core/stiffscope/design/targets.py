@@ -18,12 +18,10 @@ RTOL = 1e-8
 TEST_POINTS = 10
 _TEST_POSITIONS = 100
 _TEST_TIMES = 2001
+_WARP_CACHE_BYTES = 96_000_000
 
 
-@cached(
-    LRUCache(96_000_000, getsizeof=lambda warp: 8 * (warp._curve.c.size + 9 * len(warp._t))),
-    lock=threading.Lock(),
-)
+@cached(LRUCache(_WARP_CACHE_BYTES, getsizeof=lambda warp: warp.nbytes), lock=threading.Lock())
 def _warp(problem: Problem, clock: Clock, state: str, mu: float, point: tuple[float, ...]) -> Warp:
     return Warp(clock.curve(problem.solve(problem.box.values(point), rtol=RTOL), state), mu)
 
@@ -95,9 +93,8 @@ class Examiner:
         # Cubic interpolation from the grid, since a linear one would hide errors below 1e-5.
         place = self._positions * (len(targets.grid) - 1)
         first = np.clip(place.astype(int) - 1, 0, len(targets.grid) - 4)
-        self._stencil = (first + len(targets.grid) * np.arange(len(place))[:, None])[
-            ..., None
-        ] + range(4)
+        row_starts = len(targets.grid) * np.arange(len(place))[:, None]
+        self._stencil = (row_starts + first)[..., None] + np.arange(4)
         powers = (place - first)[..., None] ** np.arange(4)
         self._lagrange = powers @ np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
 

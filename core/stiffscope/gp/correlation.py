@@ -1,6 +1,7 @@
 """The arithmetic of the product kernel, on plain arrays."""
 
 import math
+from numbers import Real
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -14,19 +15,22 @@ _LOWEST_EXPONENT = -80.0
 
 
 def check_nu(nu: float) -> None:
-    if nu not in SMOOTHNESSES:
+    if not isinstance(nu, Real) or nu not in SMOOTHNESSES:
         raise StiffscopeError(f"ν must be 0, 1, 2 or math.inf, not {nu!r}.")
 
 
 def correlation(a: Array, b: Array, scales: Array, nu: float) -> Array:
     """The (n, m) matrix for points of shapes (n, d) and (m, d): Matérn × Gaussian × …"""
     a, b = a / scales, b / scales
-    first = 0 if nu == math.inf else 1
-    exponent = cdist(a[:, first:], b[:, first:], "sqeuclidean")
+    if nu == math.inf:
+        return _decay(_gaussian_exponent(a, b))
+    return _matern(_distances(a[:, 0], b[:, 0], nu), nu, _gaussian_exponent(a[:, 1:], b[:, 1:]))
+
+
+def _gaussian_exponent(a: Array, b: Array) -> Array:
+    exponent = cdist(a, b, "sqeuclidean")
     exponent *= -0.5
-    return (
-        _decay(exponent) if first == 0 else _matern(_distances(a[:, 0], b[:, 0], nu), nu, exponent)
-    )
+    return exponent
 
 
 def radial_correlation(a: Array, b: Array, scales: Array, nu: float) -> Array:
@@ -42,25 +46,32 @@ def _decay(exponent: Array) -> Array:
 
 
 def _matern(r: Array, nu: float, exponent: Array) -> Array:
-    """The Matérn kernel times exp(exponent), which is overwritten."""
+    """The Matérn kernel times exp(exponent). Both arrays are overwritten."""
+    # The exponential has a floor, so the polynomial needs a ceiling.
+    np.minimum(r, -_LOWEST_EXPONENT, out=r)
     exponent -= r
     matrix = _decay(exponent)
-    if nu > 0:
-        matrix *= 1 + r if nu == 1 else 1 + r * (1 + r / 3)
+    if nu == 1:
+        matrix *= 1 + r
+    elif nu == 2:
+        matrix *= 1 + r * (1 + r / 3)
     return matrix
 
 
 def log_gradient(scaled: Array, nu: float) -> Array:
     """∂ log k / ∂ log θ between all pairs of one input, which is given divided by θ."""
+    # Beyond the ceiling the kernel is as good as zero, and so must its gradient be.
     if nu == math.inf:
-        return np.subtract.outer(scaled, scaled) ** 2
-    return matern_log_gradient(_distances(scaled, scaled, nu), nu)
+        return np.minimum(np.abs(np.subtract.outer(scaled, scaled)), -_LOWEST_EXPONENT) ** 2
+    return matern_log_gradient(np.minimum(_distances(scaled, scaled, nu), -_LOWEST_EXPONENT), nu)
 
 
 def matern_log_gradient(r: Array, nu: float) -> Array:
     if nu == 0:
         return r
-    return r * r / (1 + r) if nu == 1 else r * r * (1 + r) / (3 + r * (3 + r))
+    if nu == 1:
+        return r * r / (1 + r)
+    return r * r * (1 + r) / (3 + r * (3 + r))
 
 
 def _distances(a: Array, b: Array, nu: float) -> Array:

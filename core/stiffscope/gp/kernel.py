@@ -12,7 +12,7 @@ from sklearn.gaussian_process.kernels import (
     StationaryKernelMixin,
 )
 
-from stiffscope.arrays import Array
+from stiffscope.arrays import Array, finite_array
 from stiffscope.errors import StiffscopeError
 from stiffscope.gp.correlation import check_nu, correlation, log_gradient
 
@@ -27,6 +27,11 @@ class ProductKernel(StationaryKernelMixin, NormalizedKernelMixin, Kernel):
     nu : 0, 1, 2 or inf
         How many derivatives the samples have along the first input. These are scikit-learn's
         Matérn 0.5, 1.5, 2.5 and RBF.
+
+    Raises
+    ------
+    StiffscopeError
+        When called, for another `nu`, or length scales that are not positive or not one per input.
 
     Examples
     --------
@@ -56,12 +61,16 @@ class ProductKernel(StationaryKernelMixin, NormalizedKernelMixin, Kernel):
     ) -> Array | tuple[Array, Array]:
         """k(X, Y), and on request its gradient by the log length scales, of shape (n, n, d)."""
         check_nu(self.nu)
-        points = np.atleast_2d(np.asarray(X, dtype=float))
-        given = np.ravel(np.asarray(self.length_scale, dtype=float))
+        points = np.atleast_2d(finite_array(X, "X"))
+        given = np.ravel(finite_array(self.length_scale, "length_scale"))
+        if (given <= 0).any():
+            raise StiffscopeError("length_scale must be positive.")
         if len(given) not in (1, points.shape[1]):
             raise StiffscopeError(f"{len(given)} length scales for {points.shape[1]} inputs.")
         scales = np.broadcast_to(given, points.shape[1])
-        others = points if Y is None else np.atleast_2d(np.asarray(Y, dtype=float))
+        others = points if Y is None else np.atleast_2d(finite_array(Y, "Y"))
+        if others.shape[1:] != points.shape[1:] or points.ndim > 2:
+            raise StiffscopeError("X and Y must be tables with equally many columns.")
         matrix = correlation(points, others, scales, self.nu)
         if not eval_gradient:
             return matrix
@@ -69,13 +78,14 @@ class ProductKernel(StationaryKernelMixin, NormalizedKernelMixin, Kernel):
             raise StiffscopeError("The gradient can only be evaluated when Y is None.")
         if self.hyperparameter_length_scale.fixed:
             return matrix, np.empty((*matrix.shape, 0))
-        gradient = matrix[..., None] * np.dstack(
-            [
-                log_gradient(column / scale, math.inf if i else self.nu)
-                for i, (column, scale) in enumerate(zip(points.T, scales, strict=True))
-            ]
-        )
-        return matrix, gradient.sum(axis=2, keepdims=True) if len(given) == 1 else gradient
+        smoothness = [self.nu] + [math.inf] * (len(scales) - 1)
+        by_input = [
+            log_gradient(*pair) for pair in zip((points / scales).T, smoothness, strict=True)
+        ]
+        gradient = matrix[..., None] * np.dstack(by_input)
+        if len(given) == 1:
+            gradient = gradient.sum(axis=2, keepdims=True)
+        return matrix, gradient
 
     def __repr__(self) -> str:
         scales = ", ".join(f"{scale:.3g}" for scale in np.ravel(self.length_scale))

@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 from stiffscope.arrays import Array
 from stiffscope.gp.correlation import radial_correlation
 from stiffscope.gp.likelihood import (
+    NUGGET,
     cholesky,
     maximize,
     profile,
@@ -18,6 +19,9 @@ from stiffscope.gp.likelihood import (
 
 _SCALE_BOUNDS = (0.01, 100.0)
 _NUGGET_BOUNDS = (1e-14, 1e-4)
+# The search starts from the likeliest of these. More of them miss fewer optima, and take longer.
+_START_SCALES = (0.05, 0.15, 0.4, 1, 3)
+_START_NUGGETS = (1e-13, 1e-7)
 
 
 class Hyperparameters(NamedTuple):
@@ -68,7 +72,7 @@ def fit_hyperparameters(points: Array, outputs: Array, nu: float) -> Hyperparame
     count, dimensions = points.shape
     centred = outputs - outputs.mean(axis=0)
     if not centred.any() or dimensions == 0:
-        return Hyperparameters(nu, np.ones(dimensions), 1e-10)
+        return Hyperparameters(nu, np.ones(dimensions), NUGGET)
     # An m × m root of the Gram matrix. QR keeps the digits that forming the matrix would lose.
     root = np.transpose(np.linalg.qr((centred / np.abs(centred).max()).T, mode="r"))
 
@@ -79,10 +83,10 @@ def fit_hyperparameters(points: Array, outputs: Array, nu: float) -> Hyperparame
         return value, np.append(radial_gradient(pull, points / scales, nu), trace * nugget)
 
     guesses = {}
-    for scale in (0.05, 0.15, 0.4, 1, 3):
+    for scale in _START_SCALES:
         scales = np.full(dimensions, scale)
         matrix = radial_correlation(points, points, scales, nu)
-        for nugget in (1e-13, 1e-7):
+        for nugget in _START_NUGGETS:
             guesses[*scales, nugget] = profile(matrix, root, nugget).value
     start = np.log(max(guesses, key=guesses.__getitem__))
     bounds = np.log([*[_SCALE_BOUNDS] * dimensions, _NUGGET_BOUNDS])

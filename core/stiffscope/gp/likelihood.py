@@ -9,13 +9,16 @@ from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from stiffscope.arrays import Array
+from stiffscope.arrays import TINY, Array
 from stiffscope.gp.correlation import correlation, log_gradient, matern_log_gradient
 
+# Larger keeps the matrix better conditioned, and puts a higher floor under the error.
 NUGGET = 1e-10
 SCALE_BOUNDS = (1e-3, 1e2)
 # A huge variance turns the nugget into noise, and a Gaussian kernel then explains detail away.
 _MAX_VARIANCE = 100.0
+# A rough search: the error of a GP hardly depends on the last digits of its length scales.
+_SEARCH = {"maxfun": 40, "maxls": 6, "ftol": 1e-5, "gtol": 1e-3}
 
 
 def cholesky(matrix: Array, nugget: float) -> Array:
@@ -34,7 +37,9 @@ def cholesky(matrix: Array, nugget: float) -> Array:
 def standardize(values: Array) -> tuple[Array, float, float]:
     """Standardized values, with the mean and the spread that undo it."""
     mean = float(values.mean())
-    spread = float(values.std()) or 1e-16 * abs(mean) or 1e-150
+    spread = float(values.std())
+    if not spread:  # constant values get a band of rounding error, whose square is still a float
+        spread = max(math.ulp(mean), math.sqrt(TINY))
     return (values - mean) / spread, mean, spread
 
 
@@ -55,7 +60,7 @@ def profile(
     count = len(matrix)
     factor = cholesky(matrix, nugget)
     weights, _ = lapack.dpotrs(factor, outputs, lower=True)
-    fitted = max(float(np.vdot(outputs, weights)) / count, 1e-300)
+    fitted = max(float(np.vdot(outputs, weights)) / count, TINY)
     variance = min(fitted, max_variance)
     value = -count / 2 * (math.log(2 * math.pi * variance) + fitted / variance)
     return Profile(value - float(np.log(factor.diagonal()).sum()), variance, factor, weights)
@@ -118,9 +123,8 @@ def maximize(
         # Per point, so that the first step of the search is of order one.
         return -value / count, -gradient / count
 
-    options = {"maxfun": 40, "maxls": 6, "ftol": 1e-5, "gtol": 1e-3}
     searches = [
-        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=_SEARCH)
         for start in starts
     ]
     return min(searches, key=lambda search: search.fun).x

@@ -1,40 +1,41 @@
 """Problems made in Python: from a right-hand side, or from a black box."""
 
-import inspect
 import math
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from stiffscope.arrays import Array, finite_array
+from stiffscope.arrays import Array, finite_array, flag, has_imaginary_part
 from stiffscope.errors import SolveError, StiffscopeError
+from stiffscope.problems import signatures
+from stiffscope.problems.identity import identify
 from stiffscope.problems.parameters import Parameter
 from stiffscope.problems.problem import Problem, checked_span
-from stiffscope.problems.systems import OdeSystem, System
+from stiffscope.problems.systems import Fingerprint, OdeSystem, System
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.solving.solver import RightHandSide, Undefined
+
+_TIME_AND_STATE = ("t", "y")
 
 
 class _CallableSystem(System):
     """Equal to its own pickled copies, so that caches also work in other processes."""
 
     def __init__(self, function: Callable[..., Any], states: Sequence[str], start: float) -> None:
-        if not callable(function):
-            raise StiffscopeError(f"Expected a function, not {type(function).__name__}.")
-        self.states = (states,) if isinstance(states, str) else tuple(states)
-        if not self.states or len(set(self.states)) < len(self.states):
-            raise StiffscopeError("Give one or more state names, all different.")
+        self.states = _state_names(states)
         self.function, self.initial_time, self._token = function, start, uuid.uuid4()
 
     @property
     def name(self) -> str:
-        return getattr(self.function, "__name__", type(self.function).__name__)
+        return signatures.name_of(self.function)
 
     @property
-    def fingerprint(self) -> str:
-        return repr((self.name, self.states, self.initial_time))
+    def fingerprint(self) -> Fingerprint:
+        name = repr((self.name, self.states, self.initial_time))
+        return Fingerprint(name, *identify(self.function))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _CallableSystem) and other._token == self._token
@@ -43,34 +44,152 @@ class _CallableSystem(System):
         return hash(self._token)
 
 
-def _with_parameters(
-    function: Callable[..., Any], parameters: Mapping[str, float]
-) -> Callable[..., Any]:
-    """Pass parameters by name where the function has those names, and else in their order."""
+def _state_names(states: Any) -> tuple[str, ...]:
+    is_listed = isinstance(states, Iterable) and not isinstance(states, str)
+    names = tuple(states) if is_listed else (states,)
+    if not names or not all(isinstance(n, str) for n in names) or len(set(names)) < len(names):
+        raise StiffscopeError("Give one or more state names, all different.")
+    return names
+
+
+def _check_callable(function: object) -> None:
+    if not callable(function):
+        raise StiffscopeError(f"Expected a function, not {type(function).__name__}.")
+
+
+def _raised(function: object, error: Exception) -> str:
+    return f"{signatures.name_of(function)} raised {type(error).__name__}: {error}"
+
+
+class _Initial:
+    """Initial values: numbers, or a function of the parameters."""
+
+    def __init__(self, y0: Any, parameters: Sequence[str], used_elsewhere: Sequence[str]) -> None:
+        self.function = y0 if callable(y0) else None
+        if self.function is None:
+            self.fixed = finite_array(y0, "y0").flatten()
+        else:
+            self._binding = signatures.bind(y0, (), parameters, used_elsewhere)
+
+    def at(self, parameters: Mapping[str, float]) -> Array:
+        if self.function is None:
+            return self.fixed.copy()
+        try:
+            values = self._binding.apply(self.function, parameters)()
+        except Exception as error:
+            raise SolveError(f"For y0, {_raised(self.function, error)}") from error
+        return finite_array(values, "y0").flatten()
+
+
+class _OfTimeAndState:
+    """A right-hand side or a Jacobian, and how to call it."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        parameters: Sequence[str],
+        used_elsewhere: Sequence[str],
+        state_first: bool,
+    ) -> None:
+        self.function, self._state_first = function, state_first
+        self._binding = signatures.bind(function, _TIME_AND_STATE, parameters, used_elsewhere)
+
+    def at(self, parameters: Mapping[str, float]) -> Callable[[float, Array], Array]:
+        """A function of (t, y) that returns floats."""
+        bound = self._binding.apply(self.function, parameters)
+        name = signatures.name_of(self.function)
+
+        def call(t: float, y: Array) -> Array:
+            try:
+                result = bound(y, t) if self._state_first else bound(t, y)
+            except (ArithmeticError, ValueError) as error:
+                raise Undefined(_raised(self.function, error)) from None
+            except StiffscopeError:
+                raise
+            except Exception as error:
+                raise StiffscopeError(
+                    f"{_raised(self.function, error)}. It was given t as a number and y as an "
+                    f"array of {len(y)}, with {'y' if self._state_first else 't'} first."
+                ) from error
+            return _real(result, name)
+
+        return call
+
+
+def _real(result: Any, name: str) -> Array:
     try:
-        inspect.signature(function).bind_partial(**parameters)
+        array = np.asarray(result)
+        if array.dtype == float:
+            return array
+        if sparse.issparse(result):
+            array = result.toarray()
+        if array.dtype == object:
+            array = np.array([complex(item) for item in array.flat]).reshape(array.shape)
+        real = np.asarray(array.real, dtype=float)
     except (TypeError, ValueError):
-        return lambda *first: function(*first, *parameters.values())
-    return lambda *first: function(*first, **parameters)
+        raise StiffscopeError(
+            f"{name} must return an array of numbers, not {result!r:.60}."
+        ) from None
+    if has_imaginary_part(array):
+        raise Undefined(
+            f"{name} returned a complex number (make its real and imaginary parts two states)"
+        )
+    return real
+
+
+def _square(matrix: Array, count: int) -> Array:
+    if matrix.size != count * count:
+        raise StiffscopeError(f"jac has the shape {matrix.shape}, for {count} states.")
+    return matrix.reshape(count, count)
 
 
 class _FunctionSystem(_CallableSystem, OdeSystem):
-    initial: Any
-    jacobian: Callable[..., Any] | None
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        jac: Any,
+        y0: Any,
+        parameters: Sequence[Parameter],
+        states: Sequence[str] | None,
+        start: float,
+    ) -> None:
+        names = [parameter.name for parameter in parameters]
+        self._initial = _Initial(y0, names, signatures.argument_names(fun))
+        count = len(self._initial.at({p.name: p.centre for p in parameters}))
+        is_unnamed = states is None or (isinstance(states, Sequence) and not states)
+        numbered = [f"y{i + 1}" for i in range(count)]
+        super().__init__(fun, numbered if is_unnamed else _state_names(states), start)
+        if len(self.states) != count:
+            raise StiffscopeError(f"{len(self.states)} state names for {count} initial values.")
+
+        state_first = bool(signatures.takes_state_first(fun, self.states))
+        for_y0 = signatures.argument_names(y0) if callable(y0) else []
+        self._slopes = _OfTimeAndState(fun, names, for_y0, state_first)
+        self._jacobian, self._constant_jacobian = None, None
+        if callable(jac):
+            shown = signatures.takes_state_first(jac, self.states)
+            self._jacobian = _OfTimeAndState(
+                jac, names, names, state_first if shown is None else shown
+            )
+        elif jac is not None:
+            dense = jac.toarray() if sparse.issparse(jac) else jac
+            self._constant_jacobian = _square(finite_array(dense, "jac"), count)
 
     @property
-    def fingerprint(self) -> str:
-        initial = None if callable(self.initial) else self.initial.tolist()
-        return repr((super().fingerprint, initial))
+    def fingerprint(self) -> Fingerprint:
+        own = super().fingerprint
+        if self._initial.function is None:
+            return own._replace(name=repr((own.name, self._initial.fixed.tolist())))
+        y0 = identify(self._initial.function)
+        return own._replace(
+            name=repr((own.name, None)), values=own.values + y0.values, code=own.code + y0.code
+        )
 
     def bind(self, parameters: Mapping[str, float]) -> tuple[RightHandSide, Array]:
-        function, count = _with_parameters(self.function, parameters), len(self.states)
+        function, count = self._slopes.at(parameters), len(self.states)
 
         def derivative(t: float, y: Array) -> Any:
-            try:
-                slopes = np.asarray(function(t, y), dtype=float).ravel()
-            except (ArithmeticError, ValueError) as error:
-                raise Undefined(f"{self.name} raised {type(error).__name__}: {error}") from None
+            slopes = function(t, y).ravel()
             if len(slopes) != count:
                 raise StiffscopeError(
                     f"{self.name} returned {len(slopes)} values for {count} states."
@@ -79,14 +198,29 @@ class _FunctionSystem(_CallableSystem, OdeSystem):
                 raise Undefined(f"{self.name} returned NaN or infinity")
             return slopes
 
-        jacobian = self.jacobian and _with_parameters(self.jacobian, parameters)
-        return RightHandSide(self.states, derivative, jacobian), _initial_values(
-            self.initial, parameters
-        )
+        initial = self._initial.at(parameters)
+        if len(initial) != count:
+            raise StiffscopeError(f"y0 gives {len(initial)} values here, for {count} states.")
+        return RightHandSide(self.states, derivative, self._bound_jacobian(parameters)), initial
 
+    def _bound_jacobian(
+        self, parameters: Mapping[str, float]
+    ) -> Callable[[float, Array], Any] | None:
+        if self._constant_jacobian is not None:
+            return lambda t, y: self._constant_jacobian
+        if self._jacobian is None:
+            return None
+        function, count = self._jacobian.at(parameters), len(self.states)
 
-def _initial_values(y0: Any, parameters: Mapping[str, float]) -> Array:
-    return finite_array(_with_parameters(y0, parameters)() if callable(y0) else y0, "y0").flatten()
+        def jacobian(t: float, y: Array) -> Array:
+            try:
+                matrix = _square(function(t, y), count)
+            except Undefined:
+                return np.zeros((count, count))
+            # Newton's method needs only an approximate matrix.
+            return np.where(np.isfinite(matrix), matrix, 0.0)
+
+        return jacobian
 
 
 class _Simulator(_CallableSystem):
@@ -96,11 +230,11 @@ class _Simulator(_CallableSystem):
         try:
             result = self.function(dict(parameters))
         except Exception as error:
-            raise SolveError(f"{self.name} raised {type(error).__name__}: {error}") from error
+            raise SolveError(_raised(self.function, error)) from error
         try:
             t, curves = (result.t, result) if isinstance(result, Trajectory) else result
             if not isinstance(curves, Mapping | Trajectory):
-                curves = dict(zip(self.states, np.atleast_2d(curves), strict=True))
+                curves = self._by_state(curves)
             run = Trajectory(t, {state: curves[state] for state in self.states}, parameters)
             run.at(t_span, self.states[0])
         except (TypeError, ValueError, KeyError):
@@ -111,11 +245,19 @@ class _Simulator(_CallableSystem):
             raise SolveError(f"the output of {self.name} is unusable: {error}") from None
         return run
 
+    def _by_state(self, curves: Any) -> dict[str, Any]:
+        if set(self.states) <= set(getattr(curves, "columns", ())):
+            return {state: curves[state] for state in self.states}
+        return dict(zip(self.states, np.atleast_2d(curves), strict=True))
+
 
 def _parameters(settings: Mapping[str, Any] | None) -> tuple[Parameter, ...]:
-    if not isinstance(settings or {}, Mapping) or "t" in (settings or {}):
+    if settings is None or (isinstance(settings, tuple | list) and not settings):
+        return ()
+    is_named = isinstance(settings, Mapping) and all(isinstance(name, str) for name in settings)
+    if not is_named or "t" in settings:
         raise StiffscopeError('Give parameters by name, as in {"p": (5, 15)}; `t` is reserved.')
-    return tuple(Parameter.from_setting(*item) for item in (settings or {}).items())
+    return tuple(Parameter.from_setting(*item) for item in settings.items())
 
 
 def problem_from_function(
@@ -125,14 +267,41 @@ def problem_from_function(
     parameters: Mapping[str, Any] | None = None,
     *,
     states: Sequence[str] | None = None,
-    jac: Callable[..., Any] | None = None,
+    jac: Any = None,
     log_time: bool = False,
     title: str = "",
 ) -> Problem:
-    """A problem from a right-hand side `fun(t, y, *parameters)`, as for `solve_ivp`.
+    """A problem from a right-hand side, as for `solve_ivp`.
 
-    `y0` is a sequence, or a function of the parameters. A parameter is a number, a pair, or
-    `(low, high, "log")`. The states are named y1, y2, … unless `states` names them.
+    Parameters
+    ----------
+    fun : callable
+        `fun(t, y, *parameters)` returns the real slopes. odeint's order is recognized by the
+        names, as in `fun(y, t, …)`. Parameters are passed by name where `fun` has their names,
+        and else in their order.
+    t_span : pair of floats
+    y0 : sequence of floats, or callable
+        The values at the start of the span, or a function of the parameters that gives them.
+    parameters : mapping, optional
+        For each name a number, `(low, high)` or `(low, high, "log")`.
+    states : sequence of str, optional
+        By default y1, y2, …
+    jac : callable or matrix, optional
+        The Jacobian, dense or sparse: a constant, or a function like `fun`.
+    log_time : bool
+        Whether to learn, score and plot in logarithmic time.
+    title : str
+        By default the function's name.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    StiffscopeError
+        If the parameters do not fit the function's arguments, or their names and their order
+        disagree.
 
     Examples
     --------
@@ -140,13 +309,10 @@ def problem_from_function(
     >>> round(float(problem.solve({"k": 1}).at(1, "y1")), 6)
     0.367879
     """
+    _check_callable(fun)
     span, checked = checked_span(t_span), _parameters(parameters)
-    count = len(_initial_values(y0, {p.name: p.centre for p in checked}))
-    system = _FunctionSystem(fun, states or [f"y{i + 1}" for i in range(count)], span[0])
-    if len(system.states) != count:
-        raise StiffscopeError(f"{len(system.states)} state names for {count} initial values.")
-    system.initial, system.jacobian = y0 if callable(y0) else _initial_values(y0, {}), jac
-    return Problem(system, checked, span, log_time, title or system.name)
+    system = _FunctionSystem(fun, jac, y0, checked, states, span[0])
+    return Problem(system, checked, span, flag(log_time, "log_time"), str(title or system.name))
 
 
 def problem_from_simulator(
@@ -158,11 +324,36 @@ def problem_from_simulator(
     log_time: bool = False,
     title: str = "",
 ) -> Problem:
-    """A problem from a black box `simulate(parameters) -> (t, curves)`.
+    """A problem from a black box.
 
-    `curves` maps each state to its samples, or has one row per state. The samples must cover
-    `t_span` and resolve the jumps. An exception in `simulate` counts as a failed solve.
+    Parameters
+    ----------
+    simulate : callable
+        `simulate(parameters)` gets a dict, and returns `(t, curves)` or a Trajectory. `curves`
+        maps each state to its samples, or has one row per state. The samples must cover
+        `t_span` and resolve the jumps. An exception counts as a failed solve.
+    t_span : pair of floats
+    states : sequence of str
+    parameters : mapping
+        For each name a number, `(low, high)` or `(low, high, "log")`.
+    log_time : bool
+        Whether to learn, score and plot in logarithmic time.
+    title : str
+        By default the function's name.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    StiffscopeError
+        If `simulate` cannot be called with one argument, or a setting is unusable.
     """
+    _check_callable(simulate)
+    signatures.check_takes_one_dict(simulate)
     span = checked_span(t_span)
     system = _Simulator(simulate, states, span[0])
-    return Problem(system, _parameters(parameters), span, log_time, title or system.name)
+    return Problem(
+        system, _parameters(parameters), span, flag(log_time, "log_time"), str(title or system.name)
+    )

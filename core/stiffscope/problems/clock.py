@@ -12,6 +12,12 @@ from stiffscope.arrays import Array, within
 from stiffscope.curves import cropped, distinct, quintic_nodes, quintic_through
 from stiffscope.problems.trajectory import Trajectory
 
+# A log axis from t = 0 shows at least two decades, and begins before a state visibly changes.
+_LATEST_START = 0.01
+_VISIBLE_CHANGE = 0.01
+# A step that is short in t may span decades, where one quintic in log t would not follow it.
+_LEAST_LOG_PIECES = 200
+
 
 @dataclass(frozen=True)
 class Clock:
@@ -27,11 +33,12 @@ class Clock:
         """From 0, the axis begins a decade or so before any state has moved by 1%."""
         if start > 0:
             return cls(start, end, True)
-        first = end / 100
+        first = end * _LATEST_START
         for run in runs:
             for state in run.states:
-                moved = np.abs(run[state] - run[state][0]) > 0.01 * np.ptp(run[state])
-                if (moved := moved & (run.t > 0)).any():
+                change = np.abs(run[state] - run[state][0])
+                moved = (change > _VISIBLE_CHANGE * np.ptp(run[state])) & (run.t > 0)
+                if moved.any():
                     first = min(first, run.t[np.argmax(moved)])
         return cls(start, end, True, 10.0 ** math.floor(math.log10(first) - 0.5))
 
@@ -66,6 +73,6 @@ class Clock:
         if not self.log:
             return curve
         steps = self.to_axis(curve.x)
-        steps = np.union1d(steps, np.linspace(steps[0], steps[-1], 200))
+        steps = np.union1d(steps, np.linspace(steps[0], steps[-1], _LEAST_LOG_PIECES))
         breaks = distinct(steps)
         return quintic_through(breaks, curve(self.from_axis(quintic_nodes(breaks))))

@@ -13,7 +13,7 @@ from stiffscope.errors import SolveError
 from stiffscope.language.expressions import Expression, names_in
 from stiffscope.language.operations import why_undefined
 from stiffscope.language.tape import Tape
-from stiffscope.problems.systems import OdeSystem
+from stiffscope.problems.systems import Fingerprint, OdeSystem
 from stiffscope.solving.solver import RightHandSide, Undefined
 
 _MAX_JACOBIAN_STEPS = 50_000
@@ -37,9 +37,13 @@ class EquationSystem(OdeSystem):
     initial_time: float
 
     @property
-    def fingerprint(self) -> str:
+    def fingerprint(self) -> Fingerprint:
         equations = self.derivatives + self.definitions + self.initial_values
-        return repr((self.initial_time, [equation[:2] for equation in equations]))
+        return Fingerprint(repr((self.initial_time, [equation[:2] for equation in equations])))
+
+    @property
+    def equations(self) -> "EquationSystem":
+        return self
 
     def bind(self, parameters: Mapping[str, float]) -> tuple[RightHandSide, Array]:
         program = _program(self)

@@ -27,14 +27,30 @@ BUILT_IN = (
 
 
 def load_problem(name: FilePath) -> Problem:
-    """Load a built-in problem by name, or a model file by path.
+    """Load a built-in problem, or a model file.
+
+    Parameters
+    ----------
+    name : str or path
+        The name of a built-in, or the path of a file that holds a model text.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    StiffscopeError
+        If there is no such built-in, or the file cannot be read.
+    ModelError
+        If the text is no valid model.
 
     Examples
     --------
     >>> load_problem("van_der_pol").states
     ('x', 'v')
     """
-    if name in BUILT_IN:
+    if isinstance(name, str) and name in BUILT_IN:
         return _built_in(str(name))
     if isinstance(name, str) and name.isidentifier() and not Path(name).exists():
         raise StiffscopeError(unknown("problem", name, BUILT_IN))

@@ -12,6 +12,10 @@ from stiffscope.arrays import Array, finite_array, finite_number, within
 from stiffscope.errors import StiffscopeError, unknown
 
 MAX_VARIED = 12
+# Relative to its ends. In a narrower range, rounding would hide the points inside.
+NARROWEST_RANGE = 1e-12
+# A rounded value stays within this share of the range: less than half a slider's notch.
+_ROUNDING_SHARE = 1.5e-3
 
 
 def format_number(value: float) -> str:
@@ -36,13 +40,13 @@ class Parameter:
         if not isinstance(setting, tuple | list | np.ndarray) or getattr(setting, "ndim", 1) == 0:
             value = finite_number(setting, name)
             return cls(name, value, value)
-        if len(setting) < 2 or list(setting[2:]) not in ([], ["log"], ["linear"]):
+        if len(setting) < 2 or [str(x) for x in setting[2:]] not in ([], ["log"], ["linear"]):
             raise StiffscopeError(f'{name} must be a number, (low, high) or (low, high, "log").')
         low, high = (finite_number(end, name) for end in setting[:2])
         span = f"The range of {name}, {format_number(low)} to {format_number(high)},"
         if low > high:
             raise StiffscopeError(f"{span} is reversed; put the smaller end first.")
-        if high - low <= 1e-12 * abs(high):
+        if high - low <= NARROWEST_RANGE * abs(high):
             raise StiffscopeError(f"{span} is empty; make its ends differ.")
         if math.isinf(high - low):
             raise StiffscopeError(f"{span} is too wide to represent.")
@@ -75,7 +79,7 @@ class Parameter:
         exact = float(self.from_unit(unit))
         for digits in range(1, 16):
             value = float(f"{exact:.{digits}g}")
-            if self.low <= value <= self.high and abs(self.to_unit(value) - unit) < 1.5e-3:
+            if self.low <= value <= self.high and abs(self.to_unit(value) - unit) < _ROUNDING_SHARE:
                 return value
         return exact
 
@@ -88,7 +92,8 @@ class Parameter:
     def __str__(self) -> str:
         if not self.varies:
             return format_number(self.low)
-        return f"{format_number(self.low)} .. {format_number(self.high)}" + " log" * self.log
+        ends = f"{format_number(self.low)} .. {format_number(self.high)}"
+        return f"{ends} log" if self.log else ends
 
 
 class Box:

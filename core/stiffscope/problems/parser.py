@@ -20,6 +20,20 @@ MAX_STATES = 100
 def parse_problem(text: str | bytes) -> Problem:
     """Read a model text. The text is parsed against an allow-list and never executed.
 
+    Parameters
+    ----------
+    text : str or bytes
+        One statement per line, as docs/formats.md describes.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ModelError
+        If the text is no valid model. The message names the line and what to type.
+
     Examples
     --------
     >>> problem = parse_problem("x' = -k*x\\nx(0) = 1\\nk = 1 .. 3\\nt = 0 .. 1")

@@ -8,10 +8,11 @@ from typing import Any
 
 from cachetools import LRUCache, cached
 
-from stiffscope.arrays import finite_number
-from stiffscope.errors import SolveError, StiffscopeError, unknown
+from stiffscope.arrays import finite_number, flag
+from stiffscope.errors import SolveError, StiffscopeError
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import MAX_VARIED, Box, Parameter, describe
+from stiffscope.problems.source import Point, Source
 from stiffscope.problems.systems import System
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.solving.solver import DEFAULT_RTOL
@@ -20,12 +21,23 @@ SOLVE_CACHE_BYTES = 128_000_000
 
 
 @dataclass(frozen=True)
-class Problem:
+class Problem(Source):
     """A system with its parameters and time span. Immutable, hashable and picklable.
 
     Make one with `load_problem`, `parse_problem`, `problem_from_function` or
     `problem_from_simulator`.
+
+    Attributes
+    ----------
+    states : tuple of str
+        The names of the unknowns.
+    t_span : pair of floats
+    log_time : bool
+        Whether curves are learned, scored and plotted in logarithmic time.
+    title, description : str
     """
+
+    can_solve = has_runs = True
 
     system: System = field(repr=False)
     parameters: tuple[Parameter, ...]
@@ -81,11 +93,11 @@ class Problem:
             for line in self._lines
         )
 
-    def check_state(self, state: str | None) -> str:
-        """The state's name, or the first state for None."""
-        if state is not None and state not in self.states:
-            raise StiffscopeError(unknown("state", state, self.states))
-        return state or self.states[0]
+    def as_problem(self, purpose: str) -> "Problem":
+        return self
+
+    def run_at(self, point: Point, rtol: float) -> Trajectory:
+        return self.solve(point, rtol=rtol)
 
     def replace(
         self,
@@ -96,8 +108,22 @@ class Problem:
     ) -> "Problem":
         """A copy with other settings.
 
-        A number fixes a parameter and a pair makes it a range. A logarithmic range stays
-        logarithmic; a third item, "log" or "linear", says otherwise.
+        Parameters
+        ----------
+        parameters : mapping, optional
+            A number fixes a parameter, and a pair makes it a range. A logarithmic range stays
+            logarithmic; a third item, "log" or "linear", says otherwise.
+        t_span : pair of floats, optional
+        log_time : bool, optional
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        StiffscopeError
+            For an unknown name, or a range that is empty or reversed.
         """
         settings = self.box.check_names(parameters)
         return dataclasses.replace(
@@ -109,18 +135,38 @@ class Problem:
                 for p in self.parameters
             ),
             t_span=self.t_span if t_span is None else checked_span(t_span),
-            log_time=self.log_time if log_time is None else bool(log_time),
+            log_time=self.log_time if log_time is None else flag(log_time, "log_time"),
         )
 
     def solve(
         self, parameters: Mapping[str, float] | None = None, *, rtol: float = DEFAULT_RTOL
     ) -> Trajectory:
-        """Solve at one parameter point. Omitted parameters take their centre."""
+        """Solve at one parameter point. Solves are cached.
+
+        Parameters
+        ----------
+        parameters : mapping of name to number, optional
+            Those omitted take their centre. A value may lie outside its range.
+        rtol : float
+            The relative tolerance of each step, from 1e-13 to 1e-2.
+
+        Returns
+        -------
+        Trajectory
+
+        Raises
+        ------
+        SolveError
+            If the end of the span cannot be reached. The message says where and why.
+        StiffscopeError
+            For an unknown name or an unusable number.
+        """
         given = self.box.check_names(parameters)
         values = {
             p.name: finite_number(given.get(p.name, p.centre), p.name) for p in self.parameters
         }
-        if not 1e-13 <= finite_number(rtol, "rtol") <= 1e-2:
+        rtol = finite_number(rtol, "rtol")
+        if not 1e-13 <= rtol <= 1e-2:
             raise StiffscopeError("rtol must lie between 1e-13 and 1e-2.")
         try:
             return _solve(self.system, tuple(values.items()), self.t_span, rtol)
@@ -130,9 +176,12 @@ class Problem:
 
 
 def checked_span(t_span: Any) -> tuple[float, float]:
-    if not hasattr(t_span, "__len__") or len(t_span) != 2:
-        raise StiffscopeError("The time span must be a pair (start, end).")
-    span = Parameter.from_setting("t", tuple(t_span))
+    """Users' pair of times, as floats in rising order."""
+    try:
+        start, end = [] if isinstance(t_span, str | bytes | Mapping | set) else t_span
+    except (TypeError, ValueError):
+        raise StiffscopeError("The time span must be a pair (start, end).") from None
+    span = Parameter.from_setting("t", (start, end))
     return span.low, span.high
 
 

@@ -7,13 +7,26 @@ from typing import overload
 import numpy as np
 
 from stiffscope.errors import StiffscopeError
+from stiffscope.notes import Note
 from stiffscope.problems.clock import Clock
-from stiffscope.problems.parameters import MAX_VARIED, Box, Parameter
+from stiffscope.problems.parameters import MAX_VARIED, NARROWEST_RANGE, Box, Parameter
+from stiffscope.problems.source import Point, Source
 from stiffscope.problems.trajectory import Trajectory
 
+# Below this ratio of its ends, a range looks alike on both axes, and stays linear.
+_WIDE_RATIO = 8
+# Time is logarithmic if each quarter of the samples reaches this many times as far as the last.
+_QUARTILE_RATIO = 5
 
-class Runs(Sequence[Trajectory]):
-    """Trajectories with the same signals and parameter names. `read_runs` returns one.
+
+class Runs(Source, Sequence[Trajectory]):
+    """A sweep: trajectories with the same signals and parameter names. `read_runs` returns one.
+
+    Parameters
+    ----------
+    runs : iterable of Trajectory
+    title : str
+    notes : sequence of str
 
     Attributes
     ----------
@@ -21,7 +34,19 @@ class Runs(Sequence[Trajectory]):
         The signals.
     notes : list of str
         What the reader assumed or left out.
+
+    Raises
+    ------
+    StiffscopeError
+        If the runs differ in their names, or share no stretch of time.
     """
+
+    has_runs = True
+    lacks = "uploaded runs come without a solver"
+
+    states: tuple[str, ...] = ()
+    box = Box([])
+    clock = Clock(0, 1)
 
     def __init__(
         self, runs: Iterable[Trajectory], title: str = "", notes: Sequence[str] = ()
@@ -30,7 +55,10 @@ class Runs(Sequence[Trajectory]):
         if not self._runs or not all(isinstance(run, Trajectory) for run in self._runs):
             raise StiffscopeError("Expected a Problem, or one or more Trajectory objects.")
         first = self._runs[0]
-        self.title, self.notes, self.states = title, list(notes), first.states
+        if not isinstance(notes, Iterable):
+            raise StiffscopeError("notes must be a sequence of sentences.")
+        self.title, self.states = str(title), first.states
+        self.notes = [Note(note, "reading") for note in notes]
         for number, run in enumerate(self._runs, 1):
             if {*run.states} != {*first.states} or {*run.parameters} != {*first.parameters}:
                 raise StiffscopeError(f"Run {number} has other signals or parameters than run 1.")
@@ -66,7 +94,10 @@ class Runs(Sequence[Trajectory]):
         """The index of the run that is closest in the unit box."""
         return int(((self.points - self.box.unit(parameters)) ** 2).sum(axis=1).argmin())
 
-    def around(self, points: Iterable[Mapping[str, float]], state: str) -> "Runs":
+    def run_at(self, point: Point, rtol: float) -> Trajectory:
+        return self[self.nearest(point)]
+
+    def around(self, points: Iterable[Point], state: str) -> "Runs":
         """A light copy that answers `nearest` alike for these points, with one signal."""
         chosen = sorted({self.nearest(point) for point in points})
         light = copy.copy(self)
@@ -83,16 +114,22 @@ class Runs(Sequence[Trajectory]):
         )
 
 
+def as_source(given: Source | Iterable[Trajectory]) -> Source:
+    """What users pass as a source: one already, or bare trajectories."""
+    return given if isinstance(given, Source) else Runs(given)
+
+
 def _spanning(name: str, values: Sequence[float]) -> Parameter:
     """The range of these values: logarithmic where it is wide and they are spaced that way."""
     levels = np.unique(values)
     low, high = float(levels[0]), float(levels[-1])
-    if high - low <= 1e-12 * abs(high):
+    if high - low <= NARROWEST_RANGE * abs(high):
         return Parameter(name, low, low)
-    log = 0 < 8 * low <= high and (
-        np.diff(np.log(levels)).max() / np.log(high / low) < np.diff(levels).max() / (high - low)
-    )
-    return Parameter(name, low, high, bool(log))
+    if low <= 0 or high < _WIDE_RATIO * low:
+        return Parameter(name, low, high)
+    widest_linear_gap = np.diff(levels).max() / (high - low)
+    widest_log_gap = np.diff(np.log(levels)).max() / np.log(high / low)
+    return Parameter(name, low, high, bool(widest_log_gap < widest_linear_gap))
 
 
 def _common_clock(runs: Sequence[Trajectory]) -> Clock:
@@ -101,6 +138,6 @@ def _common_clock(runs: Sequence[Trajectory]) -> Clock:
         raise StiffscopeError("The runs share no stretch of time; each must cover the same span.")
     # Samples that are spread evenly over many decades.
     quartiles = np.quantile(runs[0].t, [0.25, 0.5, 0.75, 1])
-    if start >= 0 and quartiles[0] > 0 and (quartiles[1:] > 5 * quartiles[:-1]).all():
+    if start >= 0 and quartiles[0] > 0 and (quartiles[1:] > _QUARTILE_RATIO * quartiles[:-1]).all():
         return Clock.logarithmic(start, end, runs[:1])
     return Clock(start, end)

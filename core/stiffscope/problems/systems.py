@@ -2,24 +2,65 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
 from stiffscope.curves import cropped
+from stiffscope.errors import SolveError
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.solving.solver import DEFAULT_RTOL, Earlier, RightHandSide, integrate
 
+if TYPE_CHECKING:
+    from stiffscope.problems.equations import EquationSystem
+
+
+class Fingerprint(NamedTuple):
+    """Tells a system from others, also in another process.
+
+    Attributes
+    ----------
+    name : str
+        All that version 1 of the solve folder knew of it.
+    values : str
+        What else certainly makes it another system, such as the arguments of a `partial`.
+    code : str
+        What may change without changing the result, such as the body of a named function.
+    is_named : bool
+        Whether `name` was the user's own choice. Every lambda has the same one.
+    """
+
+    name: str
+    values: str = ""
+    code: str = ""
+    is_named: bool = True
+
 
 class System(ABC):
+    #: Whether the right-hand side is known, so that runs are dense and can be continued.
+    is_ode: ClassVar[bool] = False
+
     states: tuple[str, ...]
     initial_time: float
 
     @property
     @abstractmethod
-    def fingerprint(self) -> str:
-        """Tells this system from others, also in another process."""
+    def fingerprint(self) -> Fingerprint: ...
+
+    @property
+    def equations(self) -> "EquationSystem | None":
+        """The equations, where there are any to show."""
+        return None
+
+    def bind(self, parameters: Mapping[str, float]) -> tuple[RightHandSide, Array]:
+        """The right-hand side and the initial values at these parameters."""
+        raise SolveError("a black box shows no right-hand side.")
+
+    def extend(self, run: Trajectory, end: float) -> Trajectory:
+        """The same run, integrated on to a later time."""
+        raise SolveError("a black box cannot be continued.")
 
     @abstractmethod
     def solve(
@@ -30,9 +71,7 @@ class System(ABC):
 class OdeSystem(System):
     """A system whose right-hand side is known, so that a run can be continued."""
 
-    @abstractmethod
-    def bind(self, parameters: Mapping[str, float]) -> tuple[RightHandSide, Array]:
-        """The right-hand side and the initial values at these parameters."""
+    is_ode = True
 
     def solve(
         self, parameters: Mapping[str, float], t_span: tuple[float, float], rtol: float

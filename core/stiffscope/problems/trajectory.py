@@ -1,6 +1,6 @@
 """One solution, solved or sampled."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Self
 
 import numpy as np
@@ -20,7 +20,13 @@ class Trajectory:
     t : array of shape (n,)
         Times that never decrease. A stamp may repeat where a signal jumps.
     values : mapping of name to array of shape (n,)
+        The samples of each signal.
     parameters : mapping of name to number, optional
+
+    Raises
+    ------
+    StiffscopeError
+        If the samples are not finite, equally many and in order of time.
 
     Examples
     --------
@@ -37,6 +43,8 @@ class Trajectory:
     ) -> None:
         if not isinstance(values, Mapping) or not values:
             raise StiffscopeError("A trajectory needs its curves as a mapping of name to values.")
+        if not isinstance(parameters, Mapping | None):
+            raise StiffscopeError('Give parameters by name, as in {"p": 10}.')
         self._values = {}
         for name, samples in values.items():
             times, checked = checked_samples(t, samples, name)
@@ -66,18 +74,34 @@ class Trajectory:
         return self.t.nbytes * (1 + 7 * len(self._values))
 
     def __getitem__(self, state: str) -> Array:
-        if state not in self._values:
+        if not isinstance(state, Hashable) or state not in self._values:
             raise StiffscopeError(unknown("state", state, self._values))
         return self._values[state]
 
     def curve(self, state: str) -> PPoly:
         """One state as a piecewise polynomial in t."""
+        samples = self[state]
         if state not in self._curves:
-            self._curves[state] = interpolate(self.t, self[state])
+            self._curves[state] = interpolate(self.t, samples)
         return self._curves[state]
 
     def at(self, times: ArrayLike, state: str) -> Array:
-        """One state at any times inside the span."""
+        """One state, interpolated.
+
+        Parameters
+        ----------
+        times : float or array
+        state : str
+
+        Returns
+        -------
+        array of the shape of `times`
+
+        Raises
+        ------
+        StiffscopeError
+            For an unknown state, or a time outside the span.
+        """
         return self.curve(state)(within(times, self.t[0], self.t[-1], "t"))
 
     def __repr__(self) -> str:

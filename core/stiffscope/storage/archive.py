@@ -7,14 +7,13 @@ import uuid
 import zipfile
 import zlib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
-from stiffscope.text import FilePath
+from stiffscope.text import FilePath, checked_path
 
 MAX_BYTES = 500_000_000
 _HEADER = "header.json"
@@ -90,7 +89,7 @@ def _array(content: bytes) -> Array:
 
 def write_atomically(path: FilePath, content: bytes) -> None:
     """Either the old file stays, or the whole new one is there."""
-    target = Path(path)
+    target = checked_path(path)
     temporary = target.parent / f".{uuid.uuid4().hex}.part"
     try:
         try:

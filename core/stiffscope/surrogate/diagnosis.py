@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from stiffscope.arrays import Array
+from stiffscope.notes import Note
 from stiffscope.problems.parameters import Box, format_number
 from stiffscope.surrogate.model import INACCURATE, StateModel
 from stiffscope.warping.landmarks import Track
@@ -31,7 +32,7 @@ def region(box: Box, points: Array) -> str:
 
 def inaccuracy(
     state: str, model: StateModel, tracks: Sequence[Track], box: Box, probes: Array
-) -> str | None:
+) -> Note | None:
     if model.error_estimate < INACCURATE or not box.dimensions:
         return None
     nearest = cdist(probes, model.points).argmin(axis=1)
@@ -43,11 +44,13 @@ def inaccuracy(
     )
     border = _change_of_character(tracks, model.points)
     if border is None:
-        return f"{note} More solves or a narrower range will help."
-    return (
-        f"{note} The solution changes its character within {region(box, border)}, as at a "
-        "bifurcation. A range on one side of that will be far more accurate."
-    )
+        advice = "More solves or a narrower range will help."
+    else:
+        advice = (
+            f"The solution changes its character within {region(box, border)}, as at a "
+            "bifurcation. A range on one side of that will be far more accurate."
+        )
+    return Note(f"{note} {advice}", "accuracy", state)
 
 
 def _change_of_character(tracks: Sequence[Track], points: Array) -> Array | None:
@@ -63,8 +66,9 @@ def _change_of_character(tracks: Sequence[Track], points: Array) -> Array | None
     return np.array([points[swings][i], points[~swings][j]])
 
 
-def failure_note(box: Box, failed: Array, causes: Sequence[str], attempts: int) -> str:
-    return (
+def failure_note(box: Box, failed: Array, causes: Sequence[str], attempts: int) -> Note:
+    return Note(
         f"{len(failed)} of {attempts} solves failed, for {region(box, failed)}; predictions there "
-        f"are guesses. {causes[0]}"
+        f"are guesses. {causes[0]}",
+        "failure",
     )

@@ -27,16 +27,30 @@ class Dispatch:
 
     def run(self, jobs: Sequence[Job]) -> list[Outcome]:
         """The outcomes, in the order of the jobs."""
+        outcomes = self._kept(self.folder, jobs) if self.folder else {}
+        missing = [i for i in range(len(jobs)) if i not in outcomes]
+        outcomes |= self._solved(jobs, missing)
+        return [outcomes[i] for i in range(len(jobs))]
+
+    def _kept(self, folder: SolveFolder, jobs: Sequence[Job]) -> dict[int, Outcome]:
         outcomes: dict[int, Outcome] = {}
-        for i, (request, _) in enumerate(jobs):
-            if self.folder and (kept := self.folder.get(request)):
-                outcomes[i] = kept
-        missing = {i: solve for i, (_, solve) in enumerate(jobs) if i not in outcomes}
-        for i, outcome in self._finishing(missing):
+        # Last first: a fit starts at the centre and the corners, where functions agree by chance.
+        for i in reversed(range(len(jobs))):
+            kept = folder.get(jobs[i][0])
+            if kept and folder.doubts(kept.maker):
+                repeated = outcomes[i] = self._solved(jobs, [i])[i]
+                folder.settle(kept, None if isinstance(repeated, str) else repeated)
+            elif kept:
+                outcomes[i] = kept.run
+        return outcomes
+
+    def _solved(self, jobs: Sequence[Job], chosen: Sequence[int]) -> dict[int, Outcome]:
+        outcomes = {}
+        for i, outcome in self._finishing({i: jobs[i][1] for i in chosen}):
             outcomes[i] = outcome
             if self.folder and isinstance(outcome, Trajectory):
                 self.folder.put(jobs[i][0], outcome)
-        return [outcomes[i] for i in range(len(jobs))]
+        return outcomes
 
     def _finishing(self, solves: Mapping[int, Solve]) -> Iterator[tuple[int, Outcome]]:
         if self.executor is None:

@@ -1,13 +1,14 @@
 """The file format of a surrogate. docs/formats.md describes it."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from stiffscope.arrays import Array, finite_number, whole_number
 from stiffscope.errors import StiffscopeError
 from stiffscope.gp.correlation import check_nu
 from stiffscope.gp.kriging import Hyperparameters
+from stiffscope.notes import Note
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import MAX_VARIED, Box, Parameter
 from stiffscope.problems.parser import parse_problem
@@ -21,14 +22,15 @@ _NUMBERS = ("error_estimate", "typical_std", "time_per_value")
 _ARRAYS = ("points", "time", "value", "spread", "floor", "errors")
 
 
-class Contents(NamedTuple):
-    """The fields of a `Surrogate`, in their order."""
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Contents:
+    """What a file holds."""
 
     box: Box
     clock: Clock
     problem: Problem | None
     title: str
-    notes: list[str]
+    notes: list[Note]
     models: dict[str, StateModel]
     failed: Array
     seed: int
@@ -98,16 +100,24 @@ def _contents(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Content
             "its model text is of another problem",
         )
     return Contents(
-        box,
-        clock,
-        problem,
-        str(header["title"]),
-        [str(note) for note in header["notes"]],
-        models,
-        arrays["failed"],
-        whole_number(header["seed"], "seed", 0),
-        bool(header["align"]),
+        box=box,
+        clock=clock,
+        problem=problem,
+        title=str(header["title"]),
+        notes=[_note(str(text), models) for text in header["notes"]],
+        models=models,
+        failed=arrays["failed"],
+        seed=whole_number(header["seed"], "seed", 0),
+        align=bool(header["align"]),
     )
+
+
+def _note(text: str, states: Iterable[str]) -> Note:
+    """Version 1 holds bare sentences, in a wording that the format has thereby fixed."""
+    for state in states:
+        if text.startswith(f"{state} is not accurate"):
+            return Note(text, "accuracy", state)
+    return Note(text, "tolerance" if text.startswith("The tolerance") else "failure")
 
 
 def _model(

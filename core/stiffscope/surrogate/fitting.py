@@ -2,26 +2,27 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from typing import cast
 
 import numpy as np
 
-from stiffscope.arrays import whole_number
+from stiffscope.arrays import flag, positive_number, whole_number
 from stiffscope.problems.clock import Clock
-from stiffscope.problems.problem import Problem
-from stiffscope.problems.runs import Runs
+from stiffscope.problems.runs import Runs, as_source
+from stiffscope.problems.source import Source
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.storage import archive
-from stiffscope.surrogate import file_format
 from stiffscope.surrogate.model import MAX_SOLVES
-from stiffscope.surrogate.surrogate import Surrogate
+from stiffscope.surrogate.surrogate import Surrogate, surrogate_from_bytes
 from stiffscope.surrogate.sweeps import fit_runs
 from stiffscope.text import FilePath, read_bytes
 
+# Of a sweep, by default. More cost cubic time, and seldom lower the error.
 _RUNS_USED = 200
 
 
 def fit_surrogate(
-    source: Problem | Sequence[Trajectory],
+    source: Source | Sequence[Trajectory],
     solves: int | None = None,
     *,
     tolerance: float | None = None,
@@ -41,8 +42,10 @@ def fit_surrogate(
         The budget. By default 20 for one varied parameter, 40 for up to five, and else 80; with
         a `tolerance`, 160.
     tolerance : float, optional
-        Stop once every state's error estimate is this small.
+        Stop once every state's error estimate is this small. If it is not reached, with the
+        budget or with the given runs, a note says so.
     seed : int
+        Fixes where the solves are placed.
     align : bool
         False gives the baseline: the same GP on a fixed time grid.
     batch_size : int, optional
@@ -51,6 +54,17 @@ def fit_surrogate(
         Runs the solves of a batch side by side. The result does not depend on it.
     cache_dir : path, optional
         Keeps each finished solve in this folder, so that the same call resumes an interrupted fit.
+
+    Returns
+    -------
+    Surrogate
+
+    Raises
+    ------
+    SolveError
+        If fewer than three solves succeed.
+    StiffscopeError
+        For an unusable argument.
 
     Warns
     -----
@@ -64,28 +78,64 @@ def fit_surrogate(
     >>> surrogate.predict([0, 2000], {"k": 1.2}, "y").mean.round(3)
     array([0.001, 1.   ])
     """
-    seed = whole_number(seed, "seed", 0)
-    if isinstance(source, Problem):
+    seed, align = whole_number(seed, "seed", 0), flag(align, "align")
+    source = as_source(source)
+    if source.has_runs and not source.can_solve:
+        surrogate = _from_runs(cast(Runs, source), solves, tolerance, seed, align)
+    else:
+        problem = source.as_problem("fit_surrogate")
         surrogate = Surrogate(
-            source.box, Clock(*source.t_span), source, source.title, _seed=seed, _align=align
+            problem.box, Clock(*problem.t_span), problem, problem.title, _seed=seed, _align=align
         )
         surrogate._train(solves, tolerance, batch_size, executor, cache_dir)
-    else:
-        runs = source if isinstance(source, Runs) else Runs(source)
-        most = whole_number(_RUNS_USED if solves is None else solves, "solves", 3, MAX_SOLVES)
-        models, notes = fit_runs(runs, most, align)
-        none_failed = np.empty((0, runs.box.dimensions))
-        surrogate = Surrogate(
-            runs.box, runs.clock, None, runs.title, notes, models, none_failed, seed, align
-        )
     surrogate._warn()
     return surrogate
 
 
+def _from_runs(
+    runs: Runs, solves: int | None, tolerance: float | None, seed: int, align: bool
+) -> Surrogate:
+    """The runs cost nothing more, so a tolerance only ever brings in more of them."""
+    if tolerance is not None:
+        tolerance = positive_number(tolerance, "tolerance")
+    if solves is not None:
+        budgets = [whole_number(solves, "solves", 3, MAX_SOLVES)]
+    elif tolerance and len(runs) > _RUNS_USED:
+        budgets = [_RUNS_USED, MAX_SOLVES]
+    else:
+        budgets = [_RUNS_USED]
+    for budget in budgets:
+        models, notes = fit_runs(runs, budget, align)
+        surrogate = Surrogate(
+            box=runs.box,
+            clock=runs.clock,
+            title=runs.title,
+            notes=notes,
+            _models=models,
+            _failed=np.empty((0, runs.box.dimensions)),
+            _seed=seed,
+            _align=align,
+        )
+        if surrogate._meets(tolerance):
+            break
+    surrogate._report_on(tolerance)
+    return surrogate
+
+
 def load_surrogate(path: FilePath) -> Surrogate:
-    """Read a file written by `Surrogate.save`. Nothing in it is executed or unpickled."""
+    """Read a file written by `Surrogate.save`. Nothing in it is executed or unpickled.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Surrogate
+
+    Raises
+    ------
+    StiffscopeError
+        If the file is missing, damaged, too large, or from a newer version.
+    """
     return surrogate_from_bytes(read_bytes(path, archive.MAX_BYTES))
-
-
-def surrogate_from_bytes(content: bytes) -> Surrogate:
-    return Surrogate(*file_format.from_bytes(content))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from stiffscope.arrays import Array
+from stiffscope.notes import Note
 from stiffscope.surrogate.surrogate import Surrogate
 
 
@@ -12,9 +13,8 @@ def for_state(surrogate: Surrogate, state: str) -> Surrogate:
     return replace(surrogate, _models={state: surrogate._model(state)}, _training=None)
 
 
-def notes_on(surrogate: Surrogate, state: str) -> list[str]:
-    others = tuple(f"{other} is not accurate" for other in surrogate.states if other != state)
-    return [note for note in surrogate.notes if not note.startswith(others)]
+def notes_on(surrogate: Surrogate, state: str) -> list[Note]:
+    return [note for note in surrogate.notes if note.concerns(state)]
 
 
 def aligned_curves(surrogate: Surrogate, state: str, unit: Array) -> Iterator[tuple[Array, Array]]:

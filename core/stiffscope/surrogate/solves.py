@@ -7,7 +7,7 @@ import numpy as np
 from stiffscope.arrays import Array
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.problem import Problem
-from stiffscope.problems.systems import OdeSystem
+from stiffscope.problems.systems import System
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.surrogate.dispatch import Dispatch, Job
 from stiffscope.warping.alignment import reach_needed
@@ -22,7 +22,7 @@ def tracks_of(run: Trajectory, clock: Clock) -> dict[str, Track]:
     }
 
 
-def _continuation(system: OdeSystem, run: Trajectory, end: float) -> Job:
+def _continuation(system: System, run: Trajectory, end: float) -> Job:
     return (run.parameters, float(run.t[-1]), float(end)), partial(system.extend, run, end)
 
 
@@ -55,7 +55,7 @@ class Solves:
     def extend(self, clock: Clock, dispatch: Dispatch) -> None:
         """Integrate on past the end of the span, until all runs have equally many landmarks."""
         system = self.problem.system
-        if clock.log or not isinstance(system, OdeSystem) or len(self.runs) < 2:
+        if clock.log or not system.is_ode or len(self.runs) < 2:
             return
         for _ in range(_EXTENSION_ROUNDS):
             needed = np.max(

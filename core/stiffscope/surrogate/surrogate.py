@@ -3,17 +3,19 @@
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stiffscope.arrays import Array, finite_number, whole_number
-from stiffscope.errors import AccuracyWarning, StiffscopeError, unknown
+from stiffscope.arrays import Array, check_executor, positive_number, whole_number
+from stiffscope.errors import AccuracyWarning, StiffscopeError
+from stiffscope.notes import Note
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.problem import Problem
+from stiffscope.problems.source import Source
 from stiffscope.storage import archive
 from stiffscope.storage.solve_folder import SolveFolder
 from stiffscope.surrogate import file_format
@@ -29,7 +31,7 @@ _SOLVES_FOR_A_TOLERANCE = 160
 
 
 @dataclass(eq=False, repr=False)
-class Surrogate:
+class Surrogate(Source):
     """Predicts every state over a box of parameters. Make one with `fit_surrogate`.
 
     Attributes
@@ -40,11 +42,13 @@ class Surrogate:
         Where it is not to be trusted, in words. Empty if there is nothing to report.
     """
 
-    box: Box
-    clock: Clock
+    lacks = "a surrogate only predicts"
+
+    box: Box = field()
+    clock: Clock = field()
     problem: Problem | None = None
     title: str = ""
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     _models: dict[str, StateModel] = field(default_factory=dict)
     _failed: Array = field(default_factory=lambda: np.empty((0, 0)))
     _seed: int = 0
@@ -80,9 +84,7 @@ class Surrogate:
         return self._model(None).points if self._models else np.empty((0, self.box.dimensions))
 
     def _model(self, state: str | None) -> StateModel:
-        if state is not None and state not in self._models:
-            raise StiffscopeError(unknown("state", state, self._models))
-        return self._models[state or self.states[0]]
+        return self._models[self.check_state(state)]
 
     def predict(
         self,
@@ -90,10 +92,30 @@ class Surrogate:
         parameters: Mapping[str, ArrayLike] | None = None,
         state: str | None = None,
     ) -> Prediction:
-        """One state at `times`, with a 95% band. Points outside the box or the span are refused.
+        """One state, with a 95% band.
 
-        Omitted parameters take their centre. With arrays of k values as parameters, the result
-        has the shape (k, len(times)).
+        Parameters
+        ----------
+        times : float or array
+        parameters : mapping, optional
+            For each name a number, or an array of k numbers. Those omitted take their centre.
+        state : str, optional
+            The first by default.
+
+        Returns
+        -------
+        Prediction
+            Arrays of the shape of `times`, or (k, len(times)) for arrays of parameters.
+
+        Raises
+        ------
+        StiffscopeError
+            For an unknown name, or a point outside the box or the span.
+
+        Warns
+        -----
+        AccuracyWarning
+            Where solves failed nearby.
         """
         axis, unit = self.clock.checked(times), self.box.unit(parameters)
         shape = unit.shape[:-1]
@@ -114,13 +136,42 @@ class Surrogate:
         executor: Executor | None = None,
         cache_dir: FilePath | None = None,
     ) -> "Surrogate":
-        """Go on to `solves` in all, in place. The options are those of `fit_surrogate`."""
+        """Add solves, in place.
+
+        Parameters
+        ----------
+        solves : int, optional
+            How many to have in all. By default twice as many as now.
+        tolerance, batch_size, executor, cache_dir
+            As for `fit_surrogate`.
+
+        Returns
+        -------
+        Surrogate
+            This one.
+
+        Raises
+        ------
+        StiffscopeError
+            If it has no problem to solve, as when it was made from a sweep.
+        """
         self._train(solves, tolerance, batch_size, executor, cache_dir)
         self._warn()
         return self
 
     def save(self, path: FilePath) -> None:
-        """Write one file of arrays and JSON, atomically. `load_surrogate` reads it."""
+        """Write one file of arrays and JSON, which `load_surrogate` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            A file there is replaced, but only once the new one is whole.
+
+        Raises
+        ------
+        StiffscopeError
+            If the file cannot be written.
+        """
         archive.write_atomically(path, surrogate_to_bytes(self))
 
     def _warn(self) -> None:
@@ -140,8 +191,9 @@ class Surrogate:
             raise StiffscopeError(
                 "This surrogate has no problem to solve, so it cannot be refined."
             )
-        if tolerance is not None and finite_number(tolerance, "tolerance") <= 0:
-            raise StiffscopeError("tolerance must be positive.")
+        if tolerance is not None:
+            tolerance = positive_number(tolerance, "tolerance")
+        check_executor(executor)
         if batch_size is not None:
             whole_number(batch_size, "batch_size", 1)
         if solves is None:
@@ -149,7 +201,9 @@ class Surrogate:
             solves = min(max(solves, 2 * self.solves), MAX_SOLVES)
         budget = whole_number(solves, "solves", 3, MAX_SOLVES) if self.box.dimensions else 1
 
-        dispatch = Dispatch(executor, SolveFolder(cache_dir, self.problem) if cache_dir else None)
+        cache_dir = None if isinstance(cache_dir, str | bool) and not cache_dir else cache_dir
+        folder = None if cache_dir is None else SolveFolder(cache_dir, self.problem)
+        dispatch = Dispatch(executor, folder)
         training = self._training or self._resumed(self.problem, dispatch)
         self._training = training
         while training.attempts < budget and not self._meets(tolerance):
@@ -158,12 +212,19 @@ class Surrogate:
             if stage == budget or (tolerance and len(training.solves.runs) >= 3):
                 self._models, self.notes = training.finish()
                 self.clock, self._failed = training.clock, training.solves.failed
+        self._report_on(tolerance)
+
+    def _report_on(self, tolerance: float | None) -> None:
+        """Replace any note on an earlier tolerance by one on this, if it was missed."""
+        self.notes = [note for note in self.notes if note.topic != "tolerance"]
         if tolerance and not self._meets(tolerance) and self.box.dimensions:
-            self.notes.append(
-                f"The tolerance {tolerance:g} was not reached in {self.solves} solves; the "
-                "estimate "
-                f"is {max(self.error_estimate.values()):.1e}."
+            used = f"in {self.solves} solves" if self.problem else f"with {self.solves} runs"
+            worst = max(self.error_estimate.values())
+            text = (
+                f"The tolerance {tolerance:g} was not reached {used}; the estimate is {worst:.1e}"
             )
+            caveat = ", but from too few to rely on" if worst <= tolerance else ""
+            self.notes.append(Note(f"{text}{caveat}.", "tolerance"))
 
     def _resumed(self, problem: Problem, dispatch: Dispatch) -> Training:
         """A copied or loaded surrogate holds no runs, so its solves are repeated."""
@@ -186,9 +247,42 @@ class Surrogate:
         return f"Surrogate({self.solves} solves; estimated errors: {errors})"
 
 
+def check_surrogate(given: object, purpose: str) -> None:
+    if not isinstance(given, Surrogate):
+        raise StiffscopeError(
+            f"{purpose} needs a Surrogate, not {type(given).__name__}; "
+            "make one with `fit_surrogate`."
+        )
+
+
 def surrogate_to_bytes(surrogate: Surrogate) -> bytes:
-    saved = (getattr(surrogate, f.name) for f in fields(surrogate) if f.name != "_training")
-    return file_format.to_bytes(file_format.Contents(*saved))
+    contents = file_format.Contents(
+        box=surrogate.box,
+        clock=surrogate.clock,
+        problem=surrogate.problem,
+        title=surrogate.title,
+        notes=surrogate.notes,
+        models=surrogate._models,
+        failed=surrogate._failed,
+        seed=surrogate._seed,
+        align=surrogate._align,
+    )
+    return file_format.to_bytes(contents)
+
+
+def surrogate_from_bytes(content: bytes) -> Surrogate:
+    contents = file_format.from_bytes(content)
+    return Surrogate(
+        box=contents.box,
+        clock=contents.clock,
+        problem=contents.problem,
+        title=contents.title,
+        notes=contents.notes,
+        _models=contents.models,
+        _failed=contents.failed,
+        _seed=contents.seed,
+        _align=contents.align,
+    )
 
 
 def default_solves(box: Box) -> int:

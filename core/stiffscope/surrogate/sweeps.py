@@ -5,6 +5,7 @@ from scipy.spatial.distance import cdist
 
 from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
+from stiffscope.notes import Note
 from stiffscope.problems.runs import Runs
 from stiffscope.surrogate.model import StateModel
 from stiffscope.surrogate.solves import tracks_of
@@ -13,7 +14,7 @@ from stiffscope.threads import one_blas_thread
 
 
 @one_blas_thread
-def fit_runs(runs: Runs, most: int, align: bool) -> tuple[dict[str, StateModel], list[str]]:
+def fit_runs(runs: Runs, most: int, align: bool) -> tuple[dict[str, StateModel], list[Note]]:
     dimensions = runs.box.dimensions
     if not dimensions and len(runs) > 1:
         raise StiffscopeError("The runs differ in no parameter; give each its parameter values.")

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from stiffscope.arrays import Array
 from stiffscope.errors import SolveError
+from stiffscope.notes import Note
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.problem import Problem
-from stiffscope.problems.systems import OdeSystem
 from stiffscope.surrogate.acquisition import propose, solvable, spread_points
 from stiffscope.surrogate.diagnosis import failure_note, inaccuracy
 from stiffscope.surrogate.dispatch import Dispatch
@@ -48,7 +48,7 @@ class Fit:
             for state, selection in self._selections.items()
         ]
 
-    def finish(self) -> tuple[dict[str, StateModel], list[str]]:
+    def finish(self) -> tuple[dict[str, StateModel], list[Note]]:
         """A model for each state, and notes on where they are inaccurate."""
         models = {state: selection.finish() for state, selection in self._selections.items()}
         notes = (
@@ -65,7 +65,7 @@ class Training:
         self.problem, self.seed, self.align = problem, seed, align
         self.solves = Solves(problem)
         self.clock = Clock(*problem.t_span)
-        self._fit = Fit(problem.states, problem.box, align, isinstance(problem.system, OdeSystem))
+        self._fit = Fit(problem.states, problem.box, align, problem.system.is_ode)
 
     @property
     def attempts(self) -> int:
@@ -85,7 +85,7 @@ class Training:
             solves.extend(self.clock, dispatch)
         self._fit.update(solves.tracks(self.clock), solves.points, solves.failed)
 
-    def finish(self) -> tuple[dict[str, StateModel], list[str]]:
+    def finish(self) -> tuple[dict[str, StateModel], list[Note]]:
         solves = self.solves
         if len(solves.runs) < min(3, self.attempts):
             raise SolveError(

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from stiffscope.errors import StiffscopeError
 
 COMMENT_MARKS = ("#", "%", "//", "!", "*")
+# How much of a file decides its dialect. Each of ten dialects reads all of that.
+_SAMPLE_LINES, _SAMPLE_WIDTH = 400, 100_000
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _GROUPING = {".": ", '’\xa0\u202f", ",": ". '’\xa0\u202f"}
 _NUMBER = {
@@ -53,11 +55,10 @@ def is_comment(line: str) -> bool:
 
 def detect_dialect(lines: Sequence[str], decimal: str | None) -> tuple[Dialect, list[bool]]:
     """The dialect that reads most rows as numbers, and which columns then hold numbers."""
-    if decimal not in (None, ".", ","):
+    if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
         raise StiffscopeError('decimal must be "." or ",".')
-    sample = [
-        line[:100_000] for line in lines[:: max(len(lines) // 400, 1)] if not is_comment(line)
-    ]
+    every = max(len(lines) // _SAMPLE_LINES, 1)
+    sample = [line[:_SAMPLE_WIDTH] for line in lines[::every] if not is_comment(line)]
     readings = [
         (*_score(dialect, sample), dialect)
         for separator in _SEPARATORS

@@ -12,6 +12,13 @@ from stiffscope.tables.names import is_counter, time_rank
 from stiffscope.tables.table import Table
 
 MAX_RUNS = 20_000
+# Shares of a column's steps. Time mostly rises; the rest are repeats at events, and restarts.
+_MOSTLY_RISING = 0.6
+_MOSTLY_FALLING = 0.9
+# Two interleaved runs repeat half of their times. So do events at every step, but no more.
+_REPEATS_IF_INTERLEAVED, _TOO_MANY_REPEATS = 0.45, 0.6
+# Shares of the time span: how near the start a restart lands, and how long a run lasts.
+_EXACT_RESTART, _ROUGH_RESTART, _WHOLE_RUN = 0.01, 0.2, 0.8
 
 Rows = NDArray[np.intp]
 
@@ -75,7 +82,8 @@ def _rises(values: Array) -> bool:
     """Whether a column rises, but for restarts from about its first value."""
     steps = np.diff(values)
     restarts = values[1:][steps < 0]
-    return bool((steps > 0).mean() > 0.6 and (restarts <= values[0] + 0.01 * np.ptp(values)).all())
+    start = values[0] + _EXACT_RESTART * np.ptp(values)
+    return bool((steps > 0).mean() > _MOSTLY_RISING and (restarts <= start).all())
 
 
 def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
@@ -86,7 +94,7 @@ def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
         rows = rows[:-1]
     whole = Block(table, rows, time, {})
     t = whole.checked(time)
-    if (np.diff(t) < 0).sum() > 9 * (np.diff(t) > 0).sum() and not table.steps:
+    if (np.diff(t) < 0).sum() > _MOSTLY_FALLING * np.count_nonzero(np.diff(t)) and not table.steps:
         rows, t = rows[::-1], t[::-1]
     starts = np.union1d(
         np.flatnonzero(np.diff(t) < 0) + 1, [s for s in table.steps if 0 < s < len(t)]
@@ -94,8 +102,9 @@ def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
     ends = t[np.append(starts - 1, -1)]
     firsts = t[np.append(0, starts)]
     # A true restart goes back to near the beginning, and a true run lasts.
-    odd = (firsts > firsts.min() + 0.2 * (np.median(ends) - firsts.min())) | (ends <= firsts)
-    interleaved = (np.diff(t) == 0).mean() > 0.45
+    latest_start = firsts.min() + _ROUGH_RESTART * (np.median(ends) - firsts.min())
+    odd = (firsts > latest_start) | (ends <= firsts)
+    interleaved = (np.diff(t) == 0).mean() > _REPEATS_IF_INTERLEAVED
     if not table.steps and (odd.any() or interleaved):
         if keys := keys or _cycling_columns(whole):
             return _grouped(whole, keys)
@@ -105,7 +114,7 @@ def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
                 f"Line {line}: `{time}` is out of order. Sort each run by time, or name the "
                 "parameter columns that tell the runs apart."
             )
-        if (np.diff(t) == 0).mean() > 0.6:
+        if (np.diff(t) == 0).mean() > _TOO_MANY_REPEATS:
             raise StiffscopeError(
                 f"Most values of `{time}` repeat. Export more digits, or name the parameter "
                 "columns that tell the runs apart."
@@ -134,7 +143,7 @@ def _cycling_columns(whole: Block) -> list[str]:
         first, last = np.full(len(levels), np.inf), np.full(len(levels), -np.inf)
         np.minimum.at(first, group, t)
         np.maximum.at(last, group, t)
-        if (first == t.min()).all() and (last - first > 0.8 * np.ptp(t)).all():
+        if (first == t.min()).all() and (last - first > _WHOLE_RUN * np.ptp(t)).all():
             found.append(name)
     return found
 

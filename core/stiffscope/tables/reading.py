@@ -1,21 +1,21 @@
 """Reading a parameter sweep as simulators and spreadsheets write it."""
 
-import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from stiffscope.errors import StiffscopeError, unknown
+from stiffscope.notes import Note
 from stiffscope.problems.runs import Runs
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.tables.layout import Block, find_time, split_runs
 from stiffscope.tables.roles import find_parameters, find_signals
 from stiffscope.tables.table import Table, read_table
-from stiffscope.text import FilePath, decode, encoding_is_guessed, read_bytes
+from stiffscope.text import FilePath, checked_path, decode, encoding_is_guessed, read_bytes
 
 MAX_BYTES = 100_000_000
+_SAME_LENGTH = 1.01  # Cutting less than this off a run is not worth a note.
 
 # COMSOL numbers its probe points anew for each geometry.
 _PROBE = re.compile(r",? *Point: .*$")
@@ -47,12 +47,23 @@ def read_runs(
     parameters : sequence of str, or mapping, optional
         The columns that hold parameters; or one value per run, as in `{"d": [200, 2800]}`.
     signals : sequence of str, optional
+        The columns to learn.
     decimal : "." or ",", optional
+
+    Returns
+    -------
+    Runs
+
+    Raises
+    ------
+    StiffscopeError
+        If a file cannot be read, or can be read in two ways. The message names the line.
     """
-    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    is_many = isinstance(path, Iterable) and not isinstance(path, str | bytes)
+    paths = map(checked_path, cast(Iterable[object], path) if is_many else [path])
     files: list[tuple[str, bytes]] = []
     for one in paths:
-        files.append((Path(one).name, read_bytes(one, MAX_BYTES)))
+        files.append((one.name, read_bytes(one, MAX_BYTES)))
         _check_size(files)
     return interpret(read_tables(files, decimal), time, parameters, signals).runs
 
@@ -99,6 +110,16 @@ def read_tables(files: Sequence[tuple[str, bytes]], decimal: str | None) -> list
     return tables
 
 
+def _column_names(given: Any, what: str) -> list[str] | None:
+    if given is None:
+        return None
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(name, str) for name in names):
+        values = ', or values as in {"d": [200, 2800]}' if what == "parameters" else ""
+        raise StiffscopeError(f"{what} must be column names{values}.")
+    return names
+
+
 def interpret(
     tables: Sequence[tuple[str, Table]],
     time: str | None,
@@ -106,16 +127,11 @@ def interpret(
     signals: Sequence[str] | None,
 ) -> Reading:
     names = tables[0][1].names
-    parameters = [parameters] if isinstance(parameters, str) else parameters
-    signals = [signals] if isinstance(signals, str) else signals
-    if (
-        parameters
-        and not isinstance(parameters, Mapping)
-        and not all(isinstance(x, str) for x in parameters)
-    ):
-        raise StiffscopeError(
-            'parameters must be column names, or values as in {"d": [200, 2800]}.'
-        )
+    if not isinstance(parameters, Mapping):
+        parameters = _column_names(parameters, "parameters")
+    signals = _column_names(signals, "signals")
+    if not isinstance(time, str | None):
+        raise StiffscopeError("time must be the name of a column.")
     keys = [] if isinstance(parameters, Mapping) else list(parameters or ())
     for name in (*keys, *(signals or ())):
         if name not in names:
@@ -137,11 +153,12 @@ def interpret(
             runs.append(
                 Trajectory(block.column(block.time), curves, {k: v[i] for k, v in values.items()})
             )
-    title = tables[0][0] + f" and {len(tables) - 1} more" * (len(tables) > 1)
+    title = tables[0][0]
+    if len(tables) > 1:
+        title += f" and {len(tables) - 1} more"
     result = Runs(runs, title, notes)
     start, end = result.clock.start, result.clock.end
-    if max(run.t[-1] - run.t[0] for run in runs) > 1.01 * (end - start):
-        result.notes.append(
-            f"The runs differ in length; all cover t = {start:g} to {end:g}, which is what is used."
-        )
+    if max(run.t[-1] - run.t[0] for run in runs) > _SAME_LENGTH * (end - start):
+        shared = f"all cover t = {start:g} to {end:g}, which is what is used"
+        result.notes.append(Note(f"The runs differ in length; {shared}.", "reading"))
     return Reading(result, blocks[0][1].time)

@@ -43,7 +43,8 @@ def find_parameters(
                     f"`{name}` is not one number throughout run "
                     f"{np.argmax(np.isnan(values)) + 1}, so it is no parameter."
                 )
-        return _from_headings(blocks) | levels or _run_numbers(blocks, notes)
+        found = _from_headings(blocks) | levels
+        return found or _run_numbers(blocks, notes)
 
     found = _from_headings(blocks) | {
         name: values

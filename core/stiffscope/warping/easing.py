@@ -1,6 +1,7 @@
 """The map σ from [0, 1] onto arc length."""
 
 import math
+from numbers import Real
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -14,7 +15,7 @@ EASING = {1: [-2, 3, 0, 0], 2: [6, -15, 10, 0, 0, 0], math.inf: [1, 0]}
 
 
 def check_mu(mu: float) -> None:
-    if mu not in tuple(EASING):
+    if not isinstance(mu, Real) or mu not in EASING:
         raise StiffscopeError(f"μ must be 1, 2 or math.inf, not {mu!r}.")
 
 

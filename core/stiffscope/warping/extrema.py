@@ -7,9 +7,15 @@ import numpy as np
 from scipy.interpolate import PPoly
 from scipy.signal import find_peaks
 
-from stiffscope.arrays import Array
+from stiffscope.arrays import TINY, Array
 
+# Of the curve's range. Lower keeps fainter extrema, and with them more of the solver's noise.
 PROMINENCE = 1e-3
+_NOISE = 1e-9  # of the curve's size
+# An extremum beside an end must clear that end by this share of the prominence.
+_END_CLEARANCE = 1e-3
+# Seven rounds of 32 sections narrow a bracket by 3e-11, in few calls.
+_SECTIONS, _ROUNDS = 32, 7
 
 
 class Extrema(NamedTuple):
@@ -29,14 +35,17 @@ def find_extrema(
     """
     t = np.append(np.column_stack([curve.x[:-1], (curve.x[1:] + curve.x[:-1]) / 2]), curve.x[-1])
     x = curve(t)
-    noise = max(1e-9 * np.abs(x).max(), 1e-300)
+    noise = max(_NOISE * np.abs(x).max(), TINY)
     least = max(prominence * np.ptp(x), noise)
     found = []
     for sign in (1, -1):
-        padded = np.pad(sign * x, 1, mode="edge")
-        for end, inward in [(-1, sign * x[::-1]), (0, sign * x)][: 1 + open_start]:
-            if inward[np.argmax(np.diff(inward) < 0)] - inward[0] > max(1e-3 * least, noise):
-                padded[end] = inward.min()
+        upright = sign * x
+        padded = np.pad(upright, 1, mode="edge")
+        clearance = max(_END_CLEARANCE * least, noise)
+        if _first_rise(upright[::-1]) > clearance:
+            padded[-1] = upright.min()
+        if open_start and _first_rise(upright) > clearance:
+            padded[0] = upright.min()
         peaks, properties = find_peaks(padded, prominence=least)
         found.append([peaks - 1, np.full(len(peaks), sign), properties["prominences"]])
     table = np.hstack(found)
@@ -46,14 +55,19 @@ def find_extrema(
     return Extrema(times, signs, prominences)
 
 
+def _first_rise(x: Array) -> float:
+    """How far the samples climb before they first fall."""
+    return x[np.argmax(np.diff(x) < 0)] - x[0]
+
+
 def refine_roots(
     function: Callable[[Array], Array], left: Array, right: Array, signs: Array
 ) -> Array:
     """Close in on a root in every bracket at once. `signs` are those at the left ends."""
-    fractions = np.arange(1, 32) / 32
+    fractions = np.arange(1, _SECTIONS) / _SECTIONS
     width = right - left
-    for _ in range(7):
+    for _ in range(_ROUNDS):
         before = signs[:, None] * function(left[:, None] + width[:, None] * fractions) > 0
-        width = width / 32
+        width = width / _SECTIONS
         left = left + width * before.sum(axis=1)
     return left + width / 2

@@ -4,10 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stiffscope.arrays import Array
+from stiffscope.arrays import TINY, Array
 from stiffscope.metrics import relative_error
 
 Z_95 = 1.959964
+# Beside an interval this many times longer or shorter, a cubic would overshoot.
+_UNEVEN = 10
+# Above this relative error, cubic reading changes nothing that matters.
+_COARSE = 0.01
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,13 @@ def read_curve(times: Array, time: Array, value: Array) -> Array:
     i = np.clip(np.searchsorted(time, times, side="right") - 1, 0, len(time) - 2)
     before, after = np.maximum(i - 1, 0), np.minimum(i + 2, len(time) - 1)
     t0, t1, x0, x1 = time[i], time[i + 1], value[i], value[i + 1]
-    width, rise = np.maximum(t1 - t0, 1e-300), x1 - x0
+    width, rise = np.maximum(t1 - t0, TINY), x1 - x0
     u = np.clip(times - t0, 0, width) / width
     # Neville's scheme, with the neighbouring intervals measured in units of this one.
-    a, b = (np.minimum(gap, 10 * width) / width for gap in (t0 - time[before], time[after] - t1))
-    even = (a > 0.1) & (a < 10) & (b > 0.1) & (b < 10)
+    a, b = (
+        np.minimum(gap, _UNEVEN * width) / width for gap in (t0 - time[before], time[after] - t1)
+    )
+    even = (np.minimum(a, b) > 1 / _UNEVEN) & (np.maximum(a, b) < _UNEVEN)
     a, b = np.where(even, a, 1), np.where(even, b, 1)
     left = (rise - (x0 - value[before]) / a) / (1 + a)
     right = ((value[after] - x1) / b - rise) / (1 + b)
@@ -48,7 +54,7 @@ def read_for_scoring(times: Array, time: Array, value: Array, truth: Array) -> A
     """`read_curve` for each row, or the quicker linear reading where the error is large anyway."""
     rows = list(zip(time, value, strict=True))
     linear = np.array([np.interp(times, *row) for row in rows])
-    if relative_error(linear, truth) > 0.01:
+    if relative_error(linear, truth) > _COARSE:
         return linear
     return np.array([read_curve(times, *row) for row in rows])
 

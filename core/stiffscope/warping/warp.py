@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from stiffscope.arrays import Array, within
+from stiffscope.arrays import TINY, Array, within
 from stiffscope.curves import distinct, interpolate, quintic_nodes
 from stiffscope.warping.arclength import arc_length, monotone_inverse
 from stiffscope.warping.easing import check_mu, sigma_spline
 from stiffscope.warping.extrema import find_extrema
+
+_BISECTIONS = 40  # which find s to 1e-12
+_FLAT = 1e-12  # A curve that travels less, relative to its size, is a constant with rounding noise.
 
 
 class Warp:
@@ -24,6 +27,9 @@ class Warp:
         The first and the last time.
     extrema : array
         The times of the curve's interior extrema.
+
+    Each method takes a number or an array and returns the same shape. It raises
+    `StiffscopeError` for an s outside [0, 1], or a t outside the span.
     """
 
     def __init__(self, curve: PPoly, mu: float) -> None:
@@ -37,12 +43,19 @@ class Warp:
         knots = distinct(np.concatenate([[start], self.extrema, [end]]))
         self._sigma = sigma_spline((knots - start) / (end - start), self.arc_length(knots), mu)
 
+    @property
+    def nbytes(self) -> int:
+        """About the memory that it holds."""
+        return self._curve.c.nbytes + self._inverse.c.nbytes + 3 * self._t.nbytes
+
     def arc_length(self, t: ArrayLike) -> Array:
         """τ(t), the length of the graph up to time t."""
         times = within(t, *self.span, "t")
         share = np.interp(times, self._t, self._tau / self._tau[-1])
         for _ in range(2):  # Newton steps make this the exact inverse of the spline τ⁻¹
-            step = (self._inverse(share) - times) / np.maximum(self._inverse(share, 1), 1e-200)
+            step = (self._inverse(share) - times) / np.maximum(
+                self._inverse(share, 1), math.sqrt(TINY)
+            )
             share = np.clip(share - step, 0, 1)
         return share * self._tau[-1]
 
@@ -62,7 +75,7 @@ class Warp:
         """τ̃(t), the s at which time t is reached."""
         target = self.arc_length(t)
         s = np.zeros_like(target)
-        for bit in range(1, 41):
+        for bit in range(1, _BISECTIONS + 1):
             s = s + 0.5**bit * (self._sigma(s + 0.5**bit) <= target)
         return s
 
@@ -87,7 +100,7 @@ class Warp:
         slope = np.abs(self._curve(t, 1))
         bounded = slope / np.hypot(1, slope)
         travel = np.trapezoid(slope, t)
-        if travel <= 1e-12 * np.abs(self._curve(self._t)).max():
+        if travel <= _FLAT * np.abs(self._curve(self._t)).max():
             return 1.0, 1.0, 1.0
         duration = t[-1] - t[0]
         return (
@@ -110,6 +123,15 @@ def reparameterize(
         The slopes, where known.
     mu : 1, 2 or inf
         How many derivatives of σ vanish at the extrema of x. For inf, σ is linear.
+
+    Returns
+    -------
+    Warp
+
+    Raises
+    ------
+    StiffscopeError
+        If the samples are not finite, equally many and in order of time, or for another `mu`.
 
     Examples
     --------

@@ -19,7 +19,7 @@ _SHAPES = {
 
 def _swatch(layer: Layer) -> str:
     style = STYLES[layer.role]
-    outline = ' stroke="#222"' * (layer.role == "on image")
+    outline = ' stroke="#222"' if layer.role == "on image" else ""
     if layer.kind == "points":
         return f'<path d="{_SHAPES[layer.marker]}" fill="{style.colour}"{outline}/>'
     if layer.kind == "band":

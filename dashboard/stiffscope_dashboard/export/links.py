@@ -5,7 +5,7 @@ import json
 import zlib
 from typing import Any
 
-from stiffscope import Problem, StiffscopeError, parse_problem
+from stiffscope import StiffscopeError, parse_problem
 from stiffscope.arrays import finite_number
 from stiffscope_dashboard.lessons.lesson import MAX_CLICKS
 from stiffscope_dashboard.plots.what_if import MAX_PINS
@@ -36,7 +36,7 @@ def encode(store: Store) -> str:
         "mu": f"{store.mu:g}",
         "nu": f"{store.nu:g}",
     }
-    if isinstance(store.source, Problem):
+    if store.source.can_solve:
         settings |= {name: getattr(store, name) for name in _ON_THE_MODEL} | {
             "model": store.source.text
         }

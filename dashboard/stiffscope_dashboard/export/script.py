@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from stiffscope import Problem
 from stiffscope_dashboard.store import Store
 
 
@@ -20,7 +19,7 @@ def call(function: str, *arguments: str, **options: object) -> str:
 def _source(store: Store) -> str:
     if store.origin:
         return f"source = {store.origin}"
-    if isinstance(store.source, Problem) and store.source.text:
+    if store.source.text:
         lines = "".join(f"    {line!r}\n" for line in store.source.text.splitlines(keepends=True))
         return f"source = ss.parse_problem(\n{lines})"
     return "# Define `source` here: the problem or the runs that you passed to the dashboard."
@@ -30,10 +29,10 @@ def script(store: Store, statements: Sequence[str]) -> str:
     """`statements` use `source`, and end by assigning `figure`."""
     body = "\n".join(statements)
     source = _source(store) + "\n" if "source" in body else ""
-    return (
-        "from math import inf\n\n" * ("inf" in body)
-        + "import holoviews as hv\n\n"
-        + "import stiffscope as ss\n" * ("ss." in source + body)
-        + f"import stiffscope_dashboard as sd\n\n{source}{body}\n"
-        + 'hv.save(figure, "stiffscope.html", resources="inline")\n'
-    )
+    imports = ["from math import inf", ""] if "inf" in body else []
+    imports += ["import holoviews as hv", ""]
+    if "ss." in source + body:
+        imports.append("import stiffscope as ss")
+    imports.append("import stiffscope_dashboard as sd")
+    saving = 'hv.save(figure, "stiffscope.html", resources="inline")'
+    return "\n".join([*imports, "", source + body, saving, ""])

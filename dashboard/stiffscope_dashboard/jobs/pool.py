@@ -14,18 +14,21 @@ from concurrent.futures import Future
 from functools import cache, partial
 from typing import Any, TypeVar
 
-import cloudpickle
 import loky
 from cachetools import LRUCache
 
+from stiffscope_dashboard.jobs import parcels
 from stiffscope_dashboard.jobs.cluster import ClusterLane
-from stiffscope_dashboard.jobs.lanes import Lane
+from stiffscope_dashboard.jobs.lanes import Lane, ProcessLane
 
 SCHEDULER_VARIABLE = "STIFFSCOPE_SCHEDULER"
 CACHE_BYTES = 128_000_000
 # What a key, which holds a whole problem, is taken to weigh.
 _KEY_BYTES = 20_000
-_PATIENCE = 0.3
+_PATIENCE = 0.3  # seconds in the queue before a visitor is told so
+# Each worker holds its own caches, so more of them cost memory.
+_MOST_HEAVY_WORKERS = 8
+_QUICK_WORKERS = (2, 4)
 
 T = TypeVar("T")
 
@@ -58,7 +61,7 @@ class JobPool:
             future = self._running.get(key)
             if future is None:
                 lane = self.heavy if heavy else self.quick
-                future = lane.submit(cloudpickle.dumps((function, arguments)))
+                future = lane.submit(parcels.pack(function, arguments))
                 if key is not None:
                     self._running[key] = future
                     future.add_done_callback(partial(self._finished, key))
@@ -75,7 +78,11 @@ class JobPool:
     def warm_up(self) -> None:
         """Start a worker in each lane before the first visitor needs one."""
         for lane in (self.quick, self.heavy):
-            lane.submit(cloudpickle.dumps((int, ())))
+            lane.submit(parcels.pack(int, ()))
+
+    def close(self) -> None:
+        self.quick.close()
+        self.heavy.close()
 
     def _finished(self, key: Hashable, future: Future[bytes]) -> None:
         with self._lock:
@@ -105,5 +112,8 @@ def shared_pool() -> JobPool:
     """Sliders get workers of their own, and heavy jobs yield the processor to them."""
     cores = loky.cpu_count()
     scheduler = os.environ.get(SCHEDULER_VARIABLE)
-    heavy = ClusterLane(scheduler) if scheduler else Lane(min(cores, 8), niceness=15)
-    return JobPool(Lane(min(max(cores, 2), 4)), heavy)
+    fewest, most = _QUICK_WORKERS
+    quick = ProcessLane(min(max(cores, fewest), most))
+    if scheduler:
+        return JobPool(quick, ClusterLane(scheduler))
+    return JobPool(quick, ProcessLane(min(cores, _MOST_HEAVY_WORKERS), in_background=True))

@@ -2,41 +2,51 @@
 
 import importlib
 import os
-import pickle
 import signal
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
 
 import cloudpickle
 import psutil
 
+from stiffscope_dashboard.jobs import parcels
+
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_NICENESS = 15  # of 19: a slider takes the processor from a study at once
+_WATCH_SECONDS = 0.5
 
 
-def initialize(server: int, niceness: int) -> None:
+def initialize(server: int, in_background: bool) -> None:
     # Ctrl+C reaches the whole process group, but it is the server's to handle.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    exit_with(server)
-    if hasattr(os, "nice"):
-        os.nice(niceness)
+    when_gone(server, lambda: os._exit(0))
+    if in_background:
+        lower_priority()
     importlib.import_module("stiffscope")
 
 
-def exit_with(server: int) -> None:
+def lower_priority() -> None:
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    else:
+        psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
+
+
+def when_gone(server: int, action: Callable[[], None]) -> None:
     """A killed server cannot stop the processes that it started, so they watch it."""
-    threading.Thread(target=_watch, args=(server,), daemon=True).start()
+    threading.Thread(target=_watch, args=(server, action), daemon=True).start()
 
 
-def _watch(server: int) -> None:
-    try:
+def _watch(server: int, action: Callable[[], None]) -> None:
+    with suppress(psutil.Error):
         process = psutil.Process(server)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.5)
-    finally:
-        os._exit(0)
+            time.sleep(_WATCH_SECONDS)
+    action()
 
 
-def execute(payload: bytes) -> bytes:
-    """Both pickles are the server's own; nothing that a visitor sends is ever unpickled."""
-    function, arguments = pickle.loads(payload)
+def execute(parcel: bytes) -> bytes:
+    function, arguments = parcels.unpack(parcel)
     return cloudpickle.dumps(function(*arguments))

@@ -8,7 +8,6 @@ from scipy.integrate import solve_ivp
 
 from stiffscope import Problem
 from stiffscope.arrays import Array
-from stiffscope.problems.systems import OdeSystem
 from stiffscope.solving.solver import RightHandSide
 
 
@@ -18,7 +17,6 @@ class Steps(NamedTuple):
 
 
 def right_hand_side(problem: Problem) -> tuple[RightHandSide, Array]:
-    assert isinstance(problem.system, OdeSystem)
     return problem.system.bind(
         {parameter.name: parameter.centre for parameter in problem.parameters}
     )

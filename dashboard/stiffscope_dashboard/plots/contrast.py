@@ -14,7 +14,7 @@ from stiffscope_dashboard.drawing.chart import Chart, Charts, line, points
 from stiffscope_dashboard.formatting import percent
 from stiffscope_dashboard.plots.axes import TIME, shown_time
 from stiffscope_dashboard.plots.solution import drawing_positions
-from stiffscope_dashboard.sources import Curves, Point, run_at
+from stiffscope_dashboard.sources import Point, Source, run_at
 
 _FINE = np.linspace(0, 1, 1201)
 
@@ -32,7 +32,7 @@ def _learned(values: Array, nu: float) -> Array:
 
 
 def contrast(
-    source: Curves, state: str, mu: float, nu: float, point: Point, count: int
+    source: Source, state: str, mu: float, nu: float, point: Point, count: int
 ) -> Contrast:
     clock = source.clock
     curve = clock.curve(run_at(source, point), state)

@@ -58,7 +58,7 @@ def convergence_table(
         if error == "error":
             table["x̃ error"] = [history.error_value.iloc[-1] for history in started.values()]
         for column in ("error", "rate"):
-            table[f"paper's {'x̃ ' * (error == 'error')}{column}"] = [
+            table[f"paper's {'x̃ ' if error == 'error' else ''}{column}"] = [
                 paper.results.get(method, {}).get(f"{column}_{compared}", math.nan)
                 for method in started
             ]

@@ -7,13 +7,15 @@ import numpy as np
 
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import describe
-from stiffscope.problems.runs import Runs
 from stiffscope.warping.warp import Warp
 from stiffscope_dashboard.drawing.chart import Chart, Charts, Layer, line, points
 from stiffscope_dashboard.plots.axes import POSITION, TIME, resolve, shown_time, tilde
-from stiffscope_dashboard.sources import Curves, Point, run_at
+from stiffscope_dashboard.sources import Point, Source, run_at
 
 _EQUAL_STEPS = 40
+# Values of r. The paper's problems with r = 2, 10 and 35 gain nothing, some and much.
+_NEARLY_STATIONARY = 5
+_VERY_UNEVEN = 20
 
 
 class Solution(NamedTuple):
@@ -21,11 +23,11 @@ class Solution(NamedTuple):
     verdict: str
 
 
-def solution(source: Curves, state: str, mu: float, point: Point) -> Solution:
+def solution(source: Source, state: str, mu: float, point: Point) -> Solution:
     run, clock = run_at(source, point), source.clock
     warp = Warp(clock.curve(run, state), mu)
     place = describe({name: run.parameters[name] for name in point})
-    shown = f"The nearest run is shown: {place}. " * (isinstance(source, Runs) and bool(point))
+    shown = f"The nearest run is shown: {place}. " if point and not source.can_solve else ""
     return Solution(warp_charts(warp, clock, state, place), shown + verdict(warp))
 
 
@@ -50,11 +52,10 @@ def warp_charts(warp: Warp, clock: Clock, state: str, place: str = "") -> Charts
     extrema = table(warp.position(warp.extrema))
 
     def layers(role: str, label: str, x: str, y: str) -> tuple[Layer, ...]:
-        marks = (
-            points("reparameterized", "equal steps in s", equal[x], equal[y]),
-            points("highlight", "extrema", extrema[x], extrema[y], "diamond"),
-        )
-        return line(role, label, curve[x], curve[y]), *marks[y != "x" :]
+        marks = [points("highlight", "extrema", extrema[x], extrema[y], "diamond")]
+        if y == "x":
+            marks.insert(0, points("reparameterized", "equal steps in s", equal[x], equal[y]))
+        return line(role, label, curve[x], curve[y]), *marks
 
     at = f" at {place}" if 0 < len(place) < 32 else ""
     return {
@@ -89,14 +90,14 @@ def warp_charts(warp: Warp, clock: Clock, state: str, place: str = "") -> Charts
 
 def verdict(warp: Warp) -> str:
     r, along_s = warp.mmr, warp.mmr_along_s
-    if r < 5:
+    if r < _NEARLY_STATIONARY:
         advice = "The curve is nearly stationary already, so reparameterizing will not pay."
     elif along_s > r / 2:
         advice = (
             "The slopes are below 1 in these units, so arc length is close to time "
             "and reparameterizing will not pay."
         )
-    elif r < 20:
+    elif r < _VERY_UNEVEN:
         advice = "Reparameterizing will pay moderately."
     else:
         advice = "Reparameterizing will pay well."

@@ -13,7 +13,7 @@ from stiffscope.problems.parameters import Parameter
 from stiffscope.warping.warp import Warp
 from stiffscope_dashboard.drawing.chart import Chart, Charts, image, line
 from stiffscope_dashboard.plots.axes import POSITION, TIME, tilde
-from stiffscope_dashboard.sources import Curves, Point, run_at
+from stiffscope_dashboard.sources import Point, Source, run_at
 
 ROWS = 48
 _COLUMNS = np.linspace(0, 1, 360)
@@ -34,7 +34,7 @@ def _row(curve: PPoly, clock: Clock, mu: float) -> Array:
 
 
 def surface_rows(
-    source: Curves, state: str, mu: float, points: Sequence[Point]
+    source: Source, state: str, mu: float, points: Sequence[Point]
 ) -> tuple[Array, Clock]:
     """One row per point. A failed solve leaves its row blank."""
     clock = source.clock
@@ -53,7 +53,11 @@ def surface_charts(rows: Array, clock: Clock, state: str, parameter: Parameter) 
     panels = {
         "original surface": (f"Original {state}(t, {name})", TIME, clock.grid(len(_COLUMNS))),
         "reparameterized surface": (f"Reparameterized {tilde(state)}", POSITION, _COLUMNS),
-        "time map surface": (f"Time map {'log₁₀ ' * clock.log}{time_map}", POSITION, _COLUMNS),
+        "time map surface": (
+            f"Time map {'log₁₀ ' if clock.log else ''}{time_map}",
+            POSITION,
+            _COLUMNS,
+        ),
     }
     return {
         key: Chart(

@@ -1,17 +1,16 @@
 """What all views share: when they recompute, and how they report it."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 import pandas as pd
 import panel as pn
 
-from stiffscope import Problem
-from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.jobs.visit import Visit
+from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.widgets.text import Notice, as_html, markup
 
@@ -23,13 +22,11 @@ def together() -> Any:
     return pn.io.hold(freeze=True)
 
 
-def _unavailable(title: str, source: object) -> str:
-    lacks = (
-        "uploaded runs come without a solver"
-        if isinstance(source, Runs)
-        else "this surrogate was saved without equations"
+def _unavailable(title: str, source: Source) -> str:
+    return (
+        f"{title} needs new solves, but {source.lacks}. "
+        "Use What if, or pick a problem in the sidebar."
     )
-    return f"{title} needs new solves, but {lacks}. Use What if, or pick a problem in the sidebar."
 
 
 class View(pn.viewable.Viewer):
@@ -43,7 +40,7 @@ class View(pn.viewable.Viewer):
     guide: ClassVar[str]
     settings: ClassVar[tuple[str, ...]]
     details: ClassVar[tuple[str, ...]] = ()
-    accepts: ClassVar[tuple[type, ...]] = (Problem,)
+    needs: ClassVar[Literal["solves", "runs", "nothing"]] = "solves"
 
     grid: ChartGrid
 
@@ -92,7 +89,8 @@ class View(pn.viewable.Viewer):
 
     @property
     def is_available(self) -> bool:
-        return isinstance(self.store.source, self.accepts)
+        source = self.store.source
+        return {"solves": source.can_solve, "runs": source.has_runs, "nothing": True}[self.needs]
 
     def sync_controls(self) -> None:
         """Bring the controls up to date with the store."""
@@ -129,7 +127,8 @@ class View(pn.viewable.Viewer):
         return *self.scope, *parts
 
     def _show_wait(self, waiting: bool) -> None:
-        self.queue_notice.say("Waiting for a free worker: other jobs are ahead." * waiting, "note")
+        text = "Waiting for a free worker: other jobs are ahead." if waiting else ""
+        self.queue_notice.say(text, "note")
 
     def _on_change(self, *events: Any) -> None:
         self._changed.update(event.name for event in events)

@@ -108,7 +108,9 @@ class ConvergenceView(View):
         was_running = self.run.disabled
         self._designs = dict.fromkeys(self.methods)
         self.table.object, self.progress.value = "", 0
-        self._start("The settings changed, so the earlier run was cancelled. " * was_running)
+        self._start(
+            "The settings changed, so the earlier run was cancelled. " if was_running else ""
+        )
 
     def fail(self, message: str) -> None:
         self._set_running(False, "Stopped.")

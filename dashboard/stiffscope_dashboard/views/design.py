@@ -165,7 +165,9 @@ class DesignView(View):
         key = self.key("frame", store.mu, store.nu, store.seed, n, plane, *store.point.items())
         frame = await self.compute(design_frame, self._pair, n, store.point, plane, key=key)
         with together():
-            self.notice.say(f"This view stops at N = {MAX_SHOWN}." * (n == MAX_SHOWN), "note")
+            self.notice.say(
+                f"This view stops at N = {MAX_SHOWN}." if n == MAX_SHOWN else "", "note"
+            )
             self.grid.show(frame.charts, self.scope)
             self.stage.say(frame.stage)
             self.status.object = table_html(frame.table)

@@ -5,9 +5,8 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from stiffscope import Problem, StiffscopeError, Surrogate
+from stiffscope import StiffscopeError
 from stiffscope.arrays import finite_number
-from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.lessons.course import LESSONS, lesson_figure
@@ -20,7 +19,7 @@ from stiffscope_dashboard.widgets.text import prose
 class LessonsView(View):
     title = "Lessons"
     guide = ""
-    accepts = (Problem, Runs, Surrogate)
+    needs = "nothing"
     settings = ("lesson",)
     details = ("choices", "clicks")
 

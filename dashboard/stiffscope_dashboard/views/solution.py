@@ -2,11 +2,8 @@
 
 from typing import Any
 
-from stiffscope import Problem
-from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.solution import Solution, solution
-from stiffscope_dashboard.sources import portable
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.widgets.sliders import PointSliders
 from stiffscope_dashboard.widgets.text import Notice
@@ -17,7 +14,7 @@ async def current_solution(view: View) -> Solution:
     key = view.key("solution", store.mu, *store.point.items())
     return await view.compute(
         solution,
-        portable(store.source, [store.point], store.state),
+        store.source.around([store.point], store.state),
         store.state,
         store.mu,
         store.point,
@@ -33,7 +30,7 @@ class SolutionView(View):
     )
     settings = ("source", "state", "mu")
     details = ("point",)
-    accepts = (Problem, Runs)
+    needs = "runs"
 
     def build(self) -> list[Any]:
         self.sliders = PointSliders(self.store, self.notice.fail)

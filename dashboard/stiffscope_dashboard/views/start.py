@@ -5,11 +5,8 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from stiffscope import Problem
-from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.contrast import contrast
-from stiffscope_dashboard.sources import portable
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.widgets.controls import bound, button, toolbar
 from stiffscope_dashboard.widgets.text import Notice
@@ -29,7 +26,7 @@ class StartView(View):
         "but it has one length scale, so it stumbles at the jumps. Walking along the curve at a "
         "steady pace turns the jumps into slopes that it can learn."
     )
-    accepts = (Problem, Runs)
+    needs = "runs"
     settings = ("source", "state", "mu", "nu")
     details = ("samples", "point")
 
@@ -66,7 +63,7 @@ class StartView(View):
 
     async def redraw(self) -> None:
         store = self.store
-        source = portable(store.source, [store.point], store.state)
+        source = store.source.around([store.point], store.state)
         key = self.key("contrast", store.mu, store.nu, store.samples, *store.point.items())
         result = await self.compute(
             contrast, source, store.state, store.mu, store.nu, store.point, store.samples, key=key

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from stiffscope import Problem
-from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.surfaces import (
@@ -16,7 +14,6 @@ from stiffscope_dashboard.plots.surfaces import (
     surface_rows,
     with_slice,
 )
-from stiffscope_dashboard.sources import portable
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.solution import current_solution
 from stiffscope_dashboard.widgets.controls import axis_select, toolbar
@@ -33,7 +30,7 @@ class SurfacesView(View):
     )
     settings = ("source", "state", "mu", "axis")
     details = ("point",)
-    accepts = (Problem, Runs)
+    needs = "runs"
 
     def build(self) -> list[Any]:
         self.sliders = PointSliders(self.store, self.notice.fail, basis="300px")
@@ -83,7 +80,8 @@ class SurfacesView(View):
             )
             with together():
                 self.notice.say(
-                    f"{blank} of {ROWS} rows are blank: their solves failed." * bool(blank), "note"
+                    f"{blank} of {ROWS} rows are blank: their solves failed." if blank else "",
+                    "note",
                 )
                 self.grid.show(
                     with_slice(self._surfaces, charts, store.axis, value), (self.scope, store.axis)
@@ -100,7 +98,7 @@ class SurfacesView(View):
             share = points[start::_PASSES]
             rows, clock = await self.compute(
                 surface_rows,
-                portable(store.source, share, store.state),
+                store.source.around(share, store.state),
                 store.state,
                 store.mu,
                 share,

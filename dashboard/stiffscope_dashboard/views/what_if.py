@@ -8,15 +8,14 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from stiffscope import AccuracyWarning, Problem, StiffscopeError, Surrogate
-from stiffscope.problems.runs import Runs
+from stiffscope import AccuracyWarning, StiffscopeError, Surrogate
 from stiffscope.surrogate.inspection import for_state, notes_on
 from stiffscope.surrogate.surrogate import default_solves, surrogate_to_bytes
 from stiffscope_dashboard.computing.training import fit_quietly, stages, train
 from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
-from stiffscope_dashboard.formatting import short
+from stiffscope_dashboard.formatting import counted, short
 from stiffscope_dashboard.plots.what_if import MAX_PINS, Check, compare, timed_solve, what_if_chart
 from stiffscope_dashboard.store import SOLVES
 from stiffscope_dashboard.views.base import View, together
@@ -32,7 +31,7 @@ class WhatIfView(View):
     title = "What if"
     guide = "Drag a slider: the aligned surrogate answers without solving. Check it when in doubt."
     settings = ("source", "state", "mu", "nu", "seed", "solves")
-    accepts = (Problem, Runs, Surrogate)
+    needs = "nothing"
     details = ("point", "pins", "against")
 
     def build(self) -> list[Any]:
@@ -100,12 +99,12 @@ class WhatIfView(View):
     def sync_controls(self) -> None:
         self.sliders.refresh()
         self.unpin.disabled = not self.store.pins
-        self.check.disabled = not isinstance(self.store.source, Problem)
+        self.check.disabled = not self.store.source.can_solve
         self.budget.visible = self._trains
 
     @property
     def _trains(self) -> bool:
-        return isinstance(self.store.source, Problem) and not self.store.loaded
+        return self.store.source.can_solve and not self.store.loaded
 
     @property
     def uses(self) -> tuple[str, ...]:
@@ -154,6 +153,8 @@ class WhatIfView(View):
         store, earlier = self.store, []
         if store.loaded:
             self._adopt(surrogate := store.loaded[1], 1)
+        elif not store.source.has_runs:
+            self._adopt(surrogate := store.source, 1)
         elif not self._trains:
             key: Hashable = "surrogate", store.source_key
             self._adopt(
@@ -184,17 +185,21 @@ class WhatIfView(View):
         self.surrogate, state = surrogate, self.store.state
         with together():
             self.progress.value, self.save.disabled = round(100 * done), False
-            self.status.say(
-                f"{'Trained on' if done == 1 else 'Still training;'} {surrogate.solves} "
-                f"{'runs' if self.check.disabled else 'solves'}. "
-                f"Estimated error {short(surrogate.error_estimate[state])}. "
-                f"Aligned by: {surrogate.alignment[state]}."
-                + " There is no solver to check with."
-                * self.check.disabled,
-                "quiet",
-            )
+            self.status.say(self._status(surrogate, done == 1), "quiet")
             self.trouble.say(" ".join(notes_on(surrogate, state)) if done == 1 else "", "note")
         self.drawing.follow(self.redraw)
+
+    def _status(self, surrogate: Surrogate, is_done: bool) -> str:
+        state, can_solve = self.store.state, self.store.source.can_solve
+        spent = counted(surrogate.solves, "solve" if can_solve else "run")
+        sentences = [
+            f"Trained on {spent}." if is_done else f"Still training; {spent}.",
+            f"Estimated error {short(surrogate.error_estimate[state])}.",
+            f"Aligned by: {surrogate.alignment[state]}.",
+        ]
+        if not can_solve:
+            sentences.append("There is no solver to check with.")
+        return " ".join(sentences)
 
     async def _run_check(self) -> None:
         point = self.store.point

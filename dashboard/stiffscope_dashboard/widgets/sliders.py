@@ -53,7 +53,7 @@ class PointSliders(pn.viewable.Viewer):
             start=0,
             end=_NOTCHES,
             value=_notch(parameter, value),
-            label=parameter.name + f": {parameter}" * has_room,
+            label=f"{parameter.name}: {parameter}" if has_room else parameter.name,
             show_value=False,
             tooltips=False,
             size="small",

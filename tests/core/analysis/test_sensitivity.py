@@ -63,3 +63,24 @@ def test_quantiles_and_features_of_a_sine():
     assert ss.sobol_indices(surrogate).total_order.features.loc["period", "w"] == pytest.approx(
         1, abs=0.02
     )
+
+
+@pytest.mark.parametrize(
+    ("distribution", "expected"),
+    [
+        (stats.Normal(mu=0.2, sigma=0.1), 0.2 - 0.1 * 1.281552),
+        (stats.Uniform(a=0, b=0.5), 0.05),
+        (0.1 * stats.Normal() + 0.2, 0.2 - 0.1 * 1.281552),
+        (stats.randint(-1, 2), -1),
+    ],
+)
+def test_every_kind_of_scipy_distribution(product, distribution, expected):
+    narrow = {"a": distribution, "b": stats.norm(0, 1e-9)}
+    spread = ss.propagate(product, "x", [1], quantiles=[0.1], distributions=narrow)
+    assert spread.over_time.iloc[0, 0] == pytest.approx(expected, abs=3e-3)
+
+
+@pytest.mark.parametrize("distribution", [stats.gamma, stats.norm(0, -1), stats.norm([0, 1]), 3])
+def test_what_is_no_distribution_is_refused(product, distribution):
+    with pytest.raises(ss.StiffscopeError, match="needs one distribution"):
+        ss.propagate(product, distributions={"a": distribution})

@@ -69,3 +69,10 @@ def test_fit_reaches_scikit_learns_optimum(nu):
     scales = fit_scales(X, Y, nu, [SCALES])
     likelihood, _ = log_likelihood(np.log(scales), X, standardize(Y)[0], nu)
     assert likelihood > peer.log_marginal_likelihood_value_ - 0.1
+
+
+@pytest.mark.parametrize("far", [[1e13, 0], [0, 1e13], [1e13, 1e13], [1e250, 1e250]])
+def test_far_points_are_uncorrelated(nu, far):
+    matrix, gradient = ProductKernel([1e-5, 1e-5], nu=nu)([[0, 0], far], eval_gradient=True)
+    np.testing.assert_allclose(matrix, np.eye(2), atol=1e-25)
+    np.testing.assert_allclose(gradient, 0, atol=1e-25)

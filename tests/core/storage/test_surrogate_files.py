@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import stiffscope as ss
 from stiffscope.storage import archive
-from stiffscope.surrogate.fitting import surrogate_from_bytes
+from stiffscope.surrogate.surrogate import surrogate_from_bytes
 
 VERSION_1 = Path(__file__).parents[2] / "fixtures" / "flame_v1.npz"
 GOOD = VERSION_1.read_bytes()

@@ -103,3 +103,18 @@ def test_prediction_is_vectorized_and_stays_inside_the_box():
     for times, parameters in [(T, {"k": 3.1}), (T + 1, {"k": 2})]:
         with pytest.raises(ss.StiffscopeError, match="outside the range"):
             surrogate.predict(times, parameters)
+
+
+@pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
+def test_only_the_latest_tolerance_has_a_note():
+    surrogate = ss.fit_surrogate(DECAY, 6, tolerance=1e-14).refine(6, tolerance=1e-13)
+    assert [(note.topic, "1e-13" in note) for note in surrogate.notes] == [("tolerance", True)]
+    assert pickle.loads(pickle.dumps(surrogate)).notes[0].topic == "tolerance"
+    assert surrogate.refine(6, tolerance=0.1).notes == []
+
+
+def test_a_sweep_reports_a_tolerance_that_it_misses():
+    runs = [DECAY.solve({"k": k}) for k in np.linspace(1, 3, 7)]
+    assert ss.fit_surrogate(runs, tolerance=0.01).notes == []
+    with pytest.warns(ss.AccuracyWarning, match="tolerance 1e-12 was not reached with 7 runs"):
+        ss.fit_surrogate(runs, tolerance=1e-12)

@@ -11,6 +11,7 @@ from stiffscope.tables.reading import MAX_BYTES, Reading
 from stiffscope_dashboard.computing.uploads import Attempt, read_upload
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
+from stiffscope_dashboard.formatting import counted
 from stiffscope_dashboard.plots.preview import preview, runs_table
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.widgets.controls import (
@@ -156,9 +157,9 @@ class DataPanel(pn.viewable.Viewer):
         runs, time = attempt.reading
         ranges = ", ".join(f"`{p.name}` {p}" for p in runs.box.varied) or "none"
         self.message.say(
-            f"Understood {len(runs)} run{'s' * (len(runs) > 1)} with "
+            f"Understood {counted(len(runs), 'run')} with "
             f"{sum(len(run.t) for run in runs):,} rows and "
-            f"{len(runs.states)} signal{'s' * (len(runs.states) > 1)}. Time: `{time}`. "
+            f"{counted(len(runs.states), 'signal')}. Time: `{time}`. "
             f"Parameters: {ranges}."
         )
         self._notes.say(" ".join(runs.notes[:6]), "note")

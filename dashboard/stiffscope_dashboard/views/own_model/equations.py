@@ -6,7 +6,7 @@ from typing import Any
 
 import panel as pn
 
-from stiffscope import Problem, StiffscopeError
+from stiffscope import StiffscopeError
 from stiffscope.language.operations import FUNCTIONS
 from stiffscope.problems.library import MAX_FILE_BYTES
 from stiffscope.problems.parser import MAX_CHARACTERS
@@ -89,7 +89,7 @@ class EquationsPanel(pn.viewable.Viewer):
 
     def _show_current(self) -> None:
         source = self._view.store.source
-        if isinstance(source, Problem) and source.text:
+        if source.text:
             self._shown = source.text
             self._put(source.text)
 

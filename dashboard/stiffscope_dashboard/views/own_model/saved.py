@@ -5,7 +5,7 @@ from typing import Any
 import panel as pn
 
 from stiffscope.storage.archive import MAX_BYTES
-from stiffscope.surrogate.fitting import surrogate_from_bytes
+from stiffscope.surrogate.surrogate import surrogate_from_bytes
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.views.base import View
 from stiffscope_dashboard.widgets.controls import toolbar, upload

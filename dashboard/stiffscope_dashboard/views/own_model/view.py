@@ -5,8 +5,6 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from stiffscope import Problem, Surrogate
-from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.views.base import View
@@ -23,7 +21,7 @@ class OwnModelView(View):
     guide = (
         "Type equations, upload a simulator's parameter sweep, or open a surrogate that you saved."
     )
-    accepts = (Problem, Runs, Surrogate)
+    needs = "nothing"
     settings = ("source", "state")
 
     def build(self) -> list[Any]:
@@ -60,7 +58,7 @@ class OwnModelView(View):
         )
 
     def python(self) -> list[str]:
-        if isinstance(self.store.source, Surrogate):
+        if not self.store.source.has_runs:
             return [self.plot_call("plot_what_if")]
         return [self.plot_call("plot_solution", mu=self.store.mu)]
 
@@ -68,7 +66,7 @@ class OwnModelView(View):
         self.panels["Equations"].sync()
 
     async def redraw(self) -> None:
-        if isinstance(self.store.source, Problem):
+        if self.store.source.can_solve:
             chart = (await current_solution(self)).charts["original"]
             self.grid.show({"model": chart.first_layer()}, self.scope)
         else:

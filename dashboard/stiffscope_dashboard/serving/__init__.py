@@ -1,0 +1,1 @@
+"""What a server needs before its first visitor, under either command."""

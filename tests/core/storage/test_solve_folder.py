@@ -1,0 +1,154 @@
+import shutil
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import stiffscope as ss
+
+T = np.linspace(0, 1, 20)
+CALLS = []
+GAIN = 1
+
+
+@pytest.fixture
+def released(tmp_path):
+    """A folder that commit 3fa9a07 wrote, for the problems of the tests that use it."""
+    return shutil.copytree(Path(__file__).parents[2] / "fixtures" / "solves_v1", tmp_path / "old")
+
+
+def fit(problem, folder):
+    CALLS.clear()
+    return ss.fit_surrogate(problem, 3, cache_dir=folder, align=False)
+
+
+def start(simulate, folder):
+    problem = ss.problem_from_simulator(simulate, (0, 1), ["x"], {"k": (1, 2)})
+    return fit(problem, folder).predict(0).mean
+
+
+def decay(parameters, gain=1):
+    CALLS.append(parameters)
+    return T, [gain * np.exp(-parameters["k"] * T)]
+
+
+def closure(gain):
+    def simulate(parameters):
+        return decay(parameters, gain)
+
+    return simulate
+
+
+def with_default(gain):
+    def simulate(parameters, gain=gain):
+        return decay(parameters, gain)
+
+    return simulate
+
+
+def with_settings(gain):
+    settings = {"gain": gain}
+
+    def simulate(parameters):
+        return decay(parameters, settings["gain"])
+
+    return simulate
+
+
+def with_global(gain):
+    globals()["GAIN"] = gain
+
+    def simulate(parameters):
+        return decay(parameters, GAIN)
+
+    return simulate
+
+
+def edited(gain):
+    def simulate(parameters):
+        return decay(parameters, 1)
+
+    first = simulate
+
+    def simulate(parameters):
+        return decay(parameters, 5)
+
+    return first if gain == 1 else simulate
+
+
+class Simulator:
+    def __init__(self, gain):
+        self.gain, self.calls = gain, 0
+
+    def __call__(self, parameters):
+        self.calls += 1
+        return decay(parameters, self.gain)
+
+    def run(self, parameters):
+        return decay(parameters, self.gain)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda gain: (lambda p: decay(p, 1)) if gain == 1 else (lambda p: decay(p, 5)),
+        lambda gain: lambda p: decay(p, gain),
+        lambda gain: partial(decay, gain=gain),
+        lambda gain: partial(partial(decay), gain=np.array([gain])),
+        lambda gain: Simulator(gain).run,
+        Simulator,
+        closure,
+        with_default,
+        with_settings,
+        with_global,
+        edited,
+    ],
+)
+def test_functions_of_one_name_get_their_own_solves_and_each_resumes(make, tmp_path):
+    for gain, calls in [(1, 3), (5, 3), (1, 0), (5, 0)]:
+        assert start(make(gain), tmp_path) == pytest.approx(gain)
+        assert len(CALLS) == calls
+
+
+def test_an_object_that_counts_its_calls_is_still_itself(tmp_path):
+    simulator = Simulator(2)
+    for _ in range(2):
+        start(simulator, tmp_path)
+    assert simulator.calls == 3
+
+
+def test_a_harmless_edit_costs_one_solve(tmp_path):
+    def simulate(parameters):
+        return decay(parameters)
+
+    start(simulate, tmp_path)
+
+    def simulate(parameters):
+        assert parameters
+        return decay(parameters)
+
+    assert start(simulate, tmp_path) == pytest.approx(1)
+    assert len(CALLS) == 1
+
+
+def test_functions_for_initial_values_are_told_apart(tmp_path):
+    for y0, expected in [(lambda k: [1], 1), (lambda k: [2], 2)]:
+        problem = ss.problem_from_function(lambda t, y, k: -k * y, (0, 1), y0, {"k": (1, 2)})
+        assert fit(problem, tmp_path).predict(0).mean == pytest.approx(expected)
+
+
+def test_version_1_resumes_a_named_function_but_no_lambda(released):
+    assert start(decay, released) == pytest.approx(1)
+    assert CALLS == []
+    assert start(lambda p: decay(p, 5), released) == pytest.approx(5)
+
+
+def test_version_1_resumes_smooth_odes(released, monkeypatch):
+    def slope(t, y, k):
+        return -k * y
+
+    text = ss.parse_problem("x' = -k*x\nx(0) = 1\nk = 1 .. 2\nt = 0 .. 1")
+    monkeypatch.setattr(ss.Problem, "solve", lambda *_: pytest.fail("solved again"))
+    for problem in (text, ss.problem_from_function(slope, (0, 1), [1], {"k": (1, 2)})):
+        assert fit(problem, released).predict(1).mean == pytest.approx(np.exp(-1.5), rel=1e-4)
