@@ -33,6 +33,8 @@ BUILT_IN = [
     Case("Robertson", ss.load_problem("robertson"), "y2", 40, 3e-4),
     Case("FitzHugh-Nagumo", ss.load_problem("fitzhugh_nagumo"), "v", 40),
     Case("HIRES", ss.load_problem("hires"), "y8", 20),
+    Case("repeated dosing", ss.load_problem("repeated_dosing"), "C", 20, 1e-4),
+    Case("Izhikevich", ss.load_problem("izhikevich"), "v", 20, 1e-3),
 ]
 
 _OTHERS = {

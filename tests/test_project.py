@@ -18,8 +18,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A module may import from its own layer, and from those before it.
 LAYERS = {
     "core/stiffscope": (
-        "errors notes threads arrays text curves metrics language solving problems tables "
-        "storage warping gp design surrogate analysis __init__"
+        "errors notes threads arrays text curves jumps metrics language solving problems "
+        "tables storage warping gp design surrogate analysis __init__"
     ),
     "dashboard/stiffscope_dashboard": (
         "formatting sources drawing computing plots lessons jobs store widgets export views "

@@ -1,16 +1,22 @@
 """Piecewise polynomials: the one form in which solutions and sampled data travel."""
 
+import math
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicHermiteSpline, CubicSpline, PPoly
 
 from stiffscope.arrays import Array, finite_array
 from stiffscope.errors import StiffscopeError
 
 # The narrowest piece: relative to its time, and, near t = 0, relative to the span.
-_SAME_TIME, _NO_TIME = 1e-13, 1e-30
+_SAME_TIME, _NO_TIME = 2e-15, 1e-30
 _LOBATTO = (1 - np.cos(np.linspace(0, np.pi, 6))) / 2
 _TO_COEFFICIENTS = np.linalg.inv(np.vander(_LOBATTO[1:], 6)[:, :-1])
+_CHEBYSHEV = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
+_FROM_CHEBYSHEV = np.linalg.inv(np.vander(_CHEBYSHEV))
 
 
 def quintic_nodes(breaks: Array) -> Array:
@@ -20,35 +26,83 @@ def quintic_nodes(breaks: Array) -> Array:
 
 
 def quintic_through(breaks: Array, values: Array) -> PPoly:
-    """The continuous piecewise quintic with these values at `quintic_nodes(breaks)`."""
+    """The continuous piecewise quintic with these values at `quintic_nodes(breaks)`.
+
+    Values of shape (nodes, k) give k curves in one.
+    """
     starts = values[:-1:5]
-    rises = values[1:].reshape(-1, 5) - starts[:, None]
-    return on_pieces(breaks, np.vstack([_TO_COEFFICIENTS @ rises.T, starts]))
+    rises = values[1:].reshape(len(starts), 5, *values.shape[1:]) - starts[:, None]
+    higher = np.tensordot(_TO_COEFFICIENTS, rises, axes=(1, 1))
+    return on_pieces(breaks, np.concatenate([higher, starts[None]]))
+
+
+def piece_nodes(breaks: Array) -> Array:
+    """Six points inside each piece, of shape (6, pieces), for `quintic_pieces`."""
+    return breaks[:-1] + np.diff(breaks) * _CHEBYSHEV[:, None]
+
+
+def quintic_pieces(breaks: Array, values: Array) -> PPoly:
+    """The piecewise quintic with these values at `piece_nodes(breaks)`. It may jump at breaks."""
+    coefficients = _FROM_CHEBYSHEV @ (values - values[0])
+    coefficients[-1] += values[0]
+    return on_pieces(breaks, coefficients)
 
 
 def on_pieces(breaks: Array, coefficients: Array) -> PPoly:
     """A PPoly from coefficients, highest first, in each piece's own variable from 0 to 1."""
     scaled = np.array(coefficients, order="C")
-    widths = np.diff(breaks)
+    widths = np.diff(breaks).reshape(-1, *[1] * (scaled.ndim - 2))
     for power in range(1, len(scaled)):
         scaled[:-power] /= widths
     return PPoly.construct_fast(scaled, np.ascontiguousarray(breaks))
 
 
+def is_distinct(earlier: Any, later: Any, span: float) -> Any:
+    """Whether there is room for a piece between these times."""
+    return later - earlier > _SAME_TIME * abs(later) + _NO_TIME * span
+
+
 def distinct(breaks: Array) -> Array:
     """Sorted breaks without those that rounding cannot tell from the next one."""
-    gaps = np.diff(breaks) > _SAME_TIME * np.abs(breaks[1:]) + _NO_TIME * (breaks[-1] - breaks[0])
+    gaps = is_distinct(breaks[:-1], breaks[1:], breaks[-1] - breaks[0])
     kept = breaks[np.append(gaps, True)]
     return np.append(breaks[0], kept[1:] if len(kept) > 1 else kept)
 
 
+def expanded_at(curve: PPoly, times: Array) -> Array:
+    """The coefficients that pieces starting at these times have, to be the same curve."""
+    orders = reversed(range(len(curve.c)))
+    return np.array([curve(times, order) / math.factorial(order) for order in orders])
+
+
+def restarted(curve: PPoly, start: float) -> PPoly:
+    """The same curve from another start, which may lie a little before its own."""
+    first = int(np.clip(np.searchsorted(curve.x, start, side="right") - 1, 0, len(curve.x) - 2))
+    coefficients = np.hstack([expanded_at(curve, np.array([start])), curve.c[:, first + 1 :]])
+    return PPoly.construct_fast(coefficients, np.append(start, curve.x[first + 1 :]))
+
+
 def cropped(curve: PPoly, start: float, end: float) -> PPoly:
-    if (start, end) == (curve.x[0], curve.x[-1]):
-        return curve
-    breaks = distinct(
-        np.concatenate([[start], curve.x[(curve.x > start) & (curve.x < end)], [end]])
-    )
-    return quintic_through(breaks, curve(quintic_nodes(breaks)))
+    """The same curve between two times. A jump at the new end is left out."""
+    if end < curve.x[-1]:
+        pieces = max(int(np.searchsorted(curve.x, end)), 1)
+        coefficients = np.ascontiguousarray(curve.c[:, :pieces])
+        curve = PPoly.construct_fast(coefficients, np.append(curve.x[:pieces], end))
+    return restarted(curve, start) if start > curve.x[0] else curve
+
+
+def node_values(curve: PPoly) -> Array:
+    """A continuous curve at its breaks."""
+    return np.concatenate([curve.c[-1], curve(curve.x[-1:])])
+
+
+def piece_ends(curve: PPoly) -> Array:
+    """The value with which each piece ends. At a jump, the next one starts with another."""
+    widths = np.diff(curve.x).reshape(-1, *[1] * (curve.c.ndim - 2))
+    ends = curve.c[0]
+    for coefficients in curve.c[1:]:
+        ends = ends * widths + coefficients
+    return ends
 
 
 def checked_samples(t: ArrayLike, x: ArrayLike, name: str) -> tuple[Array, Array]:
@@ -67,22 +121,24 @@ def checked_samples(t: ArrayLike, x: ArrayLike, name: str) -> tuple[Array, Array
 
 
 def interpolate(t: ArrayLike, x: ArrayLike, dxdt: ArrayLike | None = None) -> PPoly:
-    """A C¹ cubic through samples. Two values at one time stamp become a steep jump."""
+    """A cubic through samples. It is C¹, but for a jump where one time has two values."""
     times, values = checked_samples(t, x, "x")
-    kept, times = _separate_repeats(times, values)
-    values = values[kept]
-    slopes = _slopes(times, values) if dxdt is None else checked_samples(t, dxdt, "dxdt")[1][kept]
-    return CubicHermiteSpline(times, values, slopes)
-
-
-def _separate_repeats(t: Array, x: Array) -> tuple[NDArray[np.intp], Array]:
-    stamps, first, counts = np.unique(t, return_index=True, return_counts=True)
+    given = None if dxdt is None else checked_samples(t, dxdt, "dxdt")[1]
+    stamps, first, counts = np.unique(times, return_index=True, return_counts=True)
     last = first + counts - 1
-    jumps = np.flatnonzero(x[first] != x[last])
-    jumps = jumps[jumps > 0]
-    just_before = stamps[jumps] - 1e-3 * (stamps[jumps] - stamps[jumps - 1])
-    times, order = np.unique(np.append(stamps, just_before), return_index=True)
-    return np.append(last, first[jumps])[order], times
+    # Each smooth part leaves one repeated stamp with its last value, and meets one with its first.
+    cuts = np.union1d(np.flatnonzero(counts > 1), [0, len(stamps) - 1])
+    if (values[first] == values[last]).all() and len(cuts) > len(stamps) / 2:
+        cuts = cuts[[0, -1]]  # Every row is written twice, which marks nothing.
+    parts = []
+    for start, end in pairwise(cuts):
+        rows = np.append(last[start:end], first[end])
+        slopes = _slopes(times[rows], values[rows]) if given is None else given[rows]
+        parts.append(CubicHermiteSpline(times[rows], values[rows], slopes).c)
+    if values[first[-1]] != values[-1]:
+        parts.append(np.array([[0], [0], [0], [values[-1]]]))
+        stamps = np.append(stamps, stamps[-1])
+    return PPoly.construct_fast(np.hstack(parts), stamps)
 
 
 def _slopes(t: Array, x: Array) -> Array:

@@ -1,158 +1,298 @@
-"""Arithmetic expressions, parsed into postfix order so that no later stage recurses."""
+"""Expressions, parsed into postfix order so that no later stage recurses."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
+from types import MappingProxyType
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from stiffscope.errors import ModelError, unknown
-from stiffscope.language.operations import FUNCTIONS, OPERATIONS, why_undefined
+from stiffscope.language.operations import (
+    COMPARISONS,
+    FUNCTIONS,
+    OPERATIONS,
+    RESERVED,
+    SYNONYMS,
+    why_undefined,
+)
 from stiffscope.language.tokens import Token, tokenize
 
 MAX_NESTING = 60
+# A chain such as a < b < c repeats b, so chains inside chains would double at every level.
+_MAX_REPEATED = 1000
 
 T = TypeVar("T")
 _END = Token("end", "")
+_IF_HINT = "write a choice as `if(condition, a, b)`."
 
 
 class Apply(NamedTuple):
     operation: str
 
 
-Expression = tuple[float | str | Apply, ...]
+class Call(NamedTuple):
+    """A call of one of the model's own functions."""
+
+    function: str
+    arity: int
+
+
+Expression = tuple[float | str | Apply | Call, ...]
+
+
+class Scope(NamedTuple):
+    """What a model defines: plain names, and functions with their numbers of arguments."""
+
+    names: Collection[str] = ()
+    functions: Mapping[str, int] = MappingProxyType({})
+
+
+NOTHING_DEFINED = Scope()
 
 
 def fold(
     expression: Expression,
     leaf: Callable[[float | str], T],
     apply: Callable[[str, list[T]], T],
+    call: Callable[[str, list[T]], T] | None = None,
 ) -> T:
-    """Reduce an expression: `leaf` gets numbers and names, `apply` gets operations."""
+    """Reduce an expression: `leaf` gets numbers and names, `apply` operations, `call` calls."""
     stack: list[T] = []
     for item in expression:
         if isinstance(item, Apply):
-            count = len(OPERATIONS[item.operation].partials)
+            count = OPERATIONS[item.operation].arity
             stack[-count:] = [apply(item.operation, stack[-count:])]
+        elif isinstance(item, Call):
+            assert call, "this expression may not call a function"
+            stack[-item.arity :] = [call(item.function, stack[-item.arity :])]
         else:
             stack.append(leaf(item))
     return stack[0]
 
 
 def names_in(expression: Expression) -> list[str]:
-    return [item for item in expression if isinstance(item, str) and item != "pi"]
+    """The names that it uses, those of the model's functions included."""
+    names = (item.function if isinstance(item, Call) else item for item in expression)
+    return [name for name in names if isinstance(name, str) and name != "pi"]
 
 
 def constant_value(expression: Expression, line: int) -> float:
-    def leaf(item: float | str) -> float:
-        if isinstance(item, str) and item != "pi":
-            raise ModelError(f"a number is needed here, not the name `{item}`.", line)
-        return math.pi if isinstance(item, str) else item
+    if names := names_in(expression):
+        raise ModelError(f"a number is needed here, not the name `{names[0]}`.", line)
 
-    def apply(operation: str, arguments: list[float]) -> float:
+    def apply(operation: str, arguments: list[tuple[float, str]]) -> tuple[float, str]:
+        """A value, and why it is undefined. That matters only if the value is used."""
+        values = [value for value, _ in arguments]
         with np.errstate(all="ignore"):
-            result = float(OPERATIONS[operation].ieee(*arguments))
-        if not math.isfinite(result):
-            raise ModelError(f"this gives {why_undefined(operation, arguments)}.", line)
-        return result
+            result = float(OPERATIONS[operation].ieee(*values))
+        causes = [cause for _, cause in arguments if cause]
+        if math.isfinite(result):
+            return result, ""
+        return math.nan, causes[0] if causes else why_undefined(operation, values)
 
-    return fold(expression, leaf, apply)
+    value, cause = fold(
+        expression, lambda item: (math.pi if isinstance(item, str) else item, ""), apply
+    )
+    if cause:
+        raise ModelError(f"this gives {cause}.", line)
+    return value
 
 
-def parse_expression(tokens: list[Token] | str, line: int = 0) -> Expression:
-    parser = _Parser(tokenize(tokens, line) if isinstance(tokens, str) else tokens, line)
-    parser.sum()
+def parse_expression(
+    tokens: list[Token] | str, line: int = 0, scope: Scope = NOTHING_DEFINED
+) -> Expression:
+    parser = Parser(tokenize(tokens, line) if isinstance(tokens, str) else tokens, line, scope)
+    expression = parser.expression()
     parser.expect("")
-    return tuple(parser.output)
+    return expression
 
 
-class _Parser:
-    def __init__(self, tokens: list[Token], line: int) -> None:
-        self.pending = [_END, *reversed(tokens)]
-        self.previous = _END
-        self.line = line
-        self.depth = 0
-        self.output: list[float | str | Apply] = []
+class Parser:
+    """Reads expressions and signs off a list of tokens. Each method reads one level of binding."""
+
+    def __init__(self, tokens: list[Token], line: int, scope: Scope) -> None:
+        self._pending = [_END, *reversed(tokens)]
+        self._previous = _END
+        self._line, self._scope = line, scope
+        self._depth = 0
+        self._output: list[float | str | Apply | Call] = []
+
+    def expression(self) -> Expression:
+        self._output = []
+        self._either()
+        return tuple(self._output)
 
     def take(self, *signs: str) -> str | None:
-        if self.pending[-1].text not in signs:
+        """The next token, if it is one of these."""
+        if self._pending[-1].text not in signs:
             return None
-        self.previous = self.pending.pop()
-        return self.previous.text
+        self._previous = self._pending.pop()
+        return self._previous.text
 
     def expect(self, sign: str) -> None:
+        """Take this sign, or the end for "", or else say what is wrong."""
         if self.take(sign) is not None:
             return
-        found = self.pending[-1]
+        found, previous = self._pending[-1], self._previous.text
         if found.text == ",":
             cause = "unexpected comma; write decimals with a point, as in `1.5`."
         elif found.text == "'":
-            cause = "a derivative can only stand alone, left of `=`."
-        elif found.kind in ("name", "number") or found.text == "(":
+            cause = "only a state's name can take a prime, as in `x'`."
+        elif found.text == "=":
+            cause = "unexpected `=`; to compare, write `==`, and give each statement its own line."
+        elif {previous, found.text} & {"if", "then", "else"}.difference(self._scope.names):
+            cause = _IF_HINT
+        elif found.kind in ("name", "number", "built-in") or found.text == "(":
             cause = (
                 f"an operator is missing before `{found.text}`; "
-                f"to multiply, write `{self.previous.text}*{found.text}`."
+                f"to multiply, write `{previous}*{found.text}`."
             )
         elif found is _END:
             cause = "a closing bracket is missing."
         else:
             cause = f"unexpected `{found.text}`."
-        raise ModelError(cause, self.line)
+        raise ModelError(cause, self._line)
 
-    def sum(self) -> None:
-        self.product()
+    def _either(self) -> None:
+        self._both()
+        while self.take("or", "|"):
+            self._both()
+            self._output.append(Apply("or"))
+
+    def _both(self) -> None:
+        self._negation()
+        while self.take("and", "&"):
+            self._negation()
+            self._output.append(Apply("and"))
+
+    def _negation(self) -> None:
+        count = 0
+        while "not" not in self._scope.names and self.take("not"):
+            count += 1
+        self._comparison()
+        self._output += [Apply("not")] * count
+
+    def _comparison(self) -> None:
+        self._sum()
+        middle = None
+        while sign := self.take(*COMPARISONS):
+            if middle and len(middle) > _MAX_REPEATED:
+                raise ModelError(
+                    "this chain of comparisons is too long; name its parts.", self._line
+                )
+            self._output += middle or []
+            start = len(self._output)
+            self._sum()
+            right = self._output[start:]
+            self._output += [Apply(sign), Apply("and")] if middle else [Apply(sign)]
+            middle = right
+
+    def _sum(self) -> None:
+        self._product()
         while sign := self.take("+", "-"):
-            self.product()
-            self.output.append(Apply(sign))
+            self._product()
+            self._output.append(Apply(sign))
 
-    def product(self) -> None:
-        self.signed_power()
+    def _product(self) -> None:
+        self._signed_power()
         while sign := self.take("*", "/"):
-            self.signed_power()
-            self.output.append(Apply(sign))
+            self._signed_power()
+            self._output.append(Apply(sign))
 
-    def signed_power(self) -> None:
-        self.depth += 1
-        if self.depth > MAX_NESTING + 1:
+    def _signed_power(self) -> None:
+        self._depth += 1
+        if self._depth > MAX_NESTING + 1:
             raise ModelError(
-                f"nested more than {MAX_NESTING} levels deep; name some of the parts.", self.line
+                f"nested more than {MAX_NESTING} levels deep; name some of the parts.", self._line
             )
         if sign := self.take("+", "-"):
-            self.signed_power()
+            self._signed_power()
             if sign == "-":
-                self.output.append(Apply("negate"))
+                self._output.append(Apply("negate"))
+        elif self.take("!"):
+            self._signed_power()
+            self._output.append(Apply("not"))
+            if self._pending[-1].text in COMPARISONS:  # C and R differ on what this means.
+                raise ModelError("write `!a < b` as `not (a < b)`.", self._line)
         else:
-            self.atom()
+            self._atom()
             if self.take("^"):
-                self.signed_power()
-                self.output.append(Apply("^"))
-        self.depth -= 1
+                self._signed_power()
+                self._output.append(Apply("^"))
+        self._depth -= 1
 
-    def atom(self) -> None:
-        token = self.previous = self.pending.pop()
+    def _atom(self) -> None:
+        token = self._previous = self._pending.pop()
         if token.kind == "number":
-            self.output.append(float(token.text))
+            self._output.append(float(token.text))
         elif token.text == "(":
-            self.sum()
+            self._either()
             self.expect(")")
-        elif token.kind != "name":
+        elif token.kind not in ("name", "built-in"):
             place = "at the end" if token is _END else f"before `{token.text}`"
-            raise ModelError(f"a number or a name is missing {place}.", self.line)
+            raise ModelError(f"a number or a name is missing {place}.", self._line)
         elif self.take("("):
-            self.call(token.text)
-        elif token.text in FUNCTIONS:
-            raise ModelError(f"`{token.text}` is a function; write `{token.text}(...)`.", self.line)
+            self._call(token)
+        elif token.kind == "built-in" or token.text in RESERVED[2:]:
+            raise ModelError(
+                f"`{token.text}` is a function; write `{token.text}(...)`.", self._line
+            )
         else:
-            self.output.append(token.text)
+            self._output.append(token.text)
 
-    def call(self, name: str) -> None:
-        if name not in FUNCTIONS:
-            cause = unknown("function", name, FUNCTIONS)
-            raise ModelError(f"{cause} To multiply, write `{name}*(...)`.", self.line)
-        self.sum()
-        if len(FUNCTIONS[name].partials) == 2:
-            if not self.take(","):
-                raise ModelError(f"`{name}` takes two arguments.", self.line)
-            self.sum()
+    def _call(self, token: Token) -> None:
+        name, start = token.text, len(self._output)
+        count = self._arguments()
+        operation = SYNONYMS.get(name, name)
+        if token.kind == "name" and name in self._scope.functions:
+            self._check_count(name, count, self._scope.functions[name])
+            self._output.append(Call(name, count))
+        elif token.kind == "name" and name in self._scope.names and self._output[start:] == ["t"]:
+            self._output[start:] = [name]
+        elif operation in ("min", "max"):
+            self._output += [Apply(operation)] * (count - 1)
+        elif (name in FUNCTIONS or name in SYNONYMS) and not self._is_factor(token, count):
+            self._check_count(name, count, OPERATIONS[operation].arity)
+            self._output.append(Apply(operation))
+        else:
+            raise ModelError(self._no_function(name, tuple(self._output[start:])), self._line)
+
+    def _is_factor(self, token: Token, count: int) -> bool:
+        """As in `power(1 - x)` where `power` is a constant."""
+        arity = OPERATIONS[SYNONYMS.get(token.text, token.text)].arity
+        return token.kind == "name" and token.text in self._scope.names and count != arity
+
+    def _arguments(self) -> int:
+        self._either()
+        count = 1
+        while self.take(","):
+            self._either()
+            count += 1
         self.expect(")")
-        self.output.append(Apply(name))
+        return count
+
+    def _check_count(self, name: str, count: int, wanted: int) -> None:
+        if count == wanted:
+            return
+        cause = f"`{name}` takes {wanted} argument{'s' if wanted > 1 else ''}, not {count}"
+        if SYNONYMS.get(name, name) == "if":
+            cause += f"; {_IF_HINT}"
+        elif name == "heaviside":
+            cause += "; it is 1 at 0. For another value there, write `x > 0` or `(1 + sign(x))/2`."
+        elif name == "log":
+            cause += "; for a base b write `log(x)/log(b)`, and write decimals with a point."
+        else:
+            cause += "; write decimals with a point." if count > wanted else "."
+        raise ModelError(cause, self._line)
+
+    def _no_function(self, name: str, argument: Expression) -> str:
+        if name not in (*self._scope.names, "t", "pi"):
+            known = [*self._scope.functions, *FUNCTIONS, "pow"]
+            return f"{unknown('function', name, known)} To define it, add `{name}(u) = ...`."
+        cause = f"`{name}` is no function. To multiply, write `{name}*(...)`."
+        if "t" in argument:
+            return f"{cause} Its value at another time, as in a delay, cannot be used."
+        if not names_in(argument):
+            return f"{cause} To use an initial value, give it a name: `{name}(0) = a`."
+        return cause

@@ -1,110 +1,170 @@
-"""A model as a flat list of operations, which is differentiated and compiled as it stands.
+"""A model as a flat list of steps, which is differentiated and compiled as it stands.
 
 Shared subexpressions appear once, so the cost stays linear even where definitions double at each
 level. Nothing is simplified: `x/x` still divides by zero at x = 0.
 """
 
-import ast
 import math
-from collections.abc import Callable, Mapping
+from collections import ChainMap
+from collections.abc import Iterable, Mapping, MutableMapping, Sequence
 from functools import cache
-from types import CodeType, FunctionType
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
+from stiffscope.errors import ModelError
+from stiffscope.language.equations import Equation
 from stiffscope.language.expressions import Expression, fold, parse_expression
 from stiffscope.language.operations import OPERATIONS
 
-_INFIX = {"+": ast.Add(), "-": ast.Sub(), "*": ast.Mult(), "/": ast.Div()}
-_GLOBAL_NAMES = {name: f"f{i}" for i, name in enumerate(OPERATIONS)}
+# Of operations in the bodies of called functions. Calls within calls can double at every level.
+MAX_EXPANSION = 200_000
 
-Step = float | tuple[str, tuple[int, ...]]
+Gradient = dict[int, int]  # by direction, the slot of the derivative; a missing one is zero
 
 
-@cache
-def _partials(operation: str) -> list[Expression]:
-    return [parse_expression(text) for text in OPERATIONS[operation].partials]
+class Step(NamedTuple):
+    """An operation on earlier slots, or an input.
+
+    The inputs are "time"; "state" and "constant", whose `value` is their index; and "number".
+    """
+
+    operation: str
+    arguments: tuple[int, ...] = ()
+    value: float = 0
+
+
+parsed = cache(parse_expression)
 
 
 class Tape:
-    """Slots 0 to `inputs` - 1 hold the inputs; each later slot holds the result of one step."""
+    """Each slot holds the result of one step.
 
-    def __init__(self, inputs: int) -> None:
-        self.inputs = inputs
-        self.slots: dict[Step, int] = {}
-        self.lines: dict[int, int] = {}
+    Attributes
+    ----------
+    steps : list of Step
+    lines : list of int
+        Where in the text each step first occurs.
+    moves : list of bool
+        Whether each slot depends on time or on a state.
+    """
 
-    def record(self, expression: Expression, names: Mapping[str, int], line: int = 0) -> int:
-        """Add an expression over named slots, and return the slot of its result."""
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self.lines: list[int] = []
+        self.moves: list[bool] = []
+        self._slots: dict[Step, int] = {}
 
-        def leaf(item: float | str) -> int:
-            if isinstance(item, str):
-                return self._slot(math.pi, line) if item == "pi" else names[item]
-            return self._slot(item, line)
+    def add(self, step: Step, line: int = 0) -> int:
+        """The slot of this step, which is appended if it is new."""
+        if step not in self._slots:
+            self._slots[step] = len(self.steps)
+            self.steps.append(step)
+            self.lines.append(line)
+            is_input = step.operation in ("time", "state")
+            self.moves.append(is_input or any(self.moves[slot] for slot in step.arguments))
+        return self._slots[step]
 
-        return fold(expression, leaf, lambda name, slots: self._slot((name, tuple(slots)), line))
+    def number(self, value: float) -> int:
+        return self.add(Step("number", value=value))
 
-    def _slot(self, step: Step, line: int = 0) -> int:
-        slot = self.slots.setdefault(step, self.inputs + len(self.slots))
-        self.lines.setdefault(slot, line)
-        return slot
+    def apply(self, operation: str, arguments: Sequence[int], line: int = 0) -> int:
+        return self.add(Step(operation, tuple(arguments)), line)
 
-    def differentiate(self, outputs: list[int], inputs: range, limit: int) -> list[int] | None:
-        """Slots of the Jacobian, row by row, or None if it takes more than `limit` steps."""
-        zero, one = self._slot(0.0), self._slot(1.0)
-        gradients = {slot: {slot: one} for slot in inputs}
-        for step, slot in list(self.slots.items()):
-            if isinstance(step, float):
-                continue
-            operation, arguments = step
-            names = {"a": arguments[0], "b": arguments[-1], "r": slot}
-            gradient = gradients[slot] = {}
-            for argument, partial in zip(arguments, _partials(operation), strict=True):
-                if not gradients.get(argument):
-                    continue
-                factor = self.record(partial, names)
-                for source, inner in gradients[argument].items():
-                    term = inner if factor == one else self._slot(("*", (factor, inner)))
-                    if source in gradient:
-                        term = self._slot(("+", (gradient[source], term)))
-                    gradient[source] = term
-            if len(self.slots) > limit:
+    def leaf(self, item: float | str, names: Mapping[str, int]) -> int:
+        if isinstance(item, str):
+            return self.number(math.pi) if item == "pi" else names[item]
+        return self.number(item)
+
+    def formula(self, text: str, names: Mapping[str, int], line: int = 0) -> int:
+        """Add one of our own formulas, over named slots."""
+        return fold(
+            parsed(text),
+            lambda item: self.leaf(item, names),
+            lambda operation, arguments: self.apply(operation, arguments, line),
+        )
+
+    def needed_for(self, outputs: Iterable[int]) -> list[int]:
+        """The slots that these depend on, themselves included, in order."""
+        needed = set(outputs)
+        pending = list(needed)
+        while pending:
+            for slot in self.steps[pending.pop()].arguments:
+                if slot not in needed:
+                    needed.add(slot)
+                    pending.append(slot)
+        return sorted(needed)
+
+    def differentiate(
+        self, outputs: Sequence[int], seeds: Mapping[int, Gradient], limit: float = math.inf
+    ) -> list[Gradient] | None:
+        """The outputs' gradients from those of the inputs, or None beyond `limit` new steps."""
+        gradients, before = dict(seeds), len(self.steps)
+        for slot in self.needed_for(outputs):
+            operation, arguments, _ = self.steps[slot]
+            inner = [gradients.get(argument, {}) for argument in arguments]
+            if operation == "if":
+                gradients[slot] = self._chosen(arguments[0], inner[1], inner[2])
+            elif any(inner):
+                gradients[slot] = self._chained(slot, inner)
+            if len(self.steps) - before > limit:
                 return None
-        return [gradients.get(row, {}).get(column, zero) for row in outputs for column in inputs]
+        return [gradients.get(slot, {}) for slot in outputs]
 
-    def evaluate(self, inputs: list[float]) -> list[float]:
-        """Every slot's value in IEEE arithmetic: slow, but it never raises."""
-        values = list(inputs)
-        with np.errstate(all="ignore"):
-            for step in self.slots:
-                if isinstance(step, float):
-                    values.append(step)
-                else:
-                    values.append(float(OPERATIONS[step[0]].ieee(*(values[i] for i in step[1]))))
-        return values
+    def _chosen(self, condition: int, a: Gradient, b: Gradient) -> Gradient:
+        """Chosen, not multiplied by 0 or 1, since the other branch may be undefined."""
+        zero = self.number(0.0)
+        return {k: self.apply("if", (condition, a.get(k, zero), b.get(k, zero))) for k in a | b}
 
-    def compile(self, outputs: list[int]) -> Callable[..., list[float]]:
-        """A fast function of the inputs. Only slot numbers and floats reach Python's compiler."""
+    def _chained(self, slot: int, inner: Sequence[Gradient]) -> Gradient:
+        operation, arguments, _ = self.steps[slot]
+        names = dict(zip("ab", arguments, strict=False)) | {"r": slot}
+        one, gradient = self.number(1.0), Gradient()
+        for partial, of_argument in zip(OPERATIONS[operation].partials, inner, strict=True):
+            factor = self.formula(partial, names) if of_argument else one
+            for direction, derivative in of_argument.items():
+                factors = [part for part in (factor, derivative) if part != one] or [one]
+                term = self.apply("*", factors) if len(factors) == 2 else factors[0]
+                if direction in gradient:
+                    term = self.apply("+", (gradient[direction], term))
+                gradient[direction] = term
+        return gradient
 
-        def load(slot: int) -> ast.expr:
-            return ast.Name(f"v{slot}", ast.Load())
 
-        body: list[ast.stmt] = []
-        for step, slot in self.slots.items():
-            value: ast.expr
-            if isinstance(step, float):
-                value = ast.Constant(step)
-            elif step[0] in _INFIX:
-                value = ast.BinOp(load(step[1][0]), _INFIX[step[0]], load(step[1][1]))
-            else:
-                function = ast.Name(_GLOBAL_NAMES[step[0]], ast.Load())
-                value = ast.Call(function, [load(i) for i in step[1]], [])
-            body.append(ast.Assign([ast.Name(f"v{slot}", ast.Store())], value))
-        body.append(ast.Return(ast.List([load(slot) for slot in outputs], ast.Load())))
+class Recorder:
+    """Writes a model's expressions on a tape, with the bodies of its functions filled in."""
 
-        module: Any = ast.parse(f"def model({', '.join(f'v{i}' for i in range(self.inputs))}): 0")
-        module.body[0].body = body
-        constants = compile(ast.fix_missing_locations(module), "<model>", "exec").co_consts
-        code = next(item for item in constants if isinstance(item, CodeType))
-        return FunctionType(code, {_GLOBAL_NAMES[n]: op.fast for n, op in OPERATIONS.items()})
+    def __init__(
+        self, tape: Tape, inputs: Mapping[str, int], definitions: Sequence[Equation]
+    ) -> None:
+        """A name among the `inputs` hides a definition of the same name."""
+        self.tape, self.names = tape, dict(inputs)
+        self._functions = {d.name: d for d in definitions if d.arguments}
+        self._calls: dict[tuple[str, tuple[int, ...]], int] = {}
+        self._expansion = 0
+        for name, expression, line, arguments in definitions:
+            if name not in inputs and arguments in ((), ("t",)):
+                self.names[name] = self.record(expression, line)
+
+    def record(
+        self, expression: Expression, line: int, names: MutableMapping[str, int] | None = None
+    ) -> int:
+        """Add an expression, and return the slot of its result."""
+        return fold(
+            expression,
+            lambda item: self.tape.leaf(item, names or self.names),
+            lambda operation, arguments: self.tape.apply(operation, arguments, line),
+            self._call,
+        )
+
+    def _call(self, name: str, arguments: list[int]) -> int:
+        key, function = (name, tuple(arguments)), self._functions[name]
+        if key not in self._calls:
+            self._expansion += len(function.expression)
+            if self._expansion > MAX_EXPANSION:
+                raise ModelError(
+                    f"the calls of `{name}` come to more than {MAX_EXPANSION:,} operations; let "
+                    "the functions call each other less often.",
+                    function.line,
+                )
+            names = ChainMap(dict(zip(function.arguments, arguments, strict=True)), self.names)
+            self._calls[key] = self.record(function.expression, function.line, names)
+        return self._calls[key]

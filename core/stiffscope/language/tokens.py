@@ -1,4 +1,4 @@
-"""Cutting one line of a model into numbers, names and signs."""
+"""Cutting one statement of a model into numbers, names and signs."""
 
 import math
 import re
@@ -13,23 +13,27 @@ _SIGNS = str.maketrans(
     | dict.fromkeys("÷∕", "/")
     | dict.fromkeys("′’ʹ´", "'")
     | dict.fromkeys("\u200b\u2060", " ")
-    | {"″": "''"}
+    | {"″": "''", "‴": "'''", "≤": "<=", "≥": ">=", "≠": "!=", "←": "="}
 )
+# Spellings from MATLAB, C, R and Modelica.
+_SAME_AS = {"**": "^", ".*": "*", "./": "/", ".^": "^", "~=": "!=", "<>": "!=", ":=": "="}
+_SAME_AS |= {"&&": "&", "||": "|", "~": "!"}
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWER = str.maketrans(_RAISED + "⁻⁺", "0123456789-+")
 _TOKEN = re.compile(
     rf"""(?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
        | (?P<exponent>[⁻⁺]?[{_RAISED}]+)
+       | (?P<library>(?:np|numpy|math|Math)\.[A-Za-z]\w*)
        | (?P<name>[^\W\d{_RAISED}][^\W{_RAISED}]*)
-       | (?P<sign>\*\*|\.\.+|[-+*/^(),='])
+       | (?P<sign>\*\*|\.\.+|\.[*/^]|[<>=!~:]=|<>|&&|\|\||[-+*/^(),='<>:&!~])
        | (?P<other>\S)""",
     re.VERBOSE,
 )
 _CURES = {
     "√": "write sqrt(...)",
-    "|": "write abs(...)",
-    ";": "put each statement on a line of its own",
-    "%": "a comment starts with #",
+    "|": "write abs(...) for a magnitude, and `or` between conditions",
+    "%": "write mod(a, b) for a remainder, or # before a comment",
+    "?": "write if(condition, a, b)",
     "…": "write a range with two dots, as in `0 .. 1`",
     "\ufffd": "save the file as UTF-8",
 } | dict.fromkeys("[]{}", "use round brackets")
@@ -40,9 +44,24 @@ class Token(NamedTuple):
     text: str
 
 
+def plain_signs(source: str) -> str:
+    """The text with typographic signs replaced by those on a keyboard."""
+    return unicodedata.normalize("NFC", source).translate(_SIGNS)
+
+
+def top_level(tokens: list[Token], sign: str) -> list[int]:
+    """Where this sign stands outside all brackets."""
+    places, depth = [], 0
+    for i, token in enumerate(tokens):
+        depth += {"(": 1, ")": -1}.get(token.text, 0)
+        if token.text == sign and depth <= 0:
+            places.append(i)
+    return places
+
+
 def tokenize(source: str, line: int) -> list[Token]:
     tokens = []
-    for match in _TOKEN.finditer(unicodedata.normalize("NFC", source).translate(_SIGNS)):
+    for match in _TOKEN.finditer(plain_signs(source)):
         kind, text = str(match.lastgroup), match.group()
         if kind == "other":
             cure = _CURES.get(text, "remove it")
@@ -53,11 +72,20 @@ def tokenize(source: str, line: int) -> list[Token]:
             raise ModelError("write a range with two dots, as in `0 .. 1`.", line)
         if kind == "exponent":
             tokens += tokenize(f"^({text.translate(_LOWER)})", line)
+        elif kind == "library":
+            tokens += _from_library(text.partition(".")[2], line)
         elif kind == "name":
             tokens.append(Token(kind, _plain_name(text, line)))
         else:
-            tokens.append(Token(kind, "^" if text == "**" else text))
+            tokens.append(Token(kind, _SAME_AS.get(text, text)))
     return tokens
+
+
+def _from_library(name: str, line: int) -> list[Token]:
+    """What follows `np.` or `math.`. It stays the library's, whatever the model defines."""
+    if name.lower() in ("pi", "e"):
+        return tokenize("pi" if name.lower() == "pi" else "exp(1)", line)
+    return [Token("built-in", name)]
 
 
 def _plain_name(text: str, line: int) -> str:

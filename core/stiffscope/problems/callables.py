@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from stiffscope.arrays import Array, finite_array, flag, has_imaginary_part
+from stiffscope.arrays import Array, finite_array, flag, has_imaginary_part, positive_number
 from stiffscope.errors import SolveError, StiffscopeError
 from stiffscope.problems import signatures
 from stiffscope.problems.identity import identify
@@ -16,7 +16,9 @@ from stiffscope.problems.parameters import Parameter
 from stiffscope.problems.problem import Problem, checked_span
 from stiffscope.problems.systems import Fingerprint, OdeSystem, System
 from stiffscope.problems.trajectory import Trajectory
-from stiffscope.solving.solver import RightHandSide, Undefined
+from stiffscope.solving.dynamics import Dynamics
+from stiffscope.solving.engine import RightHandSide, Undefined
+from stiffscope.solving.opaque import OpaqueDynamics
 
 _TIME_AND_STATE = ("t", "y")
 
@@ -61,15 +63,17 @@ def _raised(function: object, error: Exception) -> str:
     return f"{signatures.name_of(function)} raised {type(error).__name__}: {error}"
 
 
-class _Initial:
-    """Initial values: numbers, or a function of the parameters."""
+class _Numbers:
+    """Initial values or breakpoints: numbers, or a function of the parameters."""
 
-    def __init__(self, y0: Any, parameters: Sequence[str], used_elsewhere: Sequence[str]) -> None:
-        self.function = y0 if callable(y0) else None
+    def __init__(
+        self, what: str, given: Any, parameters: Sequence[str], used_elsewhere: Sequence[str]
+    ) -> None:
+        self._what, self.function = what, given if callable(given) else None
         if self.function is None:
-            self.fixed = finite_array(y0, "y0").flatten()
+            self.fixed = finite_array(given, what).flatten()
         else:
-            self._binding = signatures.bind(y0, (), parameters, used_elsewhere)
+            self._binding = signatures.bind(given, (), parameters, used_elsewhere)
 
     def at(self, parameters: Mapping[str, float]) -> Array:
         if self.function is None:
@@ -77,8 +81,8 @@ class _Initial:
         try:
             values = self._binding.apply(self.function, parameters)()
         except Exception as error:
-            raise SolveError(f"For y0, {_raised(self.function, error)}") from error
-        return finite_array(values, "y0").flatten()
+            raise SolveError(f"For {self._what}, {_raised(self.function, error)}") from error
+        return finite_array(values, self._what).flatten()
 
 
 class _OfTimeAndState:
@@ -152,9 +156,13 @@ class _FunctionSystem(_CallableSystem, OdeSystem):
         parameters: Sequence[Parameter],
         states: Sequence[str] | None,
         start: float,
+        breakpoints: Any,
+        max_step: float,
     ) -> None:
         names = [parameter.name for parameter in parameters]
-        self._initial = _Initial(y0, names, signatures.argument_names(fun))
+        self._initial = _Numbers("y0", y0, names, signatures.argument_names(fun))
+        self._breakpoints = _Numbers("breakpoints", breakpoints, names, names)
+        self._max_step = max_step
         count = len(self._initial.at({p.name: p.centre for p in parameters}))
         is_unnamed = states is None or (isinstance(states, Sequence) and not states)
         numbered = [f"y{i + 1}" for i in range(count)]
@@ -177,7 +185,10 @@ class _FunctionSystem(_CallableSystem, OdeSystem):
 
     @property
     def fingerprint(self) -> Fingerprint:
-        own = super().fingerprint
+        own, times = super().fingerprint, self._breakpoints
+        if times.function or len(times.fixed) or math.isfinite(self._max_step):
+            limits = identify(times.function) if times.function else times.fixed.tolist()
+            own = own._replace(name=repr((own.name, limits, self._max_step)))
         if self._initial.function is None:
             return own._replace(name=repr((own.name, self._initial.fixed.tolist())))
         y0 = identify(self._initial.function)
@@ -185,7 +196,7 @@ class _FunctionSystem(_CallableSystem, OdeSystem):
             name=repr((own.name, None)), values=own.values + y0.values, code=own.code + y0.code
         )
 
-    def bind(self, parameters: Mapping[str, float]) -> tuple[RightHandSide, Array]:
+    def dynamics(self, parameters: Mapping[str, float], span: float) -> Dynamics:
         function, count = self._slopes.at(parameters), len(self.states)
 
         def derivative(t: float, y: Array) -> Any:
@@ -201,7 +212,9 @@ class _FunctionSystem(_CallableSystem, OdeSystem):
         initial = self._initial.at(parameters)
         if len(initial) != count:
             raise StiffscopeError(f"y0 gives {len(initial)} values here, for {count} states.")
-        return RightHandSide(self.states, derivative, self._bound_jacobian(parameters)), initial
+        ode = RightHandSide(derivative, self._bound_jacobian(parameters))
+        breakpoints = self._breakpoints.at(parameters).tolist()
+        return OpaqueDynamics(self.states, ode, initial, breakpoints, self._max_step)
 
     def _bound_jacobian(
         self, parameters: Mapping[str, float]
@@ -268,6 +281,8 @@ def problem_from_function(
     *,
     states: Sequence[str] | None = None,
     jac: Any = None,
+    breakpoints: Any = (),
+    max_step: float | None = None,
     log_time: bool = False,
     title: str = "",
 ) -> Problem:
@@ -288,6 +303,11 @@ def problem_from_function(
         By default y1, y2, …
     jac : callable or matrix, optional
         The Jacobian, dense or sparse: a constant, or a function like `fun`.
+    breakpoints : sequence of floats, or callable
+        The times at which `fun` switches, or a function of the parameters that gives them. The
+        solver restarts at each, so no pulse between two is missed.
+    max_step : float, optional
+        The longest step. It is never more than a thousandth of the span.
     log_time : bool
         Whether to learn, score and plot in logarithmic time.
     title : str
@@ -311,7 +331,10 @@ def problem_from_function(
     """
     _check_callable(fun)
     span, checked = checked_span(t_span), _parameters(parameters)
-    system = _FunctionSystem(fun, jac, y0, checked, states, span[0])
+    is_unlimited = max_step is None or (isinstance(max_step, float) and max_step == math.inf)
+    limit = math.inf if is_unlimited else positive_number(max_step, "max_step")
+    times = () if breakpoints is None else breakpoints
+    system = _FunctionSystem(fun, jac, y0, checked, states, span[0], times, limit)
     return Problem(system, checked, span, flag(log_time, "log_time"), str(title or system.name))
 
 

@@ -9,7 +9,12 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array, within
-from stiffscope.curves import cropped, distinct, quintic_nodes, quintic_through
+from stiffscope.curves import (
+    distinct,
+    piece_nodes,
+    quintic_pieces,
+)
+from stiffscope.jumps import up_to
 from stiffscope.problems.trajectory import Trajectory
 
 # A log axis from t = 0 shows at least two decades, and begins before a state visibly changes.
@@ -67,12 +72,11 @@ class Clock:
 
     def curve(self, run: Trajectory, state: str, *, beyond: bool = False) -> PPoly:
         """One state as a piecewise polynomial in u, over the span or also `beyond` its end."""
-        curve = cropped(
+        curve = up_to(
             run.curve(state), self.start, max(self.end, run.t[-1]) if beyond else self.end
         )
         if not self.log:
             return curve
         steps = self.to_axis(curve.x)
-        steps = np.union1d(steps, np.linspace(steps[0], steps[-1], _LEAST_LOG_PIECES))
-        breaks = distinct(steps)
-        return quintic_through(breaks, curve(self.from_axis(quintic_nodes(breaks))))
+        breaks = distinct(np.union1d(steps, np.linspace(steps[0], steps[-1], _LEAST_LOG_PIECES)))
+        return quintic_pieces(breaks, curve(self.from_axis(piece_nodes(breaks))))

@@ -23,6 +23,8 @@ BUILT_IN = (
     "hodgkin_huxley",
     "fitzhugh_nagumo",
     "flame",
+    "repeated_dosing",
+    "izhikevich",
 )
 
 

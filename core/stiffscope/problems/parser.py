@@ -1,20 +1,23 @@
-"""From model text to a Problem: the checks that need more than one line."""
+"""From model text to a Problem."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from graphlib import CycleError, TopologicalSorter
-from itertools import takewhile
+from itertools import pairwise
 
 from stiffscope.errors import ModelError, StiffscopeError, unknown
-from stiffscope.language.expressions import names_in
-from stiffscope.language.statements import Statement, parse_statement
-from stiffscope.problems.equations import Equation, EquationSystem
+from stiffscope.language.equations import Equations, check_equations
+from stiffscope.language.events import Event
+from stiffscope.language.expressions import constant_value, names_in
+from stiffscope.language.lines import Passage, heading, passages
+from stiffscope.language.statements import Statement, parse_statement, scope_of, sides_of
+from stiffscope.problems.equations import EquationSystem
 from stiffscope.problems.parameters import Parameter
 from stiffscope.problems.problem import Problem, checked_span
+from stiffscope.problems.wording import Editable, Wording
+from stiffscope.solving.program import program_of
 from stiffscope.text import decode, plain_lines
 
 MAX_CHARACTERS = 20_000
-MAX_STATES = 100
 
 
 def parse_problem(text: str | bytes) -> Problem:
@@ -46,39 +49,89 @@ def parse_problem(text: str | bytes) -> Problem:
     if len(text) > MAX_CHARACTERS:
         raise ModelError(f"The model is longer than the limit of {MAX_CHARACTERS:,} characters.")
     lines = text.encode(errors="replace").decode().split("\n")
-    parsed = (parse_statement(line.partition("#")[0], i) for i, line in enumerate(lines, 1))
-    statements = [statement for statement in parsed if statement]
-    named = _by_name([s for s in statements if s.kind != "initial"])
-    initial = _by_name([s for s in statements if s.kind == "initial"])
-    system = _system(named, initial)
+    parsed = _parsed(passages(lines))
+    items = [item for _, own in parsed for item in own]
+    statements = [item for item in items if isinstance(item, Statement)]
+    equations = check_equations(
+        [statement for statement in statements if statement.kind != "span"],
+        [item for item in items if isinstance(item, Event)],
+    )
+    if any(definition.arguments for definition in equations.definitions):
+        program_of(equations)  # which refuses calls that expand without bound
 
-    template: list[str | tuple[str, str]] = list(lines)
     parameters = []
     for statement in (s for s in statements if s.kind == "setting"):
-        _, mark, comment = lines[statement.line - 1].partition("#")
-        template[statement.line - 1] = (statement.name, f"  #{comment}" if mark else "")
-        if statement.name != "t":
-            with _on_line(statement.line):
-                parameters.append(Parameter.from_setting(statement.name, statement.value))
-
-    span = named.get("t")
-    if span is None or not isinstance(span.value, tuple):
-        raise ModelError("The time span is missing; add a line such as `t = 0 .. 10`.")
+        with _on_line(statement.line):
+            parameters.append(Parameter.from_setting(statement.name, statement.value))
+    span = _span_among(statements, equations)
+    is_named = bool(names_in(span.left + span.expression))
+    wording = Wording(tuple(_kept(*pair) for pair in parsed), span if is_named else None)
+    if is_named:
+        ends = wording.span_at(equations, {p.name: p.centre for p in parameters})
+    else:
+        ends = constant_value(span.left, span.line), constant_value(span.expression, span.line)
+    title, *description = heading(lines) or [""]
     with _on_line(span.line):
-        t_span = checked_span(span.value[:2])
-    heading = takewhile(
-        lambda line: line.lstrip().startswith("#"), "\n".join(lines).strip().split("\n")
-    )
-    title, *description = [line.strip().lstrip("#").strip() for line in heading] or [""]
-    return Problem(
-        system,
-        tuple(parameters),
-        t_span,
-        span.value[2] == "log",
-        title,
-        " ".join(description),
-        tuple(template),
-    )
+        t_span = checked_span(ends)
+    with _on_line(0):
+        return Problem(
+            EquationSystem(equations),
+            tuple(parameters),
+            t_span,
+            span.value == "log",
+            title,
+            " ".join(description),
+            wording,
+        )
+
+
+def _parsed(found: Sequence[Passage]) -> list[tuple[Passage, list[Statement | Event]]]:
+    sides = [[sides_of(source, passage.line) for source in passage.sources] for passage in found]
+    scope = scope_of(one for own in sides for one in own)
+    parsed = []
+    for passage, own in zip(found, sides, strict=True):
+        items = [parse_statement(one, scope) for one in own]
+        for first, second in pairwise(items):
+            if isinstance(first, Event) and isinstance(second, Statement):
+                raise ModelError(
+                    "put commas between the assignments of one event, and anything else on a line "
+                    "of its own.",
+                    passage.line,
+                )
+        parsed.append((passage, items))
+    return parsed
+
+
+def _kept(passage: Passage, items: Sequence[Statement | Event]) -> str | Editable:
+    names = [
+        item.name if isinstance(item, Statement) and item.kind in ("setting", "span") else ""
+        for item in items
+    ]
+    if not any(names):
+        return "\n".join(passage.lines)
+    parts = zip(names, (source.strip() for source in passage.sources), strict=True)
+    return Editable(tuple(parts), tuple(passage.comments), len(passage.lines))
+
+
+def _span_among(statements: Sequence[Statement], equations: Equations) -> Statement:
+    spans = [statement for statement in statements if statement.kind == "span"]
+    if not spans:
+        raise ModelError("The time span is missing; add a line such as `t = 0 .. 10`.")
+    span, *others = spans
+    if others:
+        raise ModelError(
+            f"`t` is defined twice, here and on line {span.line}; remove one.", others[0].line
+        )
+    ends = span.left + span.expression
+    known = [*equations.parameters, *(d.name for d in equations.definitions)]
+    if used := equations.changing_in(ends, ["t", *equations.states]):
+        raise ModelError(f"the time span may use constants, but `{used}` changes.", span.line)
+    for name in names_in(ends):
+        if name not in known or (
+            name in ends and name not in (*equations.parameters, *equations.outputs)
+        ):
+            raise ModelError(unknown("constant", name, known), span.line)
+    return span
 
 
 @contextmanager
@@ -87,89 +140,3 @@ def _on_line(line: int) -> Iterator[None]:
         yield
     except StiffscopeError as error:
         raise ModelError(str(error), line) from None
-
-
-def _by_name(statements: list[Statement]) -> dict[str, Statement]:
-    named: dict[str, Statement] = {}
-    for statement in statements:
-        first = named.setdefault(statement.name, statement)
-        if first is not statement:
-            raise ModelError(
-                f"`{first.name}` is defined twice, here and on line {first.line}; remove one.",
-                statement.line,
-            )
-    return named
-
-
-def _system(named: dict[str, Statement], initial: dict[str, Statement]) -> EquationSystem:
-    def of_kind(kind: str) -> dict[str, Statement]:
-        return {name: s for name, s in named.items() if s.kind == kind and name != "t"}
-
-    states = of_kind("derivative")
-    if not states:
-        raise ModelError("The model has no equation; add a line such as `dx/dt = -x`.")
-    if len(states) > MAX_STATES:
-        raise ModelError(f"The model has {len(states)} states; the limit is {MAX_STATES}.")
-    for statement in (*named.values(), *initial.values()):
-        for name in names_in(statement.expression):
-            if name not in named and name != "t":
-                hint = " For Euler's number, write exp(1)." * (name == "e")
-                raise ModelError(unknown("name", name, named) + hint, statement.line)
-    definitions = _in_order(of_kind("definition"))
-    initial_time = _check_initial_values(states, definitions, initial)
-
-    def equations(statements: list[Statement]) -> tuple[Equation, ...]:
-        return tuple(Equation(s.name, s.expression, s.line) for s in statements)
-
-    return EquationSystem(
-        tuple(states),
-        tuple(of_kind("setting")),
-        equations(list(states.values())),
-        equations(definitions),
-        equations([initial[name] for name in states]),
-        initial_time,
-    )
-
-
-def _in_order(definitions: dict[str, Statement]) -> list[Statement]:
-    uses = {
-        name: [used for used in names_in(statement.expression) if used in definitions]
-        for name, statement in definitions.items()
-    }
-    try:
-        return [definitions[name] for name in TopologicalSorter(uses).static_order()]
-    except CycleError as error:
-        cycle = error.args[1]
-        raise ModelError(
-            f"circular definition: {' uses '.join(f'`{name}`' for name in cycle[::-1][:8])}; "
-            "give one of them a value.",
-            definitions[cycle[0]].line,
-        ) from None
-
-
-def _check_initial_values(
-    states: dict[str, Statement], definitions: list[Statement], initial: dict[str, Statement]
-) -> float:
-    """Return the time at which the initial values hold."""
-    moving = set(states)
-    for definition in definitions:
-        if moving.intersection(names_in(definition.expression)):
-            moving.add(definition.name)
-    times = [s.value for s in initial.values() if isinstance(s.value, float)]
-    for name, statement in initial.items():
-        if name not in states:
-            raise ModelError(unknown("state", name, states), statement.line)
-        if used := sorted(moving.intersection(names_in(statement.expression))):
-            raise ModelError(
-                f"an initial value may use parameters, but `{used[0]}` changes with the states.",
-                statement.line,
-            )
-        if statement.value != times[0]:
-            raise ModelError("all initial values must be given at one time.", statement.line)
-    for name, statement in states.items():
-        if name not in initial:
-            raise ModelError(
-                f"`{name}` has no initial value; add a line such as `{name}(0) = 1`.",
-                statement.line,
-            )
-    return times[0]

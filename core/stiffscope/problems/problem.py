@@ -2,6 +2,7 @@
 
 import dataclasses
 import threading
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,13 +10,14 @@ from typing import Any
 from cachetools import LRUCache, cached
 
 from stiffscope.arrays import finite_number, flag
-from stiffscope.errors import SolveError, StiffscopeError
+from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import MAX_VARIED, Box, Parameter, describe
 from stiffscope.problems.source import Point, Source
 from stiffscope.problems.systems import System
 from stiffscope.problems.trajectory import Trajectory
-from stiffscope.solving.solver import DEFAULT_RTOL
+from stiffscope.problems.wording import Wording
+from stiffscope.solving.driver import DEFAULT_RTOL
 
 SOLVE_CACHE_BYTES = 128_000_000
 
@@ -31,6 +33,8 @@ class Problem(Source):
     ----------
     states : tuple of str
         The names of the unknowns.
+    outputs : tuple of str
+        The named expressions of a model text, which can be read and learned like states.
     t_span : pair of floats
     log_time : bool
         Whether curves are learned, scored and plotted in logarithmic time.
@@ -45,8 +49,7 @@ class Problem(Source):
     log_time: bool = False
     title: str = ""
     description: str = field(default="", repr=False)
-    # The lines of the model text. A pair (name, comment) stands for a line that `replace` changes.
-    _lines: tuple[str | tuple[str, str], ...] = field(default=(), repr=False, compare=False)
+    _wording: Wording = field(default=Wording(), repr=False, compare=False)
 
     def __post_init__(self) -> None:
         start = self.t_span[0]
@@ -59,10 +62,30 @@ class Problem(Source):
             )
         if self.box.dimensions > MAX_VARIED:
             raise StiffscopeError(f"At most {MAX_VARIED} parameters can vary; fix some of them.")
+        for name in self._span_constants:
+            if self.box.parameters[name].varies:
+                raise StiffscopeError(
+                    f"The time span ends at `{name}`, so that cannot be a range. Give the span as "
+                    "numbers."
+                )
+
+    @property
+    def _span_constants(self) -> list[str]:
+        equations = self.system.equations
+        return self._wording.span_constants(equations) if equations else []
+
+    def _span_at(self, values: Mapping[str, float]) -> tuple[float, float]:
+        if not self._wording.span or not self.system.equations:
+            return self.t_span
+        return checked_span(self._wording.span_at(self.system.equations, values))
 
     @property
     def states(self) -> tuple[str, ...]:
         return self.system.states
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.system.outputs
 
     @property
     def box(self) -> Box:
@@ -87,11 +110,7 @@ class Problem(Source):
     @property
     def text(self) -> str:
         """The model text with the present ranges, or "" for a problem made in Python."""
-        settings = self.settings
-        return "\n".join(
-            line if isinstance(line, str) else f"{line[0]} = {settings[line[0]]}{line[1]}"
-            for line in self._lines
-        )
+        return self._wording.text(self.settings)
 
     def as_problem(self, purpose: str) -> "Problem":
         return self
@@ -114,6 +133,7 @@ class Problem(Source):
             A number fixes a parameter, and a pair makes it a range. A logarithmic range stays
             logarithmic; a third item, "log" or "linear", says otherwise.
         t_span : pair of floats, optional
+            A span that was written with a constant follows it, unless it is changed here.
         log_time : bool, optional
 
         Returns
@@ -126,16 +146,21 @@ class Problem(Source):
             For an unknown name, or a range that is empty or reversed.
         """
         settings = self.box.check_names(parameters)
+        changed = tuple(
+            Parameter.from_setting(p.name, settings[p.name], prefer_log=p.log)
+            if p.name in settings
+            else p
+            for p in self.parameters
+        )
+        span = self.t_span if t_span is None else checked_span(t_span)
+        is_log = self.log_time if log_time is None else flag(log_time, "log_time")
+        wording = self._wording
+        if span == self.t_span:
+            span = self._span_at({p.name: p.centre for p in changed})
+        if is_log != self.log_time or (t_span is not None and checked_span(t_span) != self.t_span):
+            wording = dataclasses.replace(wording, span=None)
         return dataclasses.replace(
-            self,
-            parameters=tuple(
-                Parameter.from_setting(p.name, settings[p.name], prefer_log=p.log)
-                if p.name in settings
-                else p
-                for p in self.parameters
-            ),
-            t_span=self.t_span if t_span is None else checked_span(t_span),
-            log_time=self.log_time if log_time is None else flag(log_time, "log_time"),
+            self, parameters=changed, t_span=span, log_time=is_log, _wording=wording
         )
 
     def solve(
@@ -160,6 +185,11 @@ class Problem(Source):
             If the end of the span cannot be reached. The message says where and why.
         StiffscopeError
             For an unknown name or an unusable number.
+
+        Warns
+        -----
+        AccuracyWarning
+            Once for each of the run's `notes`.
         """
         given = self.box.check_names(parameters)
         values = {
@@ -169,10 +199,13 @@ class Problem(Source):
         if not 1e-13 <= rtol <= 1e-2:
             raise StiffscopeError("rtol must lie between 1e-13 and 1e-2.")
         try:
-            return _solve(self.system, tuple(values.items()), self.t_span, rtol)
+            run = _solve(self.system, tuple(values.items()), self._span_at(values), rtol)
         except SolveError as error:
             place = f" at {describe(values)}" if values else ""
             raise SolveError(f"The solve{place} failed: {error}") from error.__cause__
+        for note in run.notes:
+            warnings.warn(note, AccuracyWarning, stacklevel=2)
+        return run
 
 
 def checked_span(t_span: Any) -> tuple[float, float]:

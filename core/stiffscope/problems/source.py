@@ -40,6 +40,16 @@ class Source:
         def clock(self) -> Clock: ...
 
     @property
+    def outputs(self) -> tuple[str, ...]:
+        """Further curves that follow from the states."""
+        return ()
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """Everything that can be plotted or learned."""
+        return (*self.states, *self.outputs)
+
+    @property
     def text(self) -> str:
         """The model text, or "" where there is none."""
         return ""
@@ -50,11 +60,11 @@ class Source:
         return {}
 
     def check_state(self, state: Any) -> str:
-        """The name of a state, or of the first one for None. Refuses any other."""
+        """The name of a state or an output, or of the first state for None. Refuses any other."""
         if state is None:
             return self.states[0]
-        if not isinstance(state, str) or state not in self.states:
-            raise StiffscopeError(unknown("state", state, self.states))
+        if not isinstance(state, str) or state not in self.signals:
+            raise StiffscopeError(unknown("state", state, self.signals))
         return state
 
     def as_problem(self, purpose: str) -> "Problem":

@@ -2,19 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from functools import partial
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.interpolate import PPoly
 
-from stiffscope.arrays import Array
 from stiffscope.curves import cropped
 from stiffscope.errors import SolveError
+from stiffscope.language.equations import Equations
+from stiffscope.problems.outputs import Outputs
 from stiffscope.problems.trajectory import Trajectory
-from stiffscope.solving.solver import DEFAULT_RTOL, Earlier, RightHandSide, integrate
-
-if TYPE_CHECKING:
-    from stiffscope.problems.equations import EquationSystem
+from stiffscope.solving.driver import DEFAULT_RTOL, Earlier, integrate
+from stiffscope.solving.dynamics import Dynamics
+from stiffscope.solving.sizes import may_have_lost
+from stiffscope.solving.solution import Solution
 
 
 class Fingerprint(NamedTuple):
@@ -50,13 +52,25 @@ class System(ABC):
     def fingerprint(self) -> Fingerprint: ...
 
     @property
-    def equations(self) -> "EquationSystem | None":
+    def equations(self) -> Equations | None:
         """The equations, where there are any to show."""
         return None
 
-    def bind(self, parameters: Mapping[str, float]) -> tuple[RightHandSide, Array]:
-        """The right-hand side and the initial values at these parameters."""
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.equations.outputs if self.equations else ()
+
+    def dynamics(self, parameters: Mapping[str, float], span: float) -> Dynamics:
+        """The model at these parameters, ready for one solve of that length."""
         raise SolveError("a black box shows no right-hand side.")
+
+    def run_from(self, solution: Solution, parameters: Mapping[str, float]) -> Trajectory:
+        outputs = Outputs(self.equations, dict(parameters)) if self.equations else None
+        return Trajectory._from_solution(self.states, solution, parameters, outputs)
+
+    def vouches_for(self, run: Trajectory) -> bool:
+        """Whether a solver that neither located switches nor followed small states got it right."""
+        return True
 
     def extend(self, run: Trajectory, end: float) -> Trajectory:
         """The same run, integrated on to a later time."""
@@ -76,24 +90,27 @@ class OdeSystem(System):
     def solve(
         self, parameters: Mapping[str, float], t_span: tuple[float, float], rtol: float
     ) -> Trajectory:
-        ode, initial = self.bind(parameters)
         start, end = t_span
-        curves = integrate(ode, self.initial_time, end, initial, rtol)
-        return Trajectory._from_curves(
-            {k: cropped(c, start, end) for k, c in curves.items()}, parameters
-        )
+        make = partial(self.dynamics, parameters, end - self.initial_time)
+        curve, events, switches, notes = integrate(make, self.initial_time, end, rtol)
+        inside = events[events > start], switches[switches > start]
+        return self.run_from(Solution(cropped(curve, start, end), *inside, notes), parameters)
 
     def extend(self, run: Trajectory, end: float) -> Trajectory:
-        """The same run, integrated on to a later time."""
-        ode, _ = self.bind(run.parameters)
+        old, reach = run._solution(), float(run.t[-1])
         final = np.array([run[state][-1] for state in self.states])
         sizes = np.array([np.abs(run[state]).max() for state in self.states])
-        rest = integrate(
-            ode, run.t[-1], end, final, DEFAULT_RTOL, Earlier(sizes, np.diff(run.t[-4:]).max())
+        earlier = Earlier(final, sizes, np.diff(run.t[-4:]).max())
+        make = partial(self.dynamics, run.parameters, end - reach)
+        new = integrate(make, reach, end, DEFAULT_RTOL, earlier)
+        has_width = np.diff(old.curve.x) > 0
+        curve = PPoly.construct_fast(
+            np.hstack([old.curve.c[:, has_width], new.curve.c]),
+            np.append(old.curve.x[:-1][has_width], new.curve.x),
         )
-        t = np.append(run.t, rest[self.states[0]].x[1:])
-        curves = {
-            state: PPoly.construct_fast(np.hstack([run.curve(state).c, rest[state].c]), t)
-            for state in self.states
-        }
-        return Trajectory._from_curves(curves, run.parameters)
+        changes = np.append(old.events, new.events), np.append(old.switches, new.switches)
+        # Doubts about what lies past the span do not concern the user.
+        return self.run_from(Solution(curve, *changes, old.notes), run.parameters)
+
+    def vouches_for(self, run: Trajectory) -> bool:
+        return not may_have_lost(np.column_stack([run[state] for state in self.states]))

@@ -1,6 +1,8 @@
 """One solution, solved or sampled."""
 
-from collections.abc import Hashable, Mapping
+import warnings
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -8,8 +10,13 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array, finite_number, within
-from stiffscope.curves import checked_samples, interpolate
-from stiffscope.errors import StiffscopeError, unknown
+from stiffscope.curves import checked_samples, interpolate, piece_ends
+from stiffscope.errors import AccuracyWarning, StiffscopeError, unknown
+from stiffscope.notes import Note
+from stiffscope.problems.outputs import Outputs, fitted_curve
+from stiffscope.solving.solution import Solution
+
+_ROUNDING = 1e-14
 
 
 class Trajectory:
@@ -52,13 +59,41 @@ class Trajectory:
         self.t = _read_only(times)
         self._parameters = {k: finite_number(v, k) for k, v in (parameters or {}).items()}
         self._curves: dict[str, PPoly] = {}
+        self._outputs: Outputs | None = None
+        self._events = self._switches = np.empty(0)
+        self._notes: tuple[Note, ...] = ()
 
     @classmethod
-    def _from_curves(cls, curves: Mapping[str, PPoly], parameters: Mapping[str, float]) -> Self:
-        t = next(iter(curves.values())).x
-        run = cls(t, {k: np.append(c.c[-1], c(t[-1])) for k, c in curves.items()}, parameters)
-        run._curves = dict(curves)
+    def _from_solution(
+        cls,
+        names: Sequence[str],
+        solution: Solution,
+        parameters: Mapping[str, float],
+        outputs: Outputs | None,
+    ) -> Self:
+        curve, breaks = solution.curve, solution.curve.x
+        starts, ends = curve.c[-1], piece_ends(curve)
+        jumps = np.flatnonzero(np.isin(breaks[1:-1], solution.events))
+        jumps = jumps[
+            (np.abs(starts[jumps + 1] - ends[jumps]) > _ROUNDING * abs(ends[jumps])).any(axis=1)
+        ]
+        t = np.insert(breaks, jumps + 1, breaks[jumps + 1])
+        values = np.insert(np.vstack([starts, ends[-1]]), jumps + 1, ends[jumps], axis=0)
+        if breaks[-1] == breaks[-2]:
+            t, values = t[:-1], values[:-1]
+
+        run = cls(t, dict(zip(names, values.T, strict=True)), parameters)
+        for i, name in enumerate(names):
+            run._curves[name] = PPoly.construct_fast(np.ascontiguousarray(curve.c[..., i]), breaks)
+        run._events, run._switches = solution.events, solution.switches
+        run._notes, run._outputs = solution.notes, outputs
         return run
+
+    def _solution(self) -> Solution:
+        """What `_from_solution` was given."""
+        curves = [self.curve(state) for state in self.states]
+        joint = PPoly.construct_fast(np.dstack([curve.c for curve in curves]), curves[0].x)
+        return Solution(joint, self._events, self._switches, self._notes)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -69,24 +104,56 @@ class Trajectory:
         return tuple(self._values)
 
     @property
+    def outputs(self) -> tuple[str, ...]:
+        """The model's named expressions, which are read like states."""
+        return self._outputs.names if self._outputs else ()
+
+    @property
+    def notes(self) -> list[Note]:
+        """Why the solver doubts this run. Empty if it does not."""
+        return list(self._notes)
+
+    @property
     def nbytes(self) -> int:
         """Memory in use once every curve has been interpolated."""
         return self.t.nbytes * (1 + 7 * len(self._values))
 
+    def _is_output(self, name: object) -> bool:
+        if isinstance(name, Hashable) and name in self._values:
+            return False
+        if isinstance(name, str) and name in self.outputs:
+            return True
+        raise StiffscopeError(unknown("state", name, (*self.states, *self.outputs)))
+
     def __getitem__(self, state: str) -> Array:
-        if not isinstance(state, Hashable) or state not in self._values:
-            raise StiffscopeError(unknown("state", state, self._values))
-        return self._values[state]
+        """The samples of a state or an output, at the times `t`."""
+        if not self._is_output(state):
+            return self._values[state]
+        # The first of two equal stamps holds what was there just before.
+        is_before = np.append(self.t[1:] == self.t[:-1], False)
+        times = np.where(is_before, np.nextafter(self.t, -np.inf), self.t)
+        return _warned(state, times, self._output(state, times, self.__getitem__))
+
+    def _output(self, name: str, times: Array, read: Callable[[str], Array]) -> Array:
+        assert self._outputs
+        states = {i: read(self.states[i]) for i in self._outputs.needed_states(name)}
+        return self._outputs.values(name, times, states)
+
+    def _output_at(self, name: str, times: Array) -> Array:
+        return self._output(name, times, lambda state: self.curve(state)(times))
 
     def curve(self, state: str) -> PPoly:
-        """One state as a piecewise polynomial in t."""
-        samples = self[state]
+        """A state or an output as a piecewise polynomial in t, which may jump."""
+        is_output = self._is_output(state)
         if state not in self._curves:
-            self._curves[state] = interpolate(self.t, samples)
+            if is_output:
+                self._curves[state] = fitted_curve(state, partial(self._output_at, state), self.t)
+            else:
+                self._curves[state] = interpolate(self.t, self[state])
         return self._curves[state]
 
     def at(self, times: ArrayLike, state: str) -> Array:
-        """One state, interpolated.
+        """One state or output, interpolated. At a jump it has the value after it.
 
         Parameters
         ----------
@@ -102,10 +169,23 @@ class Trajectory:
         StiffscopeError
             For an unknown state, or a time outside the span.
         """
-        return self.curve(state)(within(times, self.t[0], self.t[-1], "t"))
+        checked = within(times, self.t[0], self.t[-1], "t")
+        if not self._is_output(state):
+            return self.curve(state)(checked)
+        flat = checked.ravel()
+        return _warned(state, flat, self._output_at(state, flat)).reshape(checked.shape)
 
     def __repr__(self) -> str:
         return f"Trajectory({len(self.t)} times, {self.states}, {self._parameters})"
+
+
+def _warned(name: str, times: Array, values: Array) -> Array:
+    if not np.isfinite(values).all():
+        t = times[np.argmin(np.isfinite(values))]
+        warnings.warn(
+            f"`{name}` has no finite value at t = {t:.6g}.", AccuracyWarning, stacklevel=3
+        )
+    return values
 
 
 def _read_only(array: Array) -> Array:

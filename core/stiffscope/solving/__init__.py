@@ -1,1 +1,1 @@
-"""Integrating an ODE at fixed parameters."""
+"""Integrating an ODE at fixed parameters: one driver for switches and events, over engines."""

@@ -1,7 +1,8 @@
 """Finished solves on disk, so that an interrupted fit repeats none.
 
 A file's name is a hash of the problem and of what was asked, then a hash of the function's code.
-Files of version 1 have the first part alone, and know a function only by its name.
+Files of version 1 have the first part alone, and know a function only by its name. Their solver
+could miss a pulse or lose a small state, so they are used only where neither can have happened.
 """
 
 import hashlib
@@ -13,8 +14,10 @@ from scipy.interpolate import PPoly
 
 from stiffscope.errors import StiffscopeError
 from stiffscope.metrics import relative_error
+from stiffscope.notes import Note
 from stiffscope.problems.problem import Problem
 from stiffscope.problems.trajectory import Trajectory
+from stiffscope.solving.solution import Solution
 from stiffscope.storage.archive import MAX_BYTES, pack, unpack, write_atomically
 from stiffscope.text import FilePath, checked_path, read_bytes
 
@@ -61,12 +64,13 @@ class SolveFolder:
         return _hash(self._fingerprint.name, problem.t_span, fixed, request, *values)
 
     def put(self, request: object, run: Trajectory) -> None:
-        is_dense = self._problem.system.is_ode
-        arrays = {
-            str(i): run.curve(state).c if is_dense else run[state]
-            for i, state in enumerate(run.states)
-        }
-        content = pack(_KIND, _VERSION, {"parameters": run.parameters}, arrays | {"t": run.t})
+        if self._problem.system.is_ode:
+            arrays = {str(i): run.curve(state).c for i, state in enumerate(run.states)}
+            arrays["t"] = run.curve(run.states[0]).x
+            arrays |= {"events": run._events, "switches": run._switches}
+        else:
+            arrays = {str(i): run[state] for i, state in enumerate(run.states)} | {"t": run.t}
+        content = pack(_KIND, _VERSION, {"parameters": run.parameters, "notes": run.notes}, arrays)
         stem = self._stem(request, self._fingerprint.values)
         write_atomically(self._folder / f"{stem}-{self._maker}.npz", content)
 
@@ -92,10 +96,14 @@ class SolveFolder:
             header, arrays = unpack(_KIND, _VERSION, read_bytes(path, MAX_BYTES))
             t, parameters = arrays["t"], header["parameters"]
             stored = {state: arrays[str(i)] for i, state in enumerate(self._problem.states)}
-            if self._problem.system.is_ode:
-                curves = {state: PPoly(c.copy(), t.copy()) for state, c in stored.items()}
-                return Trajectory._from_curves(curves, parameters)
-            return Trajectory(t, stored, parameters)
+            system = self._problem.system
+            if not system.is_ode:
+                return Trajectory(t, stored, parameters)
+            curve = PPoly(np.dstack(list(stored.values())), t.copy())
+            events, switches = (arrays.get(name, np.empty(0)) for name in ("events", "switches"))
+            notes = tuple(Note(text, "solving") for text in header.get("notes", ()))
+            run = system.run_from(Solution(curve, events, switches, notes), parameters)
+            return run if header["version"] > 1 or system.vouches_for(run) else None
         except (StiffscopeError, KeyError, ValueError):
             return None
 

@@ -11,14 +11,16 @@ from stiffscope.problems.systems import System
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.surrogate.dispatch import Dispatch, Job
 from stiffscope.warping.alignment import reach_needed
-from stiffscope.warping.landmarks import Track
+from stiffscope.warping.landmarks import Changes, Track
 
 _EXTENSION_ROUNDS = 6
 
 
 def tracks_of(run: Trajectory, clock: Clock) -> dict[str, Track]:
+    changes = Changes(clock.to_axis(run._events), clock.to_axis(run._switches))
     return {
-        state: Track(clock.curve(run, state, beyond=True), clock.span[1]) for state in run.states
+        state: Track(clock.curve(run, state, beyond=True), clock.span[1], changes)
+        for state in run.states
     }
 
 

@@ -99,11 +99,9 @@ def aligned_times(track: Track, knots: Array) -> Array:
     # A segment in which next to nothing happens is paced by time, not by its noise.
     height = np.hypot(travel, 0.01 * track.range + 1e-9 * abs(track.low) + 1e-300)[segment]
     pace = 1 / np.diff(knots)[segment]
-    slopes = track.curve(t, 1)
-    left, middle, right = (
-        np.hypot(pace, slope / height)
-        for slope in (slopes[:-1], track.curve((t[1:] + t[:-1]) / 2, 1), slopes[1:])
-    )
+    # Each end from inside its own step, since the slope jumps at a corner.
+    places = t[:-1], (t[1:] + t[:-1]) / 2, np.nextafter(t[1:], -np.inf)
+    left, middle, right = (np.hypot(pace, track.curve(at, 1) / height) for at in places)
     width = np.diff(t)
     speed = (left + 4 * middle + right) / 6
     length = np.append(0, np.cumsum(width * speed))

@@ -9,6 +9,7 @@ from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
 from stiffscope.curves import cropped
+from stiffscope.jumps import jump_times, ramped
 from stiffscope.warping.extrema import PROMINENCE, find_extrema, refine_roots
 
 _FAINT = 1e-7
@@ -20,13 +21,30 @@ class Landmarks(NamedTuple):
     signs: Array
 
 
+class Changes(NamedTuple):
+    """When a run's events ran, and when its switches were thrown."""
+
+    events: Array
+    switches: Array
+
+
+NO_CHANGES = Changes(np.empty(0), np.empty(0))
+
+
 class Track:
     """One state of one run. The curve may go on past `end`, the end of the time span."""
 
-    def __init__(self, curve: PPoly, end: float) -> None:
-        self.curve, self.start, self.end, self.reach = curve, curve.x[0], end, curve.x[-1]
-        self.nodes = np.union1d(curve.x, np.linspace(self.start, self.reach, 500))
-        self.values = curve(self.nodes)
+    def __init__(self, curve: PPoly, end: float, changes: Changes = NO_CHANGES) -> None:
+        self.start, self.end, self.reach = curve.x[0], end, curve.x[-1]
+        # Every state gets a ramp at every event, so that all runs have equally many.
+        steps = np.union1d(changes.events, jump_times(curve))
+        self.curve, starts, ends = ramped(curve, steps, end - self.start)
+        switches = np.setdiff1d(changes.switches, steps)
+        #: The two ends of each jump; and those together with the times of the switches.
+        self.corners = np.union1d(starts, ends)
+        self.changes = np.union1d(self.corners, switches[switches > self.start])
+        self.nodes = np.union1d(self.curve.x, np.linspace(self.start, self.reach, 500))
+        self.values = self.curve(self.nodes)
         inside = self.values[self.nodes <= end]
         self.low, self.range = float(inside.min()), float(np.ptp(inside))
 
@@ -78,7 +96,13 @@ class Track:
         return Landmarks(times, signs)
 
 
+def _unsigned(times: Array) -> Landmarks:
+    return Landmarks(times, np.ones(len(times)))
+
+
 RULES: dict[str, Callable[[Track], Landmarks]] = {
+    "events": lambda track: _unsigned(track.corners),
+    "events and switches": lambda track: _unsigned(track.changes),
     "extrema": lambda track: track.extrema(PROMINENCE),
     "extrema, faint ones too": lambda track: track.extrema(_FAINT),
     "extrema from the first prominent one": lambda track: track.extrema(_FAINT, _PROMINENT),

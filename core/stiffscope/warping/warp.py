@@ -9,10 +9,12 @@ from scipy.interpolate import PPoly
 
 from stiffscope.arrays import TINY, Array, within
 from stiffscope.curves import distinct, interpolate, quintic_nodes
+from stiffscope.jumps import jump_times, ramped
 from stiffscope.warping.arclength import arc_length, monotone_inverse
 from stiffscope.warping.easing import check_mu, sigma_spline
 from stiffscope.warping.extrema import find_extrema
 
+_AT_A_CORNER = 1e-8  # of the span
 _BISECTIONS = 40  # which find s to 1e-12
 _FLAT = 1e-12  # A curve that travels less, relative to its size, is a constant with rounding noise.
 
@@ -35,13 +37,25 @@ class Warp:
     def __init__(self, curve: PPoly, mu: float) -> None:
         check_mu(mu)
         self.mu = mu
-        self.extrema = find_extrema(curve).times
-        self._curve = curve
         start, end = self.span = curve.x[0], curve.x[-1]
-        self._t, self._tau = arc_length(curve, self.extrema)
-        self._inverse = monotone_inverse(curve, self._t, self._tau)
-        knots = distinct(np.concatenate([[start], self.extrema, [end]]))
-        self._sigma = sigma_spline((knots - start) / (end - start), self.arc_length(knots), mu)
+        self._curve, self._jump_starts, jump_ends = ramped(curve, jump_times(curve), end - start)
+        extrema = find_extrema(self._curve).times
+        corners = np.union1d(self._jump_starts, jump_ends)
+        self.extrema = _snapped(extrema, corners, _AT_A_CORNER * (end - start))
+        self._t, self._tau = arc_length(self._curve, self.extrema)
+        self._inverse = monotone_inverse(self._curve, self._t, self._tau)
+        knots = distinct(np.unique(np.concatenate([[start], self.extrema, corners, [end]])))
+        self._sigma = sigma_spline(self._places(knots), self.arc_length(knots), mu)
+
+    def _places(self, knots: Array) -> Array:
+        """The s of each knot: its share of the time. A jump takes no time, so it is lent some."""
+        durations = np.diff(knots)
+        is_jump = np.isin(knots[:-1], self._jump_starts)
+        if is_jump.any():
+            heights = np.abs(np.diff(self._curve(knots)))
+            durations += is_jump * heights / heights.sum() * (knots[-1] - knots[0])
+            return np.append(0, np.cumsum(durations)) / np.cumsum(durations)[-1]
+        return (knots - knots[0]) / (knots[-1] - knots[0])
 
     @property
     def nbytes(self) -> int:
@@ -81,7 +95,7 @@ class Warp:
 
     @property
     def mmr(self) -> float:
-        """r, the ratio of the largest |x′| to its mean over t. It is 1 for a straight line."""
+        """r, the ratio of the largest |x′| to its mean over t. A line has 1, and a jump ∞."""
         return self._ratios[0]
 
     @property
@@ -104,10 +118,19 @@ class Warp:
             return 1.0, 1.0, 1.0
         duration = t[-1] - t[0]
         return (
-            float(duration * slope.max() / travel),
+            math.inf if len(self._jump_starts) else float(duration * slope.max() / travel),
             float(duration * bounded.max() / np.trapezoid(bounded, t)),
             float(self._tau[-1] * bounded.max() / travel),
         )
+
+
+def _snapped(times: Array, corners: Array, reach: float) -> Array:
+    """Times that lie within `reach` of a corner move onto it."""
+    if not len(corners) or not len(times):
+        return times
+    after = np.clip(np.searchsorted(corners, times), 1, len(corners) - 1)
+    nearest = corners[after - (times - corners[after - 1] < corners[after] - times)]
+    return np.where(np.abs(nearest - times) <= reach, nearest, times)
 
 
 def reparameterize(
@@ -118,7 +141,8 @@ def reparameterize(
     Parameters
     ----------
     t, x : arrays of shape (n,)
-        The samples. They must resolve the jumps; a solver's own steps do.
+        The samples. They must resolve what is steep; a solver's own steps do. Two values at one
+        time are a jump, which arc length walks up.
     dxdt : array of shape (n,), optional
         The slopes, where known.
     mu : 1, 2 or inf

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from stiffscope import Problem
 from stiffscope.arrays import Array
-from stiffscope.solving.solver import RightHandSide
+from stiffscope.solving.engine import RightHandSide
 
 
 class Steps(NamedTuple):
@@ -17,9 +17,10 @@ class Steps(NamedTuple):
 
 
 def right_hand_side(problem: Problem) -> tuple[RightHandSide, Array]:
-    return problem.system.bind(
-        {parameter.name: parameter.centre for parameter in problem.parameters}
-    )
+    start, end = problem.t_span
+    dynamics = problem.system.dynamics({p.name: p.centre for p in problem.parameters}, end - start)
+    initial = dynamics.begin(start, dynamics.initial(), resumed=False).state
+    return dynamics.right_hand_side(), initial
 
 
 @lru_cache(maxsize=16)

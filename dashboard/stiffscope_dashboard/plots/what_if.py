@@ -11,7 +11,7 @@ from stiffscope.arrays import Array
 from stiffscope.metrics import relative_error
 from stiffscope.problems.parameters import describe
 from stiffscope.problems.trajectory import Trajectory
-from stiffscope.solving.solver import DEFAULT_RTOL
+from stiffscope.solving.driver import DEFAULT_RTOL
 from stiffscope.surrogate.inspection import aligned_curves
 from stiffscope_dashboard.drawing.chart import Chart, band, line
 from stiffscope_dashboard.plots.axes import TIME, shown_time

@@ -16,8 +16,9 @@ def model(right, extra=""):
 
 def slope(text):
     problem = ss.parse_problem(text)
-    ode, initial = problem.system.bind({p.name: p.centre for p in problem.parameters})
-    return ode.derivative(0.0, initial)[0]
+    dynamics = problem.system.dynamics({p.name: p.centre for p in problem.parameters}, 1)
+    initial = dynamics.begin(0.0, dynamics.initial(), resumed=False).state
+    return dynamics.right_hand_side().derivative(0.0, initial)[0]
 
 
 @pytest.mark.parametrize(
@@ -55,7 +56,7 @@ def test_text_means_what_a_scientist_means(right, extra, expected):
         (model("a(x + 1)", "a = 1"), r"write `a\*\(...\)`"),
         (model("1,5*x"), "write decimals with a point"),
         (model("a", "a = 1,5"), "Line 4.*decimals"),
-        (model("max(x, 1,5)"), "decimals"),
+        (model("exp(1,5)"), "decimals"),
         (model("1 000"), "operator is missing"),
         (model("xⁿ", "n = 2\nxn = 1"), "cannot read 'ⁿ'"),
         (model("2½"), "cannot read '½'"),
@@ -77,9 +78,9 @@ def test_text_means_what_a_scientist_means(right, extra, expected):
         (model("p", "p = 1 .. 1"), "empty"),
         (model("p", "p = 0 .. 1 log"), "must be positive"),
         (model("p", "p = 0...5"), "two dots"),
-        (model("__import__('os')"), "unknown function `__import__`"),
+        (model("__import__(os)"), "unknown function `__import__`"),
+        (model("__import__('os')"), "missing before `'`"),
         (model("x.real"), "character '.'"),
-        ("x'' = -x", "only first derivatives"),
         ("x' = 1\nx(0) = 0", "time span is missing"),
         ("x' = 1\nx(0) = 0\nt = -1 .. 1", "before the initial values"),
         ("", "no equation"),
@@ -141,6 +142,22 @@ PIECES = [
     "x(0)",
     "dx/dt",
     "#",
+    *[
+        "if(",
+        "<",
+        "==",
+        " and ",
+        "not ",
+        "at ",
+        "when ",
+        "every ",
+        " from ",
+        ":",
+        ";",
+        "f(u)",
+        "f(",
+    ],
+    *["d/dt", "der(", "np.", "<-", "%", "x'", "d2x/dt2", "!", "\\"],
     " ",
     *"+-*/^",
 ]

@@ -41,7 +41,14 @@ def test_accuracy_does_not_depend_on_units(size, span):
 @pytest.mark.parametrize(
     "right",
     [
-        *(f"{f}(x*y)" for f in FUNCTIONS if f not in ("min", "max")),
+        *(
+            f"{f}(x*y)"
+            for f in FUNCTIONS
+            if FUNCTIONS[f].arity == 1 and f not in ("acosh", "floor", "ceil")
+        ),
+        "acosh(1 + x*y)",
+        "atan2(x, -y)",
+        "if(x < y, x*y, log(-x))",
         "min(x, y)",
         "max(x, y)",
         "x^y/(x - y) - -x^3",
@@ -49,18 +56,24 @@ def test_accuracy_does_not_depend_on_units(size, span):
 )
 def test_the_jacobian_is_exact(right):
     problem = ss.parse_problem(f"x' = g*x\ny' = x\ng = {right}\nx(0) = 0.3\ny(0) = 0.7\nt = 0 .. 1")
-    ode, initial = problem.system.bind({})
+    dynamics = problem.system.dynamics({}, 1)
+    initial = dynamics.begin(0.0, dynamics.initial(), resumed=False).state
+    ode = dynamics.right_hand_side()
     x, y = sympy.symbols("x y", positive=True)
     names = {
         "x": x,
         "y": y,
         "log10": lambda a: sympy.log(a, 10),
+        "log2": lambda a: sympy.log(a, 2),
+        "choice": lambda test, a, b: sympy.Piecewise((a, test), (b, True)),
         "heaviside": sympy.Heaviside,
         "min": sympy.Min,
         "max": sympy.Max,
     }
     exact = (
-        sympy.Matrix([sympy.sympify(right, names) * x, x]).jacobian([x, y]).subs({x: 0.3, y: 0.7})
+        sympy.Matrix([sympy.sympify(right.replace("if(", "choice("), names) * x, x])
+        .jacobian([x, y])
+        .subs({x: 0.3, y: 0.7})
     )
     np.testing.assert_allclose(ode.jacobian(0.0, initial), np.array(exact, dtype=float), rtol=1e-12)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import stiffscope as ss
+from stiffscope.storage.solve_folder import SolveFolder
 
 T = np.linspace(0, 1, 20)
 CALLS = []
@@ -152,3 +153,27 @@ def test_version_1_resumes_smooth_odes(released, monkeypatch):
     monkeypatch.setattr(ss.Problem, "solve", lambda *_: pytest.fail("solved again"))
     for problem in (text, ss.problem_from_function(slope, (0, 1), [1], {"k": (1, 2)})):
         assert fit(problem, released).predict(1).mean == pytest.approx(np.exp(-1.5), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x' = k*heaviside(t - 0.61)*heaviside(0.610001 - t)*1e6\nx(0) = 0\nk = 1 .. 2", 1.5),
+        ("x' = -k*x\nx(0) = 1\nk = 50 .. 60", np.exp(-55)),
+    ],
+)
+def test_version_1_is_repeated_where_it_may_have_been_wrong(released, text, expected):
+    problem = ss.parse_problem(f"{text}\nt = 0 .. 1")
+    request = problem.box.values([0.5])
+    assert SolveFolder(released, problem).get(request) is None
+    fit(problem, released)
+    kept = SolveFolder(released, problem).get(request).run
+    assert kept["x"][-1] == pytest.approx(expected, rel=1e-5, abs=0)
+
+
+def test_a_kept_solve_has_its_jumps_and_outputs(tmp_path):
+    problem = ss.parse_problem("x' = -x\nx(0) = 1\ny = 2*x\nat 0.5, 1: x = 3\nt = 0 .. 1")
+    folder, run = SolveFolder(tmp_path, problem), problem.solve()
+    folder.put("request", run)
+    kept = folder.get("request").run
+    np.testing.assert_array_equal([kept.t, kept["y"]], [run.t, run["y"]])

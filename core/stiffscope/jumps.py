@@ -1,0 +1,66 @@
+"""Finding a curve's jumps, and making them ramps that arc length can walk up."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from stiffscope.arrays import Array
+from stiffscope.curves import cropped, expanded_at, piece_ends
+
+# A smaller step, relative to the curve's range, is what fitting pieces one by one leaves.
+_LEAST_JUMP = 1e-7
+_ROUNDING = 1e-13
+# A ramp's width, as a share of the span. It is far too short to see, yet holds enough floats to
+# tell ten million heights apart.
+_RAMP_SHARE = 1e-9
+_RAMP_ULPS = 64
+
+
+class Ramps(NamedTuple):
+    """A continuous curve, and the times at which each of its ramps starts and ends."""
+
+    curve: PPoly
+    starts: Array
+    ends: Array
+
+
+def jump_times(curve: PPoly) -> Array:
+    steps = np.abs(curve.c[-1, 1:] - piece_ends(curve)[:-1])
+    least = _LEAST_JUMP * np.ptp(curve.c[-1]) + _ROUNDING * np.abs(curve.c[-1]).max()
+    return curve.x[1:-1][steps > least]
+
+
+def ramped(curve: PPoly, times: Array, span: float) -> Ramps:
+    """The curve with a steep ramp just before each of these times, then its new value up to it.
+
+    So the instant itself has the value after the jump, even if its time is a little off.
+    """
+    times = np.unique(times[(times > curve.x[0]) & (times <= curve.x[-1])])
+    room = np.diff(times, prepend=curve.x[0]) / 4
+    least = _RAMP_ULPS * np.spacing(np.abs(times))
+    widths = np.minimum(np.maximum(_RAMP_SHARE * span, least), room)
+    times, widths = times[room > least / 8], widths[room > least / 8]
+    starts, ends = times - 2 * widths, times - widths
+    if not len(times):
+        return Ramps(curve, starts, ends)
+
+    coming = np.minimum(np.searchsorted(times, curve.x, side="right"), len(times) - 1)
+    is_covered = (curve.x >= starts[coming]) & (curve.x < times[coming])
+    breaks = np.unique(np.concatenate([curve.x[~is_covered], starts, ends, times]))
+    coefficients = expanded_at(curve, breaks[:-1])
+    ramps, before, after = np.searchsorted(breaks, starts), curve(starts), curve(times)
+    coefficients[:, np.concatenate([ramps, ramps + 1])] = 0
+    coefficients[-2, ramps] = (after - before) / (ends - starts)
+    coefficients[-1, ramps], coefficients[-1, ramps + 1] = before, after
+    return Ramps(PPoly.construct_fast(coefficients, breaks), starts, ends)
+
+
+def up_to(curve: PPoly, start: float, end: float) -> PPoly:
+    """`cropped`, but a jump at the new end stays, as a last piece of no width."""
+    part = cropped(curve, start, end)
+    if end >= curve.x[-1] or end not in curve.x or end not in jump_times(curve):
+        return part
+    last = np.zeros((len(part.c), 1))
+    last[-1] = curve(end)
+    return PPoly.construct_fast(np.hstack([part.c, last]), np.append(part.x, end))

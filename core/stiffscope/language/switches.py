@@ -1,0 +1,91 @@
+"""A tape on which every switch is frozen, so that what a solver sees is smooth.
+
+Each `abs`, `min`, comparison and so on is written with `heaviside`, `sign` or `floor`. Those then
+read their value, the *branch*, from a constant. Their argument is the *guard*, which shows when the
+branch must change.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from stiffscope.language.tape import Step, Tape
+
+_SWITCHES = ("heaviside", "sign", "floor")
+_IN_SWITCHES = {
+    ">=": "heaviside(a - b)",
+    "<=": "heaviside(b - a)",
+    "<": "1 - heaviside(a - b)",
+    ">": "1 - heaviside(b - a)",
+    "==": "sign(a - b) == 0",
+    "!=": "sign(a - b) != 0",
+    "not": "sign(a) == 0",
+    "and": "if(a, b != 0, 0)",
+    "or": "if(a, 1, b != 0)",
+    "abs": "if(heaviside(a), a, -a)",
+    "min": "if(heaviside(b - a), a, b)",
+    "max": "if(heaviside(a - b), a, b)",
+    "ceil": "-floor(-a)",
+    "mod": "a - b*floor(a/b)",
+}
+_SMALLEST = math.ulp(0.0)
+
+
+class Switch(NamedTuple):
+    operation: str
+    guard: int  # a slot
+    line: int
+
+    def band(self, branch: float) -> tuple[float, float]:
+        """The least and the greatest guard that give this branch."""
+        if not math.isfinite(branch):
+            return branch, branch
+        if self.operation == "floor":
+            return branch, max(math.nextafter(branch + 1, -math.inf), branch)
+        if self.operation == "heaviside":
+            return (0.0, math.inf) if branch else (-math.inf, -_SMALLEST)
+        return {1: (_SMALLEST, math.inf), 0: (0.0, 0.0), -1: (-math.inf, -_SMALLEST)}[int(branch)]
+
+
+class FrozenTape(Tape):
+    """The branch of switch k is the constant `first_branch` + k."""
+
+    def __init__(self, first_branch: int) -> None:
+        super().__init__()
+        self.first_branch = first_branch
+        self.switches: list[Switch] = []
+        self._branches: dict[tuple[str, int], int] = {}
+
+    def copy_from(self, tape: Tape, outputs: Sequence[int]) -> list[int]:
+        """Add what these slots of an ordinary tape need, and return their new slots."""
+        slots: dict[int, int] = {}
+        for slot in tape.needed_for(outputs):
+            step = tape.steps[slot]
+            if step.arguments:
+                arguments = [slots[argument] for argument in step.arguments]
+                slots[slot] = self.apply(step.operation, arguments, tape.lines[slot])
+            else:
+                slots[slot] = self.add(step)
+        return [slots[slot] for slot in outputs]
+
+    def apply(self, operation: str, arguments: Sequence[int], line: int = 0) -> int:
+        first = arguments[0]
+        if not any(self.moves[slot] for slot in arguments):
+            return super().apply(operation, arguments, line)
+        if operation in _SWITCHES:
+            return self._branch(operation, first, line)
+        if operation in _IN_SWITCHES:
+            return self.formula(_IN_SWITCHES[operation], {"a": first, "b": arguments[-1]}, line)
+        if operation == "if" and self.moves[first]:
+            arguments = [self._branch("sign", first, line), *arguments[1:]]
+        elif operation == "atan2":
+            operation = "angle on side"
+            arguments = [*arguments, self.apply("heaviside", [first], line)]
+        return super().apply(operation, arguments, line)
+
+    def _branch(self, operation: str, guard: int, line: int) -> int:
+        if (operation, guard) not in self._branches:
+            index = self.first_branch + len(self.switches)
+            self._branches[operation, guard] = self.add(Step("constant", value=index), line)
+            self.switches.append(Switch(operation, guard, line))
+        return self._branches[operation, guard]

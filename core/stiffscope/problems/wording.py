@@ -1,0 +1,56 @@
+"""A model's text, kept so that it can be written again with other settings."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stiffscope.errors import StiffscopeError
+from stiffscope.language.equations import Equations
+from stiffscope.language.statements import Statement
+from stiffscope.solving.program import program_of
+
+
+class Editable(NamedTuple):
+    """Lines that hold settings. Each part is the name of a setting, or "", and its source."""
+
+    parts: tuple[tuple[str, str], ...]
+    comments: tuple[str, ...]
+    height: int
+
+    def written(self, settings: Mapping[str, str]) -> str:
+        parts = (f"{n} = {settings[n]}" if n in settings else text for n, text in self.parts)
+        comments = "  ".join(self.comments)
+        if comments and not comments.startswith("#"):
+            comments = f"# {comments}"
+        # Blank lines stand in for continued ones, so that line numbers stay.
+        return "  ".join(filter(None, ["; ".join(parts), comments])) + "\n" * (self.height - 1)
+
+
+@dataclass(frozen=True)
+class Wording:
+    """`span` is the statement of the time span, for as long as that follows from constants."""
+
+    lines: tuple[str | Editable, ...] = ()
+    span: Statement | None = None
+
+    def text(self, settings: Mapping[str, str]) -> str:
+        own = {name: text for name, text in settings.items() if name != "t" or not self.span}
+        return "\n".join(
+            line if isinstance(line, str) else line.written(own) for line in self.lines
+        )
+
+    def span_constants(self, equations: Equations) -> list[str]:
+        """The parameters that the time span follows from."""
+        if self.span is None:
+            return []
+        routine = program_of(equations).constant([self.span.left, self.span.expression], 0)
+        return [equations.parameters[i] for i in routine.constants]
+
+    def span_at(self, equations: Equations, values: Mapping[str, float]) -> tuple[float, float]:
+        assert self.span
+        routine = program_of(equations).constant([self.span.left, self.span.expression], 0)
+        start, end = routine.bind([values[name] for name in equations.parameters])(0.0, [])
+        if not math.isfinite(end - start):
+            raise StiffscopeError("The ends of the time span must be finite numbers.")
+        return start, end

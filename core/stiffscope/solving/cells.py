@@ -1,0 +1,84 @@
+"""Short intervals of time, and bounds on the states within them."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from stiffscope.arrays import Array
+from stiffscope.language.intervals import Interval
+
+# Near t = 0 floats are far finer than anything worth resolving. This is a share of the span.
+FINEST_SHARE = 1e-20
+_FINEST_ULPS = 4
+
+
+class Cells(NamedTuple):
+    """In order of time. None of them crosses a step of the solver."""
+
+    left: Array
+    right: Array
+
+    @classmethod
+    def between(cls, edges: Array) -> "Cells":
+        return cls(edges[:-1], edges[1:])
+
+    @property
+    def size(self) -> int:
+        return len(self.left)
+
+    @property
+    def width(self) -> Array:
+        return self.right - self.left
+
+    @property
+    def middle(self) -> Array:
+        return self.left + self.width / 2
+
+    def only(self, chosen: slice | np.ndarray) -> "Cells":
+        return Cells(self.left[chosen], self.right[chosen])
+
+    def divisible(self, span: float) -> np.ndarray:
+        ulps = np.spacing(np.abs(self.middle))
+        return self.width > np.maximum(_FINEST_ULPS * ulps, FINEST_SHARE * span)
+
+    def split(self, parts: int) -> "Cells":
+        edges = self.left[:, None] + self.width[:, None] * (np.arange(parts + 1) / parts)
+        edges[:, -1] = self.right
+        return Cells(edges[:, :-1].ravel(), edges[:, 1:].ravel())
+
+
+class Path:
+    """Some of the states along a stretch. Without states, it needs no stretch."""
+
+    def __init__(self, curve: PPoly | None, states: Sequence[int]) -> None:
+        self._states = list(states)
+        if self._states:
+            assert curve is not None
+            self._count = curve.c.shape[2]
+            self._curve = PPoly.construct_fast(curve.c.take(self._states, axis=2), curve.x)
+
+    def at(self, times: Array | float) -> dict[int, Array]:
+        return dict(zip(self._states, self._curve(times).T, strict=True)) if self._states else {}
+
+    def floats_at(self, time: float) -> dict[int, float]:
+        values = self._curve(time).tolist() if self._states else []
+        return dict(zip(self._states, values, strict=True))
+
+    def bounds(self, cells: Cells) -> dict[int, Interval]:
+        """On state i, and as state n + i on its slope, from the Taylor series at the middle."""
+        if not self._states:
+            return {}
+        middle, radius = cells.middle, cells.width[:, None] / 2
+        derivatives = [self._curve(middle, order) for order in range(len(self._curve.c))]
+        bounds = {}
+        for offset, (centre, *higher) in ((0, derivatives), (self._count, derivatives[1:])):
+            terms = (np.abs(d) * radius**k / math.factorial(k) for k, d in enumerate(higher, 1))
+            reach = sum(terms)
+            for i, low, high in zip(
+                self._states, (centre - reach).T, (centre + reach).T, strict=True
+            ):
+                bounds[offset + i] = low, high
+        return bounds

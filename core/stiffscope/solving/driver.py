@@ -1,0 +1,343 @@
+"""One solve: smooth stretches, with a restart at every switch and event.
+
+The engine integrates ahead with all switches frozen. The stretch is then cut at the first place
+where a switch changes, a pulse was missed, or a state needs a finer tolerance.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from stiffscope.arrays import Array
+from stiffscope.curves import cropped, is_distinct, node_values
+from stiffscope.errors import SolveError
+from stiffscope.notes import Note
+from stiffscope.solving.dynamics import Arrival, Dynamics, Noise
+from stiffscope.solving.engine import OUT_OF_STEPS, Stretch, Task
+from stiffscope.solving.progress import Progress
+from stiffscope.solving.sizes import NoiseMatters, Sizes, may_have_lost
+from stiffscope.solving.solution import Assembly, Solution
+
+DEFAULT_RTOL = 1e-10
+# The budget of one stretch. A large model gets fewer steps, which also bounds their memory.
+MAX_STEPS = 250_000
+MAX_OPERATIONS = 50_000_000
+_OPERATIONS_PER_STATE = 25
+_STRETCHES_IN_BUDGET = 4
+_STEPS_PER_TRY = 10  # so that tries which take no step also end
+_STEPS_TO_FOLLOW = 20_000  # that may go into following a state which may not even matter
+
+# Where a guard may end the stretch, steps beyond it are wasted, and a restart costs about 50.
+_FEWEST_AHEAD, _AHEAD_FACTOR = 150, 1.4
+_ROUGH_RTOL = 1e-5
+_ROUGH_TIMES = np.union1d(np.linspace(0, 1, 100), np.geomspace(1e-9, 1, 50))[1:]
+# No step can be more exact across a hidden switch, or for a state that is rounding noise.
+_LOOSE_RTOL = 1e-9
+# For how long that holds after a failure; and after how many it holds for good.
+_LOOSE_SHARE, _LOOSE_ULPS = 1e-9, 1000
+_MAX_STUMBLES = 200
+# Over a solve, errors add up to this many times the tolerance of one step.
+_NOISE_FACTOR = 100
+_UNBOUNDED = 1e12
+_INSTANT = 1e-17  # of the span
+# A function of t is as noisy as t is coarse. This is the tolerance that allows for, per ulp / span.
+_TIME_NOISE = 3
+_WORTH_A_WARNING = 1e-5
+
+# The second solve of an opaque model. The ratio is no simple fraction, so that steps do not align.
+_CHECK_RATIO = 2.3
+_CHECK_TIMES = 2000
+_DISAGREEMENT = 1e6  # times the tolerance, of a state's size
+_TIMING_SLACK = 1e4  # times the tolerance, of the span
+
+
+class Earlier(NamedTuple):
+    """Of the run that a solve continues: its last state, how large each got, and its last step."""
+
+    state: Array
+    sizes: Array
+    step: float
+
+
+def integrate(
+    make: Callable[[], Dynamics],
+    start: float,
+    end: float,
+    rtol: float,
+    resumed: Earlier | None = None,
+) -> Solution:
+    """Solve from the initial values, or from the state at which an earlier run ended."""
+    hasty = _Driver(make(), start, end, rtol, thorough=False)
+    try:
+        return hasty.run(resumed)
+    except NoiseMatters:
+        pass
+    except SolveError:
+        if not hasty.has_lost:
+            raise
+    return _Driver(make(), start, end, rtol, thorough=True).run(resumed)
+
+
+class _Driver:
+    def __init__(
+        self, dynamics: Dynamics, start: float, end: float, rtol: float, *, thorough: bool
+    ) -> None:
+        self._dynamics, self._start, self._end, self._span = dynamics, start, end, end - start
+        self._rtol, self._thorough = rtol, thorough
+        self._loose_until, self._stumbles = -math.inf, 0
+        self._max_step = min(dynamics.step_share * self._span, dynamics.max_step)
+        self._sizes = Sizes(dynamics, end, self._span, thorough=thorough)
+        self._assembly, self._progress = Assembly(start, self._span), Progress(start, end)
+        self._notes: dict[str, Note] = {}
+        self._pulses: list[float] = []
+        self._recent_steps = deque([0], maxlen=4)
+        self._last_step = 0.0
+        self.has_lost = False
+
+    @np.errstate(all="ignore")
+    def run(self, resumed: Earlier | None) -> Solution:
+        dynamics, t = self._dynamics, self._start
+        initial = resumed.state if resumed else dynamics.initial()
+        arrival = dynamics.begin(t, initial, resumed=bool(resumed))
+        y = self._first = arrival.state
+        cost = max(dynamics.right_hand_side().cost, _OPERATIONS_PER_STATE * len(y))
+        self._steps_per_stretch = min(MAX_STEPS, MAX_OPERATIONS // cost)
+        self._steps_left = _STRETCHES_IN_BUDGET * self._steps_per_stretch
+        self._allow_for_coarse_time()
+        if resumed:
+            self._sizes.expect(resumed.sizes, np.zeros_like(y))
+            self._last_step = resumed.step
+        else:
+            self._sizes.expect(self._rough_sizes(y), y)
+        while t < self._end:
+            t, y = self._advance(t, y)
+        return self._assembly.finished(self._end, y, self._all_notes())
+
+    def _allow_for_coarse_time(self) -> None:
+        coarseness = math.ulp(max(abs(self._start), abs(self._end))) / self._span
+        if self._dynamics.uses_time and _TIME_NOISE * coarseness > self._rtol:
+            self._rtol, self._loose_until = _TIME_NOISE * coarseness, math.inf
+        if coarseness > _WORTH_A_WARNING / _NOISE_FACTOR:
+            self._note(
+                "time",
+                f"Near t = {self._end:g}, floats resolve only {coarseness:.0e} of the span, which "
+                "limits the accuracy. Count time from the start of the span.",
+            )
+
+    def _rough_sizes(self, y: Array) -> Array:
+        """How large the states get before the first stop, or zeros if that cannot be told."""
+        dynamics, start = self._dynamics, self._start
+        stop = dynamics.next_stop(start, self._end)
+        if dynamics.has_guards or not is_distinct(start, stop, self._span):
+            return np.zeros_like(y)
+        given = np.abs(y)
+        guess = np.where(given > 0, given, min(given[given > 0], default=1.0))
+        atol = np.maximum(_ROUGH_RTOL**2.4 * guess, 1e-290)
+        steps = self._steps_per_stretch // 10
+        task = Task(start, stop, y, max(_ROUGH_RTOL, self._rtol), atol, self._span / 50, steps)
+        dynamics.enter(start, stop, Noise(_ROUGH_RTOL, _NOISE_FACTOR * atol))
+        rough = dynamics.engine().sampled(
+            task, np.minimum(start + (stop - start) * _ROUGH_TIMES, stop)
+        )
+        return np.zeros_like(y) if rough is None else np.abs(rough).max(axis=0)
+
+    def _advance(self, t: float, y: Array) -> tuple[float, Array]:
+        """Try one stretch. If it does not stand, the same time comes back, with new settings."""
+        dynamics, sizes = self._dynamics, self._sizes
+        self._pulses = [time for time in self._pulses if is_distinct(t, time, self._span)]
+        stop = min([dynamics.next_stop(t, self._end), *self._pulses])
+        if is_loose := t < self._loose_until:
+            stop = min(stop, self._loose_until)
+        scales = sizes.typical(y) if is_loose else sizes.scales(y)
+        task = self._task(
+            t, stop, y, max(self._rtol, _LOOSE_RTOL) if is_loose else self._rtol, scales
+        )
+        dynamics.enter(t, stop, Noise(_NOISE_FACTOR * task.rtol, _NOISE_FACTOR * task.atol))
+        if stop - t <= 2 * math.ulp(t):
+            self._assembly.skip_to(stop)
+            return stop, self._arrive(stop, y, has_moved=True)
+
+        stretch = self._integrated(task)
+        curve, change = stretch.curve, None
+        if curve is not None and (change := dynamics.first_change(curve)) is not None:
+            curve = cropped(curve, t, change)
+        has_failed = change is None and bool(stretch.failure) and not self._may_pause(task, stretch)
+        if curve is None or (has_failed and stretch.failure == OUT_OF_STEPS):
+            if has_failed:
+                self._loosen_or_raise(task, stretch)
+            return t, y
+
+        good_until = self._good_until(curve, scales, may_follow=not is_loose)
+        if has_failed and good_until == curve.x[-1] and not self._loosen_or_raise(task, stretch):
+            return t, y
+        if good_until <= t:
+            return t, y
+        curve = cropped(curve, t, good_until)
+        if dynamics.is_opaque and self._is_contradicted(task, curve):
+            return t, y
+        return self._accept(curve, task, scales, is_guarded=good_until == change)
+
+    def _good_until(self, curve: PPoly, scales: Array, *, may_follow: bool) -> float:
+        """Up to when a stretch stands. What was learned from the rest is kept for the next try."""
+        sizes, start = self._sizes, curve.x[0]
+        peaks = np.maximum(sizes.peaks, np.abs(curve.c[-1]).max(axis=0))
+        missed = self._dynamics.hidden_times(curve, peaks)
+        if missed := [time for time in missed if is_distinct(start, time, self._span)]:
+            self._pulses = sorted({*self._pulses, *missed})
+            last_good = curve.x[max(np.searchsorted(curve.x, missed[0]) - 1, 0)]
+            if last_good == start:
+                return start
+            curve = cropped(curve, start, last_good)
+        if sizes.resize(curve):
+            return start
+        sinks_at = sizes.follow(curve, scales) if may_follow else None
+        return curve.x[-1] if sinks_at is None else sinks_at
+
+    def _step_limit(self) -> int:
+        limit = max(min(self._steps_per_stretch, self._steps_left), 1)
+        is_optional = self._sizes.followed.any() and not self._thorough
+        return min(limit, _STEPS_TO_FOLLOW) if is_optional else limit
+
+    def _task(self, t: float, stop: float, y: Array, rtol: float, scales: Array) -> Task:
+        if self._steps_left <= 0:
+            raise SolveError(f"{OUT_OF_STEPS} near t = {t:.6g}.")
+        steps = self._step_limit()
+        if self._dynamics.has_guards:
+            steps = min(steps, max(_FEWEST_AHEAD, int(_AHEAD_FACTOR * max(self._recent_steps))))
+        # From a tiny first step on a slow stretch, LSODA may never notice that it is stiff.
+        first_step = min(self._last_step, (stop - t) / 10, self._span / 1000, self._max_step)
+        return Task(t, stop, y, rtol, rtol * scales, self._max_step, steps, first_step)
+
+    def _integrated(self, task: Task) -> Stretch:
+        stretch = self._dynamics.engine().dense(task)
+        if (
+            stretch.failure not in ("", OUT_OF_STEPS)
+            and task.first_step
+            and (stretch.curve is None or len(stretch.curve.x) < 3)
+        ):
+            stretch = self._dynamics.engine(plain=True).dense(task._replace(first_step=0.0))
+        self._steps_left -= stretch.steps + _STEPS_PER_TRY
+        return stretch
+
+    def _may_pause(self, task: Task, stretch: Stretch) -> bool:
+        """Whether the engine only ran out of the few steps that it may take ahead of a guard."""
+        if stretch.failure != OUT_OF_STEPS or task.max_steps >= self._step_limit():
+            return False
+        self._recent_steps.append(2 * task.max_steps)
+        return True
+
+    def _loosen_or_raise(self, task: Task, stretch: Stretch) -> bool:
+        """Ease the tolerances after a failure. Return whether the part before it stands."""
+        t, y = task.start, task.initial
+        if stretch.curve is not None:
+            self._dynamics.check_domain(stretch.curve)
+            t, y = stretch.curve.x[-1], stretch.curve(stretch.curve.x[-1])
+            self.has_lost |= may_have_lost(node_values(stretch.curve))
+        self._last_step, is_out_of_steps = 0.0, stretch.failure == OUT_OF_STEPS
+        if task.start >= self._loose_until:
+            if self._sizes.followed.any() and (is_out_of_steps or stretch.curve is None):
+                self._sizes.give_up_following()
+                return False
+            self._stumbles += 1
+            if is_out_of_steps or self._stumbles > _MAX_STUMBLES:
+                self._loose_until = math.inf
+                return False
+            # Perhaps a hidden switch, after which the tolerances can be tight again.
+            self._loose_until = t + max(_LOOSE_SHARE * self._span, _LOOSE_ULPS * math.ulp(t))
+            return True
+        cause, largest = stretch.failure, int(np.argmax(np.abs(y)))
+        if abs(y[largest]) > _UNBOUNDED * (np.abs(self._first).max() or 1):
+            cause = f"`{self._dynamics.names[largest]}` grows without bound"
+        raise SolveError(f"{cause} near t = {t:.6g}.")
+
+    def _is_contradicted(self, task: Task, curve: PPoly) -> bool:
+        """Solve the stretch again with shorter steps. At the first disagreement, keep to those."""
+        if "steps" in self._notes:
+            return False
+        times = np.linspace(curve.x[0], curve.x[-1], _CHECK_TIMES)[1:]
+        shorter = task.max_step / _CHECK_RATIO
+        again = task._replace(max_step=shorter, first_step=0.0, max_steps=3 * task.max_steps)
+        second, first = self._dynamics.engine().sampled(again, times), curve(times)
+        if second is None:
+            return False
+        size = (
+            np.maximum(np.abs(curve.c[-1]).max(axis=0), self._sizes.peaks) + task.atol / task.rtol
+        )
+        timing = _TIMING_SLACK * self._span * np.abs(curve(times, 1))
+        differs = (
+            np.abs(second - first)
+            > min(task.rtol, 1e-8) * _DISAGREEMENT * size + task.rtol * timing
+        )
+        if not differs.any():
+            return False
+        row, column = np.argwhere(differs)[0]
+        self._note(
+            "steps",
+            f"Two solves with different step limits disagree on `{self._dynamics.names[column]}` "
+            f"from t = {times[row]:.6g}. If the function has pulses or switches, give their times "
+            "as `breakpoints=`, or a `max_step=` below the shortest. If not, the solution may be "
+            "chaotic.",
+        )
+        self._max_step = shorter
+        return True
+
+    def _accept(
+        self, curve: PPoly, task: Task, scales: Array, *, is_guarded: bool
+    ) -> tuple[float, Array]:
+        self._dynamics.check_domain(curve)
+        self._sizes.accept(curve, scales)
+        self.has_lost |= bool(self._sizes.lost.any())
+        self._assembly.add(curve)
+        t = float(curve.x[-1])
+        y = curve(t)
+        self._recent_steps.append(len(curve.x))
+        if len(curve.x) > 2:
+            self._last_step = float(np.diff(curve.x[-4:]).max())
+        excursion = np.abs(node_values(curve) - task.initial).max(axis=0)
+        noise = _NOISE_FACTOR * (task.rtol * self._sizes.peaks + task.atol)
+        is_instant = t - task.start < _INSTANT * self._span
+        has_moved = not is_guarded or (bool((excursion > noise).any()) and not is_instant)
+        return t, self._arrive(t, y, has_moved=has_moved)
+
+    def _arrive(self, t: float, y: Array, *, has_moved: bool) -> Array:
+        arrival: Arrival = self._dynamics.arrive(t, y)
+        if t < self._end:
+            self._progress.record(t, arrival, has_moved=has_moved)
+        if arrival.events:
+            self._sizes.after_event(y, arrival.state, magnifies=arrival.magnifies)
+        if arrival.events or arrival.switches:
+            self._assembly.mark(is_event=bool(arrival.events))
+        if arrival.unsure:
+            if self._sizes.lost.any() and not self._thorough:
+                raise NoiseMatters
+            self._note(
+                "unsure",
+                f"Near t = {t:.6g}, the switch on line {arrival.unsure} reaches its threshold only "
+                "within the solver's error, so it may have been thrown wrongly. "
+                "Move the threshold off the value that the solution settles to.",
+            )
+        return arrival.state
+
+    def _note(self, key: str, text: str) -> None:
+        self._notes.setdefault(key, Note(text, "solving"))
+
+    def _all_notes(self) -> tuple[Note, ...]:
+        if self._sizes.ruined.any():
+            names = ", ".join(
+                f"`{n}`" for n in np.array(self._dynamics.names)[self._sizes.ruined][:4]
+            )
+            self._note(
+                "noise",
+                f"{names} comes closer to zero, or to a rest value, than floats can follow, and "
+                "that distance matters later. What follows may be wrong. Solve for the logarithm "
+                "of the distance instead.",
+            )
+        if line := self._dynamics.unsearched_line:
+            self._note(
+                "search", f"A brief change of the switch on line {line} cannot be ruled out."
+            )
+        return tuple(self._notes.values())

@@ -1,0 +1,107 @@
+"""Which events are due at an instant, and what they do."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stiffscope.arrays import Array
+from stiffscope.errors import SolveError
+from stiffscope.solving import taped
+from stiffscope.solving.branches import Branches
+from stiffscope.solving.program import Program
+from stiffscope.solving.schedule import Schedule
+
+_MAX_CASCADE = 1000  # events at one instant
+_SAME_INSTANT_ULPS = 16
+_MAGNIFIED = 1e4  # An event may multiply the noise in a state by this much unremarked.
+
+
+class Fired(NamedTuple):
+    """The states after the events, their lines, and whether one made much of a state's noise."""
+
+    state: Array
+    lines: tuple[int, ...]
+    magnifies: bool
+
+
+class Events:
+    def __init__(self, program: Program, parameters: Sequence[float], branches: Branches) -> None:
+        self._program, self._parameters, self._branches = program, parameters, branches
+        self._events, self._initial_time = program.equations.events, program.equations.initial_time
+        self._schedules = [
+            Schedule(event, taped.evaluate(terms, 0.0, [], parameters), self._initial_time)
+            for event, terms in zip(self._events, program.terms, strict=True)
+        ]
+        self._last_fired: dict[int, float] = {}
+
+    def next_after(self, t: float) -> float:
+        return min((schedule.next_after(t) for schedule in self._schedules), default=math.inf)
+
+    def turned_true(
+        self, t: float, y: Array, before: Sequence[float], after: Sequence[float]
+    ) -> list[int]:
+        """The `when` events that a change of branches sets off."""
+        turned = self._rising(t, y, before, after)
+        if not self._program.whens or not self._program.equalities or t == self._initial_time:
+            return turned
+        # An `==` may hold only in passing, between two floats.
+        passing, first = list(after), len(self._parameters)
+        instant = _SAME_INSTANT_ULPS * math.ulp(t)
+        for k in self._program.equalities:
+            guard = self._program.each_guard[k][0].bind(after)
+            early, late = (guard(t + shift, y.tolist())[0] for shift in (-instant, instant))
+            if before[first + k] * after[first + k] < 0 or early * late < 0:
+                passing[first + k] = 0.0
+        turned = sorted({*turned, *self._rising(t, y, before, passing)})
+        return [i for i in turned if t - self._last_fired.get(i, -math.inf) > 2 * instant]
+
+    def _rising(
+        self, t: float, y: Array, before: Sequence[float], after: Sequence[float]
+    ) -> list[int]:
+        conditions, whens = self._program.conditions, self._program.whens
+        if not whens:
+            return []
+        was, now = (conditions.bind(constants)(t, y.tolist()) for constants in (before, after))
+        for i, value in zip(whens, now, strict=True):
+            if math.isnan(value):
+                line = self._events[i].line
+                raise SolveError(f"the condition on line {line} is undefined near t = {t:.6g}.")
+        return [i for i, old, new in zip(whens, was, now, strict=True) if new and not old]
+
+    def run(self, t: float, y: Array, turned: Sequence[int], noise: Array) -> Fired:
+        """In the order written. Each sees what those before it did, and may set off others."""
+        self._last_fired |= dict.fromkeys(turned, t)
+        timed = Counter({i: schedule.count_at(t) for i, schedule in enumerate(self._schedules)})
+        due, branches = timed + Counter(turned), self._branches
+        lines, magnifies = list[int](), False
+        while due:
+            index = min(due)
+            due -= Counter([index])
+            lines.append(self._events[index].line)
+            if len(lines) > _MAX_CASCADE:
+                raise SolveError(
+                    f"the event on line {lines[-1]} sets off events without end at t = {t:.6g}."
+                )
+            y, is_magnified = self._assigned(index, t, y, noise)
+            magnifies |= is_magnified
+            before = branches.constants
+            branches.constants = branches.updated(t, y, before)
+            due |= Counter(self._rising(t, y, before, branches.constants))
+        return Fired(y, tuple(lines), magnifies)
+
+    def _assigned(self, index: int, t: float, y: Array, noise: Array) -> tuple[Array, bool]:
+        routine, states = self._program.assignments[index], self._program.equations.states
+        targets = [states.index(name) for name, _ in self._events[index].assignments]
+        function = routine.bind(self._parameters)
+        values = function(t, y.tolist())
+        if not all(map(math.isfinite, values)):  # perhaps a root of noise below zero
+            cleaned = np.where(np.abs(y) <= noise, np.abs(y), y)
+            values = taped.evaluate(routine, t, cleaned.tolist(), self._parameters)
+        shifted = function(t, (y + noise * (np.abs(y) < _MAGNIFIED * noise)).tolist())
+        is_tame = np.abs(np.subtract(shifted, values)) <= _MAGNIFIED * noise[targets]
+        after = y.copy()
+        after[targets] = values
+        return after, not is_tame.all()

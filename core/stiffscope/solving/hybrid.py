@@ -1,0 +1,175 @@
+"""A model text in the course of a solve: its switches, and its events."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from stiffscope.arrays import Array
+from stiffscope.solving import taped
+from stiffscope.solving.branches import Branches
+from stiffscope.solving.bumps import missed_times
+from stiffscope.solving.cells import Cells
+from stiffscope.solving.dynamics import Arrival, Dynamics, Noise
+from stiffscope.solving.engine import Engine, RightHandSide, Undefined
+from stiffscope.solving.firing import Events
+from stiffscope.solving.lsoda import Lsoda
+from stiffscope.solving.program import Program
+from stiffscope.solving.rebounds import Rebounds
+
+_MAX_PASSED = 1000
+# Without a clock, the states themselves carry a pulse, and only a long step can skip it.
+_LONG_STEP = 1 / 300
+# A switch is unsure if noise could move it by this share of the span.
+_UNSURE_SHARE = 1e-2
+# A switch is a mere kink if the slopes on both sides move no state further apart than this many
+# times its noise, over the whole span.
+_KINK = 1e3
+
+
+class HybridDynamics(Dynamics):
+    def __init__(self, program: Program, parameters: Sequence[float], span: float) -> None:
+        equations = program.equations
+        self.names, self.uses_time = equations.states, program.slopes.uses_time
+        self._program, self._parameters, self._span = program, list(parameters), span
+        self._branches = Branches(program, parameters)
+        self.has_guards = bool(self._branches.on_states)
+        self._events = Events(program, self._parameters, self._branches)
+        self._rebounds = Rebounds(span)
+        self._noise = Noise(0.0, np.zeros(len(self.names)))
+        self._start = equations.initial_time
+        # Changes on this stretch that neither steer nor fire: when, and the constants after.
+        self._passed: list[tuple[float, list[float]]] = []
+
+    @property
+    def unsearched_line(self) -> int:  # type: ignore[override]
+        return self._branches.unsearched_line
+
+    def initial(self) -> Array:
+        start = self._program.equations.initial_time
+        return np.array(taped.evaluate(self._program.initial, start, [], self._parameters))
+
+    def right_hand_side(self) -> RightHandSide:
+        return taped.right_hand_side(self._program, self._branches.constants)
+
+    def engine(self, *, plain: bool = False) -> Engine:
+        return Lsoda(self.right_hand_side())
+
+    def begin(self, t: float, y: Array, *, resumed: bool) -> Arrival:
+        self._start = t
+        self._branches.constants = self._branches.updated(t, y, self._branches.constants)
+        return Arrival(y) if resumed else self.arrive(t, y)
+
+    def next_stop(self, t: float, end: float) -> float:
+        return min(self._branches.next_by_time(t, end, self._span), self._events.next_after(t))
+
+    def enter(self, start: float, stop: float, noise: Noise) -> None:
+        self._start, self._noise, self._passed = start, noise, []
+
+    def first_change(self, curve: PPoly) -> float | None:
+        since, constants = self._start, self._branches.constants
+        while (time := self._branches.next_on(curve, since, constants, self._span)) is not None:
+            y = curve(time)
+            after = self._branches.updated(time, y, constants)
+            changed = self._branches.changed(constants, after)
+            if any(k in self._program.steering for k in changed) or time >= curve.x[-1]:
+                return time
+            if len(self._passed) > _MAX_PASSED or self._events.turned_true(
+                time, y, constants, after
+            ):
+                return time
+            self._passed.append((time, after))
+            since, constants = time, after
+        return None
+
+    def hidden_times(self, curve: PPoly, sizes: Array) -> Sequence[float]:
+        program, steps = self._program, Cells.between(curve.x)
+        if not program.has_clock:
+            steps = steps.only(steps.width > _LONG_STEP * self._span)
+        if not program.shaping.outputs or not steps.size:
+            return ()
+        constants = self._branches.constants
+        return missed_times(program.shaping, program.slopes, constants, curve, steps, sizes)
+
+    def check_domain(self, curve: PPoly) -> None:
+        if self._program.has_edges:
+            taped.check_roots(self._program, self._branches.constants, curve, self._noise)
+
+    def observed(self, t: float, y: Array) -> Array:
+        outputs = self._program.outputs.bind(self._parameters)(t, y.tolist())
+        return np.array(outputs + self._branches.holding(t, y, self._branches.constants), float)
+
+    def arrive(self, t: float, y: Array) -> Arrival:
+        branches, program = self._branches, self._program
+        entered = branches.constants
+        before = next((c for time, c in reversed(self._passed) if time < t), entered)
+        crossed = branches.constants = branches.updated(t, y, before)
+        history = [*(constants for _, constants in self._passed), crossed]
+        self._rebounds.check(t, {k for later in history for k in branches.changed(entered, later)})
+
+        turned = self._events.turned_true(t, y, before, crossed)
+        unsure = self._unsure(t, y, before, fires=bool(turned))
+        state, lines, magnifies = self._events.run(t, y, turned, self._noise.absolute)
+        if lines:
+            branches.drop_slack()
+            self._rebounds.forget()
+        if turned:
+            self._watch_rebounds(t, state, before, crossed, lines[0])
+        thrown = [k for k in branches.changed(entered, branches.constants) if k in program.steering]
+        switches = tuple(program.frozen.switches[k].line for k in thrown)
+        return Arrival(state, lines, switches, unsure, magnifies, bool(turned))
+
+    def _watch_rebounds(
+        self, t: float, y: Array, before: list[float], crossed: list[float], line: int
+    ) -> None:
+        branches, first = self._branches, len(self._parameters)
+        try:
+            slopes = self.right_hand_side().derivative(t, y)
+        except Undefined:
+            return
+        reset = branches.changed(crossed, branches.constants)
+        for k in set(branches.changed(before, crossed)).difference(reset):
+            with_rate = self._program.each_guard[k][1].bind(branches.constants)
+            value, rate = with_rate(t, [*y.tolist(), *slopes])
+            noise = self._guard_noise(k, t, y)
+            self._rebounds.fired(k, t, noise, line)
+            is_turned_back = rate * (crossed[first + k] - before[first + k]) < 0
+            if is_turned_back and abs(value) <= noise:
+                self._rebounds.sent_back(k, t, rate, line)
+
+    def _guard_noise(self, k: int, t: float, y: Array) -> float:
+        guard, noise = self._program.each_guard[k][0], self._noise.around(y)
+        boxes = dict(enumerate(zip(y - noise, y + noise, strict=True)))
+        low, high = guard.bounds((t, t), boxes, self._branches.constants)[guard.outputs[0]]
+        return float(high - low)
+
+    def _unsure(self, t: float, y: Array, before: list[float], *, fires: bool) -> int:
+        """The line of a switch that noise may have thrown. A kink is given slack instead."""
+        branches, program = self._branches, self._program
+        thrown = [
+            k for k in branches.changed(before, branches.constants) if k in branches.on_states
+        ]
+        if not thrown:
+            return 0
+        noise = self._noise.around(y)
+        try:
+            old, new = (
+                np.array(taped.right_hand_side(program, constants).derivative(t, y))
+                for constants in (before, branches.constants)
+            )
+        except Undefined:
+            return 0
+        is_kink = not fires and (np.abs(new - old) * self._span <= _KINK * noise).all()
+        if not is_kink:  # What was a kink may be one no longer.
+            branches.drop_slack()
+        for k in thrown:
+            doubt = self._guard_noise(k, t, y)
+            _, rate = program.each_guard[k][1].bind(before)(t, [*y.tolist(), *old.tolist()])
+            if not _UNSURE_SHARE * self._span * abs(rate) < doubt < math.inf:
+                continue
+            if is_kink:
+                branches.slack[k] = doubt
+            elif t - self._start > _UNSURE_SHARE * self._span:
+                return program.frozen.switches[k].line
+        return 0
