@@ -18,8 +18,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A module may import from its own layer, and from those before it.
 LAYERS = {
     "core/stiffscope": (
-        "errors notes threads arrays text curves jumps metrics language solving problems "
-        "tables storage warping gp design surrogate analysis __init__"
+        "errors notes threads arrays text curves jumps metrics gp language solving problems "
+        "tables storage warping design surrogate analysis __init__"
     ),
     "dashboard/stiffscope_dashboard": (
         "formatting sources drawing computing plots lessons jobs store widgets export views "
@@ -55,6 +55,7 @@ print(*{name.split(".")[0] for name in sys.modules})
     assert not {"panel", "bokeh", "holoviews", "param", "panel_material_ui"} & set(loaded)
 
 
+@pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")

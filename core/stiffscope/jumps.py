@@ -15,6 +15,7 @@ _ROUNDING = 1e-13
 # tell ten million heights apart.
 _RAMP_SHARE = 1e-9
 _RAMP_ULPS = 64
+_BESIDE = 1e-8
 
 
 class Ramps(NamedTuple):
@@ -54,6 +55,16 @@ def ramped(curve: PPoly, times: Array, span: float) -> Ramps:
     coefficients[-2, ramps] = (after - before) / (ends - starts)
     coefficients[-1, ramps], coefficients[-1, ramps + 1] = before, after
     return Ramps(PPoly.construct_fast(coefficients, breaks), starts, ends)
+
+
+def snapped(times: Array, corners: Array, span: float) -> Array:
+    """Times that lie beside the corner of a ramp move onto it."""
+    if not len(corners) or not len(times):
+        return times
+    after = np.clip(np.searchsorted(corners, times), 1, len(corners) - 1)
+    is_nearer_before = times - corners[after - 1] < corners[after] - times
+    nearest = np.where(is_nearer_before, corners[after - 1], corners[after])
+    return np.where(np.abs(nearest - times) <= _BESIDE * span, nearest, times)
 
 
 def up_to(curve: PPoly, start: float, end: float) -> PPoly:

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-Topic = Literal["accuracy", "failure", "tolerance", "reading", "solving", "other"]
+Topic = Literal["accuracy", "failure", "tolerance", "reading", "solving", "coverage", "other"]
 
 
 class Note(str):

@@ -30,8 +30,8 @@ from stiffscope_dashboard.sources import Point, Source
 
 
 def _filled(source: Source, state: str | None, point: Point | None) -> tuple[str, dict[str, float]]:
-    centre = {parameter.name: parameter.centre for parameter in source.box.varied}
-    given = source.box.check_names(point)
+    coverage, given = source.coverage, source.box.check_names(point)
+    centre = coverage.kept_inside({p.name: p.centre for p in coverage.free.varied})
     return source.check_state(state), centre | {k: finite_number(v, k) for k, v in given.items()}
 
 

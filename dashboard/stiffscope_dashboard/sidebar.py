@@ -40,10 +40,10 @@ class Sidebar(pn.viewable.Viewer):
         self._ranges, self._constants = (
             pn.Column(sizing_mode="stretch_width", margin=0) for _ in range(2)
         )
-        state = select("State", "The variable to plot and learn.", [])
+        state = select("State", "The state or output to plot and learn.", [])
         seed = select("Seed", "Fixes the random choices, so that results repeat.", range(10))
         self._optional = {
-            "state": bound(state, store, "state", lambda: list(store.source.states)),
+            "state": bound(state, store, "state", lambda: list(store.source.signals)),
             "mu": bound(
                 select(
                     "μ, smoothness of the time map",

@@ -65,8 +65,14 @@ class Store(param.Parameterized):
 
     def adopt(self, source: Source, **others: object) -> None:
         """Change the problem, and keep whichever choices still apply to it."""
-        varied = {parameter.name: parameter for parameter in source.box.varied}
+        varied = {parameter.name: parameter for parameter in source.coverage.free.varied}
         before = self.source.box.parameters if self.source else {}
+        point = {
+            name: self.point[name]
+            if before.get(name) == parameter and name in self.point
+            else parameter.rounded(0.5)
+            for name, parameter in varied.items()
+        }
         # Cache keys hold this, and must not keep an upload alive.
         self.source_key = source if source.can_solve else uuid.uuid4()
         self.param.update(
@@ -74,16 +80,15 @@ class Store(param.Parameterized):
                 "source": source,
                 "origin": "",
                 "loaded": None,
-                "state": self.state if self.state in source.states else source.states[0],
-                "point": {
-                    name: self.point[name]
-                    if before.get(name) == parameter
-                    else parameter.rounded(0.5)
-                    for name, parameter in varied.items()
-                },
-                "pins": self.pins if before == source.box.parameters else [],
-                "against": self.against if self.against in source.states else "",
+                "state": self.state if self.state in source.signals else source.states[0],
+                "point": source.coverage.kept_inside(point),
+                "pins": self.pins if before == source.box.parameters and source.can_solve else [],
+                "against": self.against if self.against in source.signals else "",
                 "axis": self.axis if self.axis in varied else next(iter(varied), ""),
             }
             | others
         )
+
+    def move(self, name: str, value: float) -> None:
+        """Set one slider. In a sweep that does not fill its box, the others may have to follow."""
+        self.point = self.source.coverage.kept_inside(self.point | {name: value}, name)

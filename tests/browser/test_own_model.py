@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 import stiffscope as ss
 from driver import FIGURES, ROOT
 from stiffscope_dashboard.export.links import restore
+from wire import link
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -138,3 +139,25 @@ def test_a_large_upload_works_and_one_over_the_limit_is_refused_at_once(visit, t
     user.upload("Upload exports", tmp_path / "huge.csv")
     user.sees("larger than the limit of 100 MB")
     user.faults[:] = [fault for fault in user.faults if not fault.startswith("Upload error")]
+
+
+def test_events_are_typeset_and_drawn_as_jumps_and_outputs_can_be_shown(visit):
+    text = (
+        "# Doses\nf(u) = u/(1 + u)\nA' = if(t < 1, 0, -out)\nout = k*f(A)\nA(0) = 0\n"
+        "every 4 from 2: A = A + 3\nk = 0.5 .. 1\nt = 0 .. 9"
+    )
+    user = visit(link(ss.parse_problem(text), view="Solution"))
+
+    def upright_rises(layer):
+        t, x = np.array(layer["x"]), np.array(layer["y"])
+        return [np.ptp(x[np.abs(t - dose) < 1e-5]) for dose in (2, 6)]
+
+    assert upright_rises(user.chart("original")["layers"][0]) == pytest.approx([3, 3], rel=1e-3)
+    equations = user.page.get_by_role("group", name="Equations")
+    for word in ("otherwise", "every", "←"):
+        expect(equations).to_contain_text(word)
+    user.open("What if")
+    user.sees("Trained on 20 solves")
+    assert upright_rises(user.chart("what if")["layers"][2]) == pytest.approx([3, 3], rel=1e-3)
+    user.choose("State", "out")
+    assert max(user.chart("what if", lambda chart: "out" in chart["title"])["layers"][2]["y"]) < 1

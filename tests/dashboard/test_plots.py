@@ -40,7 +40,10 @@ def test_the_papers_views_work_for_every_built_in(name):
     state, varied = problem.states[0], problem.box.varied[0].name
     run, charts = run_at(problem, {}), solution(problem, state, 2, {}).charts
     t, x = charts["original"].layers[0].columns.values()
-    np.testing.assert_allclose(x, run.at(t, state), atol=0.01 * np.ptp(x))
+    # Beside a jump, every value in between is drawn too.
+    beside = run.at(np.minimum([t, t + 3e-9 * np.ptp(t) * (len(run._events) > 0)], t[-1]), state)
+    slack = 0.01 * np.ptp(x)
+    assert ((beside.min(axis=0) - slack <= x) & (x <= beside.max(axis=0) + slack)).all()
     rows, clock = surface_rows(problem, state, 1, [{}])
     np.testing.assert_allclose(
         rows[0, 0], run.at(clock.grid(rows.shape[2]), state), atol=0.01 * np.ptp(x)
@@ -132,7 +135,9 @@ def test_a_figure_is_freed_with_its_page():
 
 def test_typesetting_keeps_the_brackets_that_matter():
     problem = ss.parse_problem("x' = x - (lambda - x)*(-x)^2\nlambda = 1\nx(0) = 1\nt = 0 .. 1")
-    assert re.sub("<[^>]+>", "", equations_html(problem.system)) == "dxdt=x−(λ−x)(−x)2x(0)=1"
+    assert (
+        re.sub("<[^>]+>", "", equations_html(problem.system.equations)) == "dxdt=x−(λ−x)(−x)2x(0)=1"
+    )
 
 
 @pytest.mark.parametrize("name", LESSONS)

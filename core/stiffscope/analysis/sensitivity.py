@@ -1,6 +1,7 @@
 """What uncertain parameters do to a state: quantile bands and Sobol indices."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +12,9 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from stiffscope.arrays import Array, whole_number, within
-from stiffscope.errors import StiffscopeError
+from stiffscope.errors import AccuracyWarning, StiffscopeError
+from stiffscope.problems.coverage import spread_points
 from stiffscope.problems.parameters import Box, Parameter
-from stiffscope.surrogate.acquisition import spread_points
 from stiffscope.surrogate.surrogate import Surrogate, check_surrogate
 from stiffscope.threads import one_blas_thread
 from stiffscope.warping.prediction import read_curve
@@ -66,16 +67,22 @@ def _outputs(
     surrogate: Surrogate, state: str | None, times: Array, distributions: Mapping[str, Any] | None
 ) -> Callable[[Array], Array]:
     """A map from uniform samples (k, d) to values at `times` and features, (k, times + 4)."""
-    model, clock = surrogate._model(state), surrogate.clock
+    model, clock, coverage = surrogate._model(state), surrogate.clock, surrogate.coverage
+    for name in surrogate.box.check_names(distributions):
+        if name not in coverage.free.parameters or not coverage.is_product:
+            raise StiffscopeError(f"`{name}` can have no distribution. {' '.join(coverage.notes)}")
+    for note in coverage.notes:
+        warnings.warn(note, AccuracyWarning, stacklevel=4)
     axis, end = np.append(clock.checked(times), clock.span[1]), clock.span[1]
 
     def evaluate(uniform: Array) -> Array:
-        rows = []
-        for time, value in model.curves(_distributed(surrogate.box, uniform, distributions)):
+        rows = np.empty((len(uniform), len(times) + len(FEATURES)))
+        places = _distributed(surrogate.coverage.free, uniform, distributions)
+        for row, time, value in model.curves(places):
             sampled, inside = read_curve(axis, time, value), time < end
             t = clock.from_axis(np.append(time[inside], end))
-            rows.append(np.append(sampled[:-1], features(t, np.append(value[inside], sampled[-1]))))
-        return np.array(rows)
+            rows[row] = np.append(sampled[:-1], features(t, np.append(value[inside], sampled[-1])))
+        return rows
 
     return evaluate
 
@@ -159,7 +166,8 @@ def propagate(
     quantiles : sequence of floats from 0 to 1
     distributions : mapping, optional
         For a parameter, a `scipy.stats` distribution, which is cut off at its range. The others are
-        uniform on theirs, or log-uniform on a log range.
+        uniform on theirs, or log-uniform on a log range. Of a sweep that does not fill its box,
+        only what it sampled is drawn from, with a warning.
     samples : int
         Rounded up to a power of two.
     seed : int
@@ -177,7 +185,7 @@ def propagate(
     check_surrogate(surrogate, "propagate")
     seed = whole_number(seed, "seed", 0)
     grid, levels = _times(surrogate, times), within(quantiles, 0, 1, "quantile").ravel()
-    uniform = spread_points(surrogate.box.dimensions, _power_of_two(samples), seed)
+    uniform = surrogate.coverage.spread(_power_of_two(samples), seed)
     outputs = _outputs(surrogate, state, grid, distributions)(uniform)
     return _outcomes(np.quantile(outputs, levels, axis=0).T, grid, levels.tolist())
 
@@ -208,11 +216,14 @@ def sobol_indices(
     Raises
     ------
     StiffscopeError
-        As `propagate` does, and if no parameter varies.
+        As `propagate` does, and if no parameter varies, or a sweep did not vary them independently.
     """
     check_surrogate(surrogate, "sobol_indices")
     seed = whole_number(seed, "seed", 0)
-    names = [parameter.name for parameter in surrogate.box.varied]
+    names = [parameter.name for parameter in surrogate.coverage.free.varied]
+    if not surrogate.coverage.is_product:
+        cause = surrogate.coverage.notes[-1]
+        raise StiffscopeError(f"Sobol indices need parameters that vary independently. {cause}")
     if not names:
         raise StiffscopeError("Sobol indices need at least one parameter with a range.")
     grid, count = _times(surrogate, times), _power_of_two(samples)

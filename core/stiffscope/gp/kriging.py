@@ -7,30 +7,70 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from stiffscope.arrays import Array
+from stiffscope.gp.axes import Axes
 from stiffscope.gp.correlation import radial_correlation
 from stiffscope.gp.likelihood import (
-    NUGGET,
     cholesky,
     maximize,
     profile,
     profile_likelihood,
-    radial_gradient,
+    radial_pull,
 )
+from stiffscope.gp.spectral import SpectralKriging
 
 _SCALE_BOUNDS = (0.01, 100.0)
-_NUGGET_BOUNDS = (1e-14, 1e-4)
-# The search starts from the likeliest of these. More of them miss fewer optima, and take longer.
-_START_SCALES = (0.05, 0.15, 0.4, 1, 3)
+_MIN_NUGGET, MAX_NUGGET = 1e-14, 1e-4
+# The search starts from the likeliest of these multiples of the given scales, and these nuggets.
+_START_SCALES = (0.4, 1, 2.5)
 _START_NUGGETS = (1e-13, 1e-7)
+KINDS = ("radial", "spectral", "spectral with trend")
+MAX_BEND = 25.0
+_SHAPE_STEP = 1e-5
+
+
+class _Shape(NamedTuple):
+    """`prior` is a standard deviation, which keeps a few points from shaping an axis by chance.
+
+    A step of one `unit` changes the kernel about as much as a factor of e in a length scale.
+    """
+
+    low: float
+    high: float
+    prior: float
+    unit: float
+
+
+_SHAPES = {
+    "bends": _Shape(-MAX_BEND, MAX_BEND, 4.0, 2.0),
+    "pinches": _Shape(0.0, 8.0, 3.0, 1.0),
+    "centres": _Shape(0.0, 1.0, math.inf, 0.1),
+}
 
 
 class Hyperparameters(NamedTuple):
+    """`kind` is "radial" for a Matérn or Gaussian kernel with these length `scales`.
+
+    For "spectral" and "spectral with trend", `scales` are the ratios of `SpectralKriging`.
+    """
+
     nu: float
     scales: Array
     nugget: float
+    axes: Axes | None = None
+    kind: str = "radial"
+
+    def places(self, points: Array) -> Array:
+        return self.axes.places(points) if self.axes else points
 
     def between(self, a: Array, b: Array) -> Array:
-        return radial_correlation(a, b, self.scales, self.nu)
+        return radial_correlation(self.places(a), self.places(b), self.scales, self.nu)
+
+    def kriging(self, points: Array) -> "Kriging | SpectralKriging":
+        if self.kind == "radial":
+            return Kriging(points, self)
+        axes = self.axes or Axes.whole(points.shape[1])
+        trend = self.kind == "spectral with trend"
+        return SpectralKriging(points, axes, self.scales, math.sqrt(self.nugget), trend=trend)
 
 
 class Kriging:
@@ -67,28 +107,56 @@ class Kriging:
         return precision / precision.diagonal()[:, None], precision.diagonal() ** -0.5
 
 
-def fit_hyperparameters(points: Array, outputs: Array, nu: float) -> Hyperparameters:
-    """Maximize the likelihood of outputs of shape (m, n), which needs only their Gram matrix."""
-    count, dimensions = points.shape
+def fit_hyperparameters(
+    points: Array,
+    outputs: Array,
+    start: Hyperparameters,
+    *,
+    shapes: tuple[str, ...] = (),
+    max_nugget: float = MAX_NUGGET,
+) -> Hyperparameters:
+    """Maximize the likelihood of outputs of shape (m, n), which needs only their Gram matrix.
+
+    `shapes` names the fields of the axes that are fitted too.
+    """
+    (count, dimensions), nu = points.shape, start.nu
     centred = outputs - outputs.mean(axis=0)
     if not centred.any() or dimensions == 0:
-        return Hyperparameters(nu, np.ones(dimensions), NUGGET)
+        return start
     # An m × m root of the Gram matrix. QR keeps the digits that forming the matrix would lose.
     root = np.transpose(np.linalg.qr((centred / np.abs(centred).max()).T, mode="r"))
+    axes = start.axes or Axes.whole(dimensions)
+
+    def unpacked(logs: Array) -> tuple[Array, float, Axes]:
+        rows = logs[dimensions + 1 :].reshape(len(shapes), dimensions)
+        shaped = {name: _SHAPES[name].unit * row for name, row in zip(shapes, rows, strict=True)}
+        return np.exp(logs[:dimensions]), math.exp(logs[dimensions]), axes._replace(**shaped)
 
     def likelihood(logs: Array) -> tuple[float, Array]:
-        scales, nugget = np.exp(logs[:-1]), math.exp(logs[-1])
-        matrix = radial_correlation(points, points, scales, nu)
+        scales, nugget, shaped = unpacked(logs)
+        places = shaped.places(points)
+        matrix = radial_correlation(places, places, scales, nu)
         value, pull, trace = profile_likelihood(matrix, root, nugget)
-        return value, np.append(radial_gradient(pull, points / scales, nu), trace * nugget)
+        by_place = radial_pull(pull, places / scales, nu) / scales
+        gradient = [-(by_place * places).sum(axis=0), np.array([trace * nugget])]
+        for name in shapes:
+            shape, now = _SHAPES[name], getattr(shaped, name)
+            motion = shaped._replace(**{name: now + _SHAPE_STEP}).places(points) - places
+            by_shape = (by_place * motion).sum(axis=0) / _SHAPE_STEP - now / shape.prior**2
+            gradient.append(shape.unit * by_shape)
+            value -= float(now @ now) / (2 * shape.prior**2)
+        return value, np.concatenate(gradient)
 
-    guesses = {}
-    for scale in _START_SCALES:
-        scales = np.full(dimensions, scale)
-        matrix = radial_correlation(points, points, scales, nu)
-        for nugget in _START_NUGGETS:
-            guesses[*scales, nugget] = profile(matrix, root, nugget).value
-    start = np.log(max(guesses, key=guesses.__getitem__))
-    bounds = np.log([*[_SCALE_BOUNDS] * dimensions, _NUGGET_BOUNDS])
-    logs = maximize(likelihood, [start], bounds, count)
-    return Hyperparameters(nu, np.exp(logs[:-1]), math.exp(logs[-1]))
+    def first_value(scales: Array, nugget: float) -> float:
+        places = axes.places(points)
+        return profile(radial_correlation(places, places, scales, nu), root, nugget).value
+
+    guesses = [(start.scales * s, nugget) for s in _START_SCALES for nugget in _START_NUGGETS]
+    scales, nugget = max(guesses, key=lambda guess: first_value(*guess))
+    first = np.log([*np.clip(scales, *_SCALE_BOUNDS), nugget])
+    bounds = np.log([*[_SCALE_BOUNDS] * dimensions, (_MIN_NUGGET, max_nugget)])
+    for name in shapes:
+        shape = _SHAPES[name]
+        first = np.append(first, getattr(axes, name) / shape.unit)
+        bounds = np.vstack([bounds, np.tile([shape.low, shape.high], (dimensions, 1)) / shape.unit])
+    return Hyperparameters(nu, *unpacked(maximize(likelihood, [first], bounds, count)))

@@ -17,6 +17,7 @@ NUGGET = 1e-10
 SCALE_BOUNDS = (1e-3, 1e2)
 # A huge variance turns the nugget into noise, and a Gaussian kernel then explains detail away.
 _MAX_VARIANCE = 100.0
+_COINCIDENT = 1e-12  # a squared distance
 # A rough search: the error of a GP hardly depends on the last digits of its length scales.
 _SEARCH = {"maxfun": 40, "maxls": 6, "ftol": 1e-5, "gtol": 1e-3}
 
@@ -87,12 +88,14 @@ def _gaussian_gradient(pull: Array, scaled: Array) -> Array:
     return sums @ scaled**2 - 2 * (scaled * (pull @ scaled)).sum(axis=0)
 
 
-def radial_gradient(pull: Array, scaled: Array, nu: float) -> Array:
-    """The gradient by the log length scales for `radial_correlation`."""
+def radial_pull(pull: Array, scaled: Array, nu: float) -> Array:
+    """The gradient by each scaled point, of shape (n, d), for `radial_correlation`."""
     if nu != math.inf:
         squared = cdist(scaled, scaled, "sqeuclidean")
-        pull = pull * matern_log_gradient(np.sqrt((2 * nu + 1) * squared), nu) / (squared + 1e-12)
-    return _gaussian_gradient(pull, scaled)
+        rate = matern_log_gradient(np.sqrt((2 * nu + 1) * squared), nu)
+        pull = pull * rate / (squared + _COINCIDENT)
+    both = pull + pull.T
+    return both @ scaled - both.sum(axis=1)[:, None] * scaled
 
 
 def log_likelihood(

@@ -96,7 +96,7 @@ class Problem(Source):
         if not self.log_time:
             return Clock(*self.t_span)
         try:
-            runs = [self.solve()] if self.t_span[0] == 0 else []
+            runs = [self.solve_quietly(None)] if self.t_span[0] == 0 else []
         except SolveError:
             runs = []
         return Clock.logarithmic(*self.t_span, runs)
@@ -116,7 +116,7 @@ class Problem(Source):
         return self
 
     def run_at(self, point: Point, rtol: float) -> Trajectory:
-        return self.solve(point, rtol=rtol)
+        return self.solve_quietly(point, rtol)
 
     def replace(
         self,
@@ -191,6 +191,15 @@ class Problem(Source):
         AccuracyWarning
             Once for each of the run's `notes`.
         """
+        run = self.solve_quietly(parameters, rtol)
+        for note in run.notes:
+            warnings.warn(note, AccuracyWarning, stacklevel=2)
+        return run
+
+    def solve_quietly(
+        self, parameters: Mapping[str, float] | None, rtol: float = DEFAULT_RTOL
+    ) -> Trajectory:
+        """`solve`, for callers that pass on the run's notes themselves."""
         given = self.box.check_names(parameters)
         values = {
             p.name: finite_number(given.get(p.name, p.centre), p.name) for p in self.parameters
@@ -199,13 +208,10 @@ class Problem(Source):
         if not 1e-13 <= rtol <= 1e-2:
             raise StiffscopeError("rtol must lie between 1e-13 and 1e-2.")
         try:
-            run = _solve(self.system, tuple(values.items()), self._span_at(values), rtol)
+            return _solve(self.system, tuple(values.items()), self._span_at(values), rtol)
         except SolveError as error:
             place = f" at {describe(values)}" if values else ""
             raise SolveError(f"The solve{place} failed: {error}") from error.__cause__
-        for note in run.notes:
-            warnings.warn(note, AccuracyWarning, stacklevel=2)
-        return run
 
 
 def checked_span(t_span: Any) -> tuple[float, float]:

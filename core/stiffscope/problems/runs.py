@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import overload
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from stiffscope.errors import StiffscopeError
 from stiffscope.notes import Note
 from stiffscope.problems.clock import Clock
+from stiffscope.problems.coverage import Coverage
 from stiffscope.problems.parameters import MAX_VARIED, NARROWEST_RANGE, Box, Parameter
 from stiffscope.problems.source import Point, Source
 from stiffscope.problems.trajectory import Trajectory
@@ -78,6 +80,10 @@ class Runs(Source, Sequence[Trajectory]):
             ]
         )
 
+    @cached_property
+    def coverage(self) -> Coverage:
+        return Coverage(self.box, self.points)
+
     def __len__(self) -> int:
         return len(self._runs)
 
@@ -91,8 +97,10 @@ class Runs(Source, Sequence[Trajectory]):
         )
 
     def nearest(self, parameters: Mapping[str, float]) -> int:
-        """The index of the run that is closest in the unit box."""
-        return int(((self.points - self.box.unit(parameters)) ** 2).sum(axis=1).argmin())
+        """The index of the run that is closest in the unit box, by the parameters given."""
+        given = [p.name in parameters for p in self.box.varied]
+        offsets = (self.points - self.box.unit(parameters))[:, given if any(given) else slice(None)]
+        return int((offsets**2).sum(axis=1).argmin())
 
     def run_at(self, point: Point, rtol: float) -> Trajectory:
         return self[self.nearest(point)]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from stiffscope.errors import StiffscopeError, unknown
 from stiffscope.problems.clock import Clock
+from stiffscope.problems.coverage import Coverage
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.trajectory import Trajectory
 
@@ -38,6 +39,11 @@ class Source:
         def box(self) -> Box: ...
         @property
         def clock(self) -> Clock: ...
+
+    @property
+    def coverage(self) -> Coverage:
+        """The part of the box that it can answer for."""
+        return Coverage(self.box)
 
     @property
     def outputs(self) -> tuple[str, ...]:

@@ -59,6 +59,8 @@ class Trajectory:
         self.t = _read_only(times)
         self._parameters = {k: finite_number(v, k) for k, v in (parameters or {}).items()}
         self._curves: dict[str, PPoly] = {}
+        #: Whether it is a solver's own dense output, and no interpolation of samples.
+        self.is_dense = False
         self._outputs: Outputs | None = None
         self._events = self._switches = np.empty(0)
         self._notes: tuple[Note, ...] = ()
@@ -86,7 +88,7 @@ class Trajectory:
         for i, name in enumerate(names):
             run._curves[name] = PPoly.construct_fast(np.ascontiguousarray(curve.c[..., i]), breaks)
         run._events, run._switches = solution.events, solution.switches
-        run._notes, run._outputs = solution.notes, outputs
+        run._notes, run._outputs, run.is_dense = solution.notes, outputs, True
         return run
 
     def _solution(self) -> Solution:

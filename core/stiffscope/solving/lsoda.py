@@ -33,6 +33,13 @@ _STALL_CALLS, _STALL_SHARE = 4000, 1e-14
 _ROUNDING = 1e-12
 _ABSURD_SLOPE = 1e100
 _SHAKY_STEPS = 2  # The last steps before a stop may not have been accepted.
+# LSODA starts as an explicit method, and on a slow, stiff stretch it may never notice that. It is
+# creeping if over these calls no state has moved by this share, though much longer steps would do.
+_CREEP_CALLS, _CREEP_SHARE, _CREEP_ROOM = (256, 512), 0.02, 20
+# Another start ends that: (first step as a share of the longest, factor on the tolerance).
+_FRESH_STARTS = ((0, 1), (0, 0.1), (0.1, 0.03), (0, 0.01))
+_TIGHTEST_RTOL = 3e-14
+_CREEPING = "creeping"
 
 
 class _Halt(Exception):
@@ -51,11 +58,12 @@ class _Pass:
     failure : str
     """
 
-    def __init__(self, ode: RightHandSide, task: Task, times: Array) -> None:
+    def __init__(self, ode: RightHandSide, task: Task, times: Array, may_creep: bool) -> None:
         self.visited: list[float] = []
         self.values, self.failure = task.initial[None], ""
         self.gave_up = False  # of its own accord
-        self._ode, self._task = ode, task
+        self._ode, self._task, self._may_creep = ode, task, may_creep
+        self._earlier = 0.0, task.initial
         self._rejections: list[str] = []
         self._calls_left = float(_CALLS_PER_STEP * task.max_steps)
         try:
@@ -72,7 +80,7 @@ class _Pass:
         def derivative(t: float, y: Array) -> Sequence[float]:
             visited.append(t)
             if not len(visited) % _CHECK_EVERY:
-                self._check()
+                self._check(t, y)
             try:
                 return right_side(start + t, y)
             except Undefined as error:
@@ -104,10 +112,13 @@ class _Pass:
 
     def _jacobian(self, t: float, y: Array) -> Any:
         assert self._ode.jacobian
+        self._may_creep = True
         self._calls_left -= self._ode.jacobian_cost / max(self._ode.cost, 1)
         return self._ode.jacobian(self._task.start + t, y)
 
-    def _check(self) -> None:
+    def _check(self, t: float, y: Array) -> None:
+        if not self._may_creep and len(self.visited) in _CREEP_CALLS:
+            self._check_creeping(t, y)
         self._calls_left -= _CHECK_EVERY
         if self._calls_left < 0:
             self.failure = OUT_OF_STEPS
@@ -116,6 +127,15 @@ class _Pass:
             now, earlier = self.visited[-1], self.visited[-_STALL_CALLS]
             if abs(now - earlier) <= _STALL_SHARE * now:
                 raise _Halt
+
+    def _check_creeping(self, t: float, y: Array) -> None:
+        task, (then, before) = self._task, self._earlier
+        self._earlier = t, y.copy()
+        is_still = (np.abs(y - before) < _CREEP_SHARE * (np.abs(y) + task.atol / task.rtol)).all()
+        step = (t - then) * _CALLS_PER_STEP / _CREEP_CALLS[0]
+        if then and is_still and _CREEP_ROOM * step < min(task.max_step, task.end - task.start - t):
+            self.failure = _CREEPING
+            raise _Halt
 
     def _rejected(self, cause: str) -> list[float]:
         self._rejections.append(cause)
@@ -131,8 +151,8 @@ class Lsoda:
     def __init__(self, ode: RightHandSide, *, may_nest: bool = False) -> None:
         self._ode, self._may_nest = ode, may_nest
 
-    def _pass(self, task: Task, times: Array) -> _Pass:
-        result = _Pass(self._ode, task, times)
+    def _pass(self, task: Task, times: Array, *, may_creep: bool = True) -> _Pass:
+        result = _Pass(self._ode, task, times, may_creep)
         if not (result.gave_up and self._may_nest):
             return result
         # An inner `odeint` ends the outer one, unless it runs on another thread.
@@ -142,15 +162,30 @@ class Lsoda:
                 partial(_on_thread, thread, derivative),
                 jacobian and partial(_on_thread, thread, jacobian),
             )
-            return _Pass(apart, task, times)
+            return _Pass(apart, task, times, may_creep)
+
+    def _started_well(self, task: Task, times: Array) -> tuple[Task, _Pass]:
+        """A pass that does not creep, if there is one; and the task that it ran."""
+        options = [task]
+        for share, factor in _FRESH_STARTS:
+            first_step = share * min(task.max_step, task.end - task.start)
+            rtol = max(factor * task.rtol, _TIGHTEST_RTOL)
+            options.append(task._replace(first_step=first_step, rtol=rtol, atol=factor * task.atol))
+        for option in options:
+            result = self._pass(option, times, may_creep=False)
+            if result.failure != _CREEPING and (
+                option is task or result.failure in ("", OUT_OF_STEPS)
+            ):
+                return option, result
+        return task, self._pass(task, times)
 
     def sampled(self, task: Task, times: Array) -> Array | None:
-        result = self._pass(task, np.append(0, times - task.start))
+        _, result = self._started_well(task, np.append(0, times - task.start))
         return None if result.failure else result.values[1:]
 
     def dense(self, task: Task) -> Stretch:
         duration = task.end - task.start
-        scout = self._pass(task, np.array([0, duration]))
+        task, scout = self._started_well(task, np.array([0, duration]))
         visited, work = np.array(scout.visited), len(scout.visited) // _CALLS_PER_STEP
         # A rejected step is followed by an earlier time, so only accepted ones survive this.
         accepted = np.unique(np.minimum.accumulate(visited[::-1]))

@@ -8,20 +8,35 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, solve_triangular
 from scipy.spatial.distance import cdist
-from scipy.stats import qmc
 
-from stiffscope.arrays import Array
+from stiffscope.arrays import TINY, Array
+from stiffscope.gp.axes import Axes
 from stiffscope.gp.kriging import Hyperparameters
 from stiffscope.gp.likelihood import cholesky
-from stiffscope.surrogate.model import neighbour_weights
-from stiffscope.surrogate.trials import Trial
+from stiffscope.problems.coverage import spread_points
+from stiffscope.surrogate.layout import Layout
+from stiffscope.surrogate.model import StateModel
+from stiffscope.surrogate.patch import neighbour_weights
 
-_NUGGET = 1e-11
-_LEAST_VARIANCE = 1e3 * _NUGGET
+# With less variance left than this, the GP would ask for pairs of points, to learn slopes.
+_LEAST_VARIANCE = 1e-2
+_NUGGET = _LEAST_VARIANCE / 100
+_POOL_SIZES = (128, 256, 512)  # for one, two and more dimensions
+# Above 0.5, so that some of the pool lands on the faces, where interpolation is weakest.
+_POOL_AMPLITUDE = 0.53
+_NEAR_FAILURES = 1e-3  # the weight of places where the nearest solve failed
+_LONGEST_SCALE = 5
+# How strongly the local error draws solves. At 1 they would crowd where the estimate is noisy.
+_ERROR_EXPONENT = 0.25
+_SHRINK = 0.7
 
-
-def spread_points(dimensions: int, count: int, seed: int) -> Array:
-    return qmc.Sobol(dimensions, rng=seed).random(count) if dimensions else np.empty((1, 0))
+# With local patches, a solve goes where gap^(d + 1) × error^0.45 is largest. A higher exponent
+# pins the boundaries down more closely, and a lower one serves the typical curve.
+_LOCAL_EXPONENT = 0.45
+_LOCAL_POOL = 2048
+_HOPELESS = 0.5  # No error counts for more.
+_NEGLIGIBLE = 1e-7
+_IN_CHAOS = 0.1  # the weight where more solves cannot help
 
 
 def solvable(queries: Array, solved: Array, failed: Array) -> NDArray[np.bool_]:
@@ -31,33 +46,50 @@ def solvable(queries: Array, solved: Array, failed: Array) -> NDArray[np.bool_]:
     return cdist(queries, solved).min(axis=1) <= cdist(queries, failed).min(axis=1)
 
 
-def propose(solved: Array, failed: Array, trials: Sequence[Trial], count: int, seed: int) -> Array:
-    """The next `count` points. Each lowers most the variance over the box, weighted by error.
+def _toward_faces(points: Array) -> Array:
+    return np.clip(0.5 - _POOL_AMPLITUDE * np.cos(np.pi * points), 0, 1)
 
-    The choice is greedy, so a smaller count gives the first points of a larger one.
+
+def propose(
+    solved: Array,
+    failed: Array,
+    fits: Sequence[tuple[Hyperparameters, StateModel]],
+    bends: Array,
+    count: int,
+    seed: int,
+) -> Array:
+    """The next `count` points, while each state has one patch and this Gaussian kernel.
+
+    Each lowers most the variance over the box, weighted by error. The choice is greedy, so a
+    smaller count gives the first points of a larger one. `bends` hold until there is a fit.
     """
     dimensions = solved.shape[1]
     tried = np.vstack([solved, failed])
-    # Denser toward the faces, where interpolation is weakest, and partly on them.
-    pool = spread_points(dimensions, 1024, seed + len(tried))
-    pool = np.clip(0.5 - 0.53 * np.cos(np.pi * pool), 0, 1)
+    size = _POOL_SIZES[min(max(dimensions, 1), len(_POOL_SIZES)) - 1]
+    pool = _toward_faces(
+        spread_points(dimensions, max(size, 1 << (4 * count).bit_length()), seed + len(tried))
+    )
     # The first points show the extremes of the range, which set how far runs are continued.
     diagonal = np.outer([0.5, 0, 1], np.ones(dimensions))[: 0 if len(tried) else count]
     tried = np.vstack([tried, diagonal])
 
-    weight = np.where(solvable(pool, solved, failed), 1, 1e-3)
-    hyper = Hyperparameters(math.inf, np.ones(dimensions), _NUGGET)
-    if trials:
-        worst = max(trials, key=lambda trial: trial.estimate)
-        local = _local_roughness(pool, solved, worst)
-        local = local / (local.max() or 1) + 1e-4
-        if worst.hyper.nu == 0:
-            # This halves the gaps beside the largest errors.
-            hyper, weight = hyper._replace(nu=0), weight * local
-        else:
-            scales = [t.hyper.scales * math.sqrt(worst.estimate / t.estimate) for t in trials]
-            hyper = hyper._replace(scales=np.minimum(np.min(scales, axis=0), 5))
-            weight = weight * local**0.25
+    scales, weight = np.ones(dimensions), np.ones(len(pool))
+    axes = Axes.whole(dimensions)._replace(bends=bends)
+    if fits:
+        errors = [float(np.linalg.norm(model.patches[0].errors)) + _NEGLIGIBLE for _, model in fits]
+        worst, model = fits[int(np.argmax(errors))]
+        axes = worst.axes or axes
+        own = [
+            h.scales * math.sqrt(max(errors) / e) for (h, _), e in zip(fits, errors, strict=True)
+        ]
+        scales = np.minimum(np.min(own, axis=0), _LONGEST_SCALE)
+        patch = model.patches[0]
+        nearby = neighbour_weights(pool, worst.places(solved)) ** 2
+        roughness = nearby @ (patch.errors / patch.local_std) ** 2 / nearby.sum(axis=1)
+        weight = (roughness / (roughness.max() or 1) + 1e-4) ** _ERROR_EXPONENT
+    pool = axes.points(pool)
+    weight *= np.where(solvable(pool, solved, failed), 1, _NEAR_FAILURES)
+    hyper = Hyperparameters(math.inf, scales, _NUGGET, axes)
 
     chosen = list(diagonal)
     while len(chosen) < count:
@@ -68,7 +100,37 @@ def propose(solved: Array, failed: Array, trials: Sequence[Trial], count: int, s
             covariance = blas.dgemm(-1, whitened, whitened, 1, covariance, True, overwrite_c=True)
             chosen += [pool[i] for i in islice(_greedy(covariance, weight), count - len(chosen))]
         # Shorter scales keep the variance above rounding error.
-        hyper = hyper._replace(scales=0.7 * hyper.scales)
+        hyper = hyper._replace(scales=_SHRINK * hyper.scales)
+    return np.array(chosen)
+
+
+def propose_locally(
+    layout: Layout, failed: Array, models: Sequence[StateModel], count: int, seed: int
+) -> Array:
+    """The next `count` points, where wide gaps meet large errors. This bisects the boundaries."""
+    dimensions, metric = layout.dimensions, layout.metric
+    ends = layout.points[layout.edges]
+    shares = (0.5,) if dimensions > 1 else np.arange(1, 8) / 8
+    between = [ends[:, 0] + share * (ends[:, 1] - ends[:, 0]) for share in shares]
+    spread = spread_points(dimensions, _LOCAL_POOL if dimensions > 1 else 16, seed + layout.count)
+    pool = np.vstack([*between, np.clip(0.5 + 2 * _POOL_AMPLITUDE * (spread - 0.5), 0, 1)])
+
+    distances = cdist(pool * metric, layout.points * metric)
+    errors = np.zeros(len(pool))
+    for model in models:
+        is_chaotic = np.array([b.kind == "chaotic" for b in model.behaviours])[
+            distances.argmin(axis=1)
+        ]
+        own = np.clip(model.error_at(pool), _NEGLIGIBLE, _HOPELESS) ** _LOCAL_EXPONENT
+        errors = np.maximum(errors, own * np.where(is_chaotic, _IN_CHAOS, 1))
+    errors *= np.where(solvable(pool, layout.points, failed), 1, _NEAR_FAILURES)
+
+    first_gaps = distances.min(axis=1) + TINY
+    gaps = cdist(pool * metric, np.vstack([layout.points, failed]) * metric).min(axis=1)
+    chosen = []
+    for _ in range(count):
+        chosen.append(pool[np.argmax(errors * gaps**dimensions * gaps / first_gaps)])
+        gaps = np.minimum(gaps, np.linalg.norm((pool - chosen[-1]) * metric, axis=1))
     return np.array(chosen)
 
 
@@ -82,12 +144,6 @@ def _greedy(covariance: Array, weight: Array) -> Iterator[int]:
         covariance = blas.dger(-1 / variance[best], column, column, a=covariance, overwrite_a=True)
         if covariance.diagonal().max() < _LEAST_VARIANCE:
             return
-
-
-def _local_roughness(pool: Array, solved: Array, trial: Trial) -> Array:
-    """The squared error per unit of variance, mostly at the nearest runs."""
-    weights = neighbour_weights(pool, solved) ** 2
-    return weights @ (trial.errors / trial.local_std) ** 2 / weights.sum(axis=1)
 
 
 def _whitened(pool: Array, known: Array, hyper: Hyperparameters) -> Array:

@@ -1,12 +1,13 @@
 """Making a surrogate: from a problem, from runs, or from a file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from stiffscope.arrays import flag, positive_number, whole_number
+from stiffscope.errors import StiffscopeError
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.runs import Runs, as_source
 from stiffscope.problems.source import Source
@@ -25,6 +26,7 @@ def fit_surrogate(
     source: Source | Sequence[Trajectory],
     solves: int | None = None,
     *,
+    states: Sequence[str] | None = None,
     tolerance: float | None = None,
     seed: int = 0,
     align: bool = True,
@@ -32,7 +34,7 @@ def fit_surrogate(
     executor: Executor | None = None,
     cache_dir: FilePath | None = None,
 ) -> Surrogate:
-    """Learn every state from whole curves, lined up by their landmarks.
+    """Learn the states from whole curves, lined up by their landmarks.
 
     Parameters
     ----------
@@ -41,6 +43,8 @@ def fit_surrogate(
     solves : int, optional
         The budget. By default 20 for one varied parameter, 40 for up to five, and else 80; with
         a `tolerance`, 160.
+    states : sequence of str, optional
+        What to learn, of the states and the outputs. By default all states, and no output.
     tolerance : float, optional
         Stop once every state's error estimate is this small. If it is not reached, with the
         budget or with the given runs, a note says so.
@@ -80,20 +84,37 @@ def fit_surrogate(
     """
     seed, align = whole_number(seed, "seed", 0), flag(align, "align")
     source = as_source(source)
+    names = _chosen(source, states)
     if source.has_runs and not source.can_solve:
-        surrogate = _from_runs(cast(Runs, source), solves, tolerance, seed, align)
+        surrogate = _from_runs(cast(Runs, source), names, solves, tolerance, seed, align)
     else:
         problem = source.as_problem("fit_surrogate")
         surrogate = Surrogate(
             problem.box, Clock(*problem.t_span), problem, problem.title, _seed=seed, _align=align
         )
-        surrogate._train(solves, tolerance, batch_size, executor, cache_dir)
+        surrogate._train(solves, tolerance, batch_size, executor, cache_dir, names)
     surrogate._warn()
     return surrogate
 
 
+def _chosen(source: Source, states: Any) -> tuple[str, ...]:
+    if states is None:
+        return source.states
+    names = (
+        list(states) if isinstance(states, Iterable) and not isinstance(states, str) else [states]
+    )
+    if not names or not all(isinstance(name, str) for name in names):
+        raise StiffscopeError("states must name one or more states or outputs.")
+    return tuple(dict.fromkeys(map(source.check_state, names)))
+
+
 def _from_runs(
-    runs: Runs, solves: int | None, tolerance: float | None, seed: int, align: bool
+    runs: Runs,
+    states: Sequence[str],
+    solves: int | None,
+    tolerance: float | None,
+    seed: int,
+    align: bool,
 ) -> Surrogate:
     """The runs cost nothing more, so a tolerance only ever brings in more of them."""
     if tolerance is not None:
@@ -105,7 +126,7 @@ def _from_runs(
     else:
         budgets = [_RUNS_USED]
     for budget in budgets:
-        models, notes = fit_runs(runs, budget, align)
+        models, notes = fit_runs(runs, states, budget, align)
         surrogate = Surrogate(
             box=runs.box,
             clock=runs.clock,
@@ -115,6 +136,7 @@ def _from_runs(
             _failed=np.empty((0, runs.box.dimensions)),
             _seed=seed,
             _align=align,
+            _coverage=runs.coverage,
         )
         if surrogate._meets(tolerance):
             break

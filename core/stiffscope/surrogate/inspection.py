@@ -19,4 +19,5 @@ def notes_on(surrogate: Surrogate, state: str) -> list[Note]:
 
 def aligned_curves(surrogate: Surrogate, state: str, unit: Array) -> Iterator[tuple[Array, Array]]:
     """Time, on the clock's axis, and value along s, at each point of the unit box."""
-    return surrogate._model(state).curves(unit)
+    ordered = sorted(surrogate._model(state).curves(unit), key=lambda curve: curve[0])
+    return ((time, value) for _, time, value in ordered)

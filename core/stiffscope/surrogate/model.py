@@ -1,120 +1,174 @@
-"""The fitted model of one state."""
+"""The fitted model of one state: one patch, or several that share out the box.
+
+Each run is *owned* by the patch that predicts best around it, and a query goes to the owner of the
+nearest run. Where the next run is no member of that patch, the behaviour may change in between. The
+owner of that run is then the *rival*, and the band covers both.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from stiffscope.arrays import Array
-from stiffscope.gp.kriging import Hyperparameters, Kriging
-from stiffscope.warping.prediction import Prediction, band_in_time, monotone
+from stiffscope.arrays import TINY, Array
+from stiffscope.surrogate.behaviour import Behaviour
+from stiffscope.surrogate.patch import Patch
+from stiffscope.warping.prediction import Prediction
 
 MAX_SOLVES = 500
-INACCURATE = 0.01
-_ROWS_AT_ONCE = 128
+NO_RIVAL = -1
+# Beyond a line, a boundary may bulge between the pairs of runs that straddle it.
+_BULGE = 1.2
+_FAR_OUTSIDER = 2.0  # times as far as the nearest run
+# Of the two behaviours' difference: the error to expect between them.
+_BETWEEN = 0.5
+_COMPARED_TIMES = 400
+_SMOOTH = 0.02
+_WHOLLY_WRONG = 1.0
+
+Indices = NDArray[np.intp]
 
 
-def neighbour_weights(queries: Array, points: Array) -> Array:
-    """Weights of shape (k, m) that average over the few runs around each query."""
-    squared = cdist(queries, points, "sqeuclidean")
-    rank = min(2 + points.shape[1], len(points) - 1)
-    radius = np.partition(squared, rank, axis=1)[:, rank, None] + 1e-12
-    weights = np.exp(-3.5 * squared / radius)
-    return weights / weights.sum(axis=1, keepdims=True)
+class Route(NamedTuple):
+    """For each query, the number of its patch and of its rival."""
+
+    patch: Indices
+    rival: Indices
 
 
-class TimeScale:
-    """What is interpolated in place of the elapsed time: itself, its logarithm or its inverse.
-
-    A period often goes like 1/rate, which a GP learns far better as a frequency.
-    """
-
-    def __init__(self, time: Array, power: int) -> None:
-        self.power, self._span = power, np.ptp(time)
-        self._origin = time[0, 0] - 1e-6 * self._span
-
-    def apply(self, time: Array) -> Array:
-        elapsed = (time - self._origin) / self._span
-        return np.log(elapsed) if self.power == 0 else elapsed if self.power == 1 else -1 / elapsed
-
-    def undo(self, scaled: Array) -> Array:
-        if self.power == 0:
-            scaled = np.exp(np.minimum(scaled, 2))
-        elif self.power == -1:
-            scaled = -1 / np.minimum(scaled, -0.1)
-        return self._origin + self._span * scaled
-
-    def stretch(self, time: Array) -> Array:
-        """The derivative of `undo`."""
-        return self._span * ((time - self._origin) / self._span) ** (1 - self.power)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StateModel:
-    """Aligned curves of m runs at n positions s, and what leaving each run out showed.
+    """Patches over m runs.
 
     Attributes
     ----------
-    power : 1, 0 or -1, see `TimeScale`
     points : (m, d), the runs' places in the unit box
-    time, value : (m, n)
-    spread : (m, n), the band's half-width in value, per unit of the GP's std
-    time_per_value : float, which turns that half-width into one in time
-    floor : (n,), the half-width that the finite grid leaves even at a run
-    errors : (m,), the estimated relative error around each run
+    owners : (m,), the number of each run's patch
+    metric : (d,), what each coordinate is multiplied by to measure nearness
+    behaviours : what each run does; empty if that is not known
+    span : the ends of the time span, on the clock's axis
     """
 
-    alignment: str
-    power: int
-    hyper: Hyperparameters
-    error_estimate: float
-    typical_std: float
-    time_per_value: float
+    patches: tuple[Patch, ...]
     points: Array
-    time: Array
-    value: Array
-    spread: Array
-    floor: Array
-    errors: Array
+    owners: Indices
+    metric: Array
+    behaviours: tuple[Behaviour, ...]
+    span: tuple[float, float]
+    error_estimate: float
+
+    @property
+    def alignment(self) -> str:
+        commonest = self.patches[np.bincount(self.owners).argmax()].alignment
+        if len(self.patches) == 1:
+            return commonest
+        return f"{len(self.patches)} local alignments, mostly {commonest}"
 
     @cached_property
-    def _kriging(self) -> Kriging:
-        return Kriging(self.points, self.hyper)
+    def membership(self) -> NDArray[np.bool_]:
+        """Of shape (patches, runs)."""
+        return np.array([np.isin(np.arange(len(self.points)), p.members) for p in self.patches])
 
     @cached_property
-    def _scale(self) -> TimeScale:
-        return TimeScale(self.time, self.power)
+    def _limits(self) -> tuple[float, float]:
+        """Generous bounds on any curve, since a local patch may extrapolate wildly."""
+        low = min(float(patch.value.min()) for patch in self.patches)
+        high = max(float(patch.value.max()) for patch in self.patches)
+        return low - (high - low), high + (high - low)
 
-    @cached_property
-    def _tables(self) -> tuple[Array, Array, Array]:
-        # Centred, so that large weights of both signs do not cancel the leading digits.
-        curves = np.hstack([self._scale.apply(self.time), self.value])
-        # Each run gets a share of the usual spread, in case it was predicted well by luck.
-        variances = self.spread**2
-        return curves[0], curves - curves[0], variances + 0.5 * np.median(variances, axis=0)
+    def route(self, queries: Array) -> Route:
+        if len(self.patches) == 1:
+            return Route(np.zeros(len(queries), np.intp), np.full(len(queries), NO_RIVAL))
+        points = self.points * self.metric
+        distances = cdist(queries * self.metric, points)
+        nearest = distances.argmin(axis=1)
+        patch = self.owners[nearest]
+        outside = np.where(self.membership[patch], np.inf, distances)
+        other = outside.argmin(axis=1)
+        gap = np.linalg.norm(points[other] - points[nearest], axis=1)
+        reach = gap * (_BULGE if points.shape[1] > 1 else 1)
+        is_between = (outside.min(axis=1) < reach) & (distances.min(axis=1) > 0)
+        rival = np.where(is_between, self.owners[other], NO_RIVAL)
+        if points.shape[1] > 1:  # Far from both runs, being beside the outsider means little.
+            rival[outside.min(axis=1) > _FAR_OUTSIDER * distances.min(axis=1)] = NO_RIVAL
+        rows = np.flatnonzero(rival != NO_RIVAL)
+        bridge, error = self._bridges(queries[rows], nearest[rows], other[rows])
+        # An accurate patch over both runs shows that no boundary lies between them.
+        is_smooth = error < _SMOOTH
+        rows, bridge, error = rows[is_smooth], bridge[is_smooth], error[is_smooth]
+        is_better = error < self._errors(queries[rows], patch[rows])
+        rival[rows], patch[rows[is_better]] = NO_RIVAL, bridge[is_better]
+        return Route(patch, rival)
 
-    def curves(self, queries: Array) -> Iterator[tuple[Array, Array]]:
-        """For each query, the predicted curve as monotone times and values."""
-        base, offsets, _ = self._tables
-        for start in range(0, len(queries), _ROWS_AT_ONCE):
-            weights, _ = self._kriging.weights(queries[start : start + _ROWS_AT_ONCE])
-            time, value = np.hsplit(base + weights @ offsets, 2)
-            yield from zip(monotone(self._scale.undo(time)), value, strict=True)
+    def _bridges(self, queries: Array, ours: Indices, theirs: Indices) -> tuple[Indices, Array]:
+        """For each query, the best patch that holds both runs, and its error there."""
+        errors = np.full((len(self.patches), len(queries)), np.inf)
+        for number, members in enumerate(self.membership):
+            if (holds_both := members[ours] & members[theirs]).any():
+                errors[number, holds_both] = self.patches[number].error_at(queries[holds_both])
+        return errors.argmin(axis=0), errors.min(axis=0)
+
+    def _errors(self, queries: Array, numbers: Indices) -> Array:
+        errors = np.empty(len(queries))
+        for patch, rows in self._groups(numbers):
+            errors[rows] = patch.error_at(queries[rows])
+        return errors
+
+    def _groups(self, numbers: Indices) -> Iterator[tuple[Patch, Indices]]:
+        for number in np.unique(numbers[numbers != NO_RIVAL]):
+            yield self.patches[number], np.flatnonzero(numbers == number)
+
+    def curves(self, queries: Array) -> Iterator[tuple[int, Array, Array]]:
+        """Each query's number, with its curve as monotone times and values. In no fixed order."""
+        for patch, rows in self._groups(self.route(queries).patch):
+            for row, (time, value) in zip(rows, patch.curves(queries[rows]), strict=True):
+                yield row, time, value
+
+    def _means(self, axis: Array, queries: Array, numbers: Indices) -> Array:
+        if len(self.patches) == 1:
+            return self.patches[0].means(axis, queries)
+        result = np.empty((len(queries), len(axis)))
+        for patch, rows in self._groups(numbers):
+            result[rows] = patch.means(axis, queries[rows])
+        return np.clip(result, *self._limits)
+
+    def means(self, axis: Array, queries: Array) -> Array:
+        return self._means(axis, queries, self.route(queries).patch)
 
     def predict(self, axis: Array, queries: Array) -> Prediction:
         """Arrays of shape (queries, times)."""
-        _, std = self._kriging.weights(queries)
-        # Errors vary less over the box than a Gaussian kernel's std claims.
-        std = np.maximum(std, np.sqrt(std * self.typical_std))
-        neighbours = neighbour_weights(queries, self.points)
-        result = np.empty((3, len(queries), len(axis)))
-        for i, (time, value) in enumerate(self.curves(queries)):
-            width = std[i] * np.sqrt(neighbours[i] @ self._tables[2])
-            band = band_in_time(axis, time, value, width * self.time_per_value, width + self.floor)
-            result[:, i] = band.mean, band.lower, band.upper
-        return Prediction(*result)
+        route = self.route(queries)
+        mean, lower, upper = np.empty((3, len(queries), len(axis)))
+        for patch, rows in self._groups(route.patch):
+            own = patch.predict(axis, queries[rows])
+            mean[rows], lower[rows], upper[rows] = own.mean, own.lower, own.upper
+        for patch, rows in self._groups(route.rival):
+            other = patch.predict(axis, queries[rows])
+            lower[rows] = np.minimum(lower[rows], other.lower)
+            upper[rows] = np.maximum(upper[rows], other.upper)
+        if len(self.patches) > 1:
+            lower, mean, upper = (np.clip(a, *self._limits) for a in (lower, mean, upper))
+        return Prediction(mean, lower, upper)
+
+    def disagreement(self, queries: Array, ours: Indices, theirs: Indices) -> Array:
+        """The relative difference between the curves of two patches at each query."""
+        axis = np.linspace(*self.span, _COMPARED_TIMES)
+        a, b = self._means(axis, queries, ours), self._means(axis, queries, theirs)
+        sizes = np.maximum(np.linalg.norm(a, axis=1), np.linalg.norm(b, axis=1))
+        return np.linalg.norm(a - b, axis=1) / (sizes + TINY)
+
+    def error_at(self, queries: Array) -> Array:
+        """The estimated relative error of the curve at each query."""
+        route = self.route(queries)
+        errors = self._errors(queries, route.patch)
+        if len(rows := np.flatnonzero(route.rival != NO_RIVAL)):
+            apart = self.disagreement(queries[rows], route.patch[rows], route.rival[rows])
+            errors[rows] = np.maximum(errors[rows], _BETWEEN * apart)
+        return errors if len(self.patches) == 1 else np.minimum(errors, _WHOLLY_WRONG)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -1,47 +1,90 @@
-"""The solves behind a surrogate."""
+"""The runs behind a surrogate: given ones, or solves that can be added to and continued."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from stiffscope.arrays import Array
+from stiffscope.errors import StiffscopeError
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.problem import Problem
 from stiffscope.problems.systems import System
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.surrogate.dispatch import Dispatch, Job
-from stiffscope.warping.alignment import reach_needed
+from stiffscope.surrogate.layout import Indices
+from stiffscope.surrogate.sampling import Doubt, doubt_of
+from stiffscope.warping.alignment import MAX_REACH, reach_needed
 from stiffscope.warping.landmarks import Changes, Track
 
 _EXTENSION_ROUNDS = 6
+# A need is a forecast. So a run goes a little further, but at most triples before the next look.
+_OVERSHOOT, _MOST_GROWTH = 1.07, 3
+_LOCAL_REACH = 4  # in spans; neighbours that differ more are better left apart
 
 
-def tracks_of(run: Trajectory, clock: Clock) -> dict[str, Track]:
-    changes = Changes(clock.to_axis(run._events), clock.to_axis(run._switches))
-    return {
-        state: Track(clock.curve(run, state, beyond=True), clock.span[1], changes)
-        for state in run.states
-    }
+class GivenRuns:
+    """Runs that cannot be continued. Their last period is repeated instead."""
+
+    def __init__(self, runs: Sequence[Trajectory], clock: Clock) -> None:
+        self.runs, self.clock = list(runs), clock
+        self._tracks: dict[str, list[Track]] = {}
+        self._doubts: dict[tuple[str, int], Doubt] = {}
+
+    def _track(self, run: Trajectory, state: str) -> Track:
+        clock = self.clock
+        changes = Changes(clock.to_axis(run._events), clock.to_axis(run._switches))
+        return Track(clock.curve(run, state, beyond=True), clock.span[1], changes)
+
+    def doubt(self, state: str, run: int) -> Doubt | None:
+        if self.runs[run].is_dense:
+            return None
+        if (state, run) not in self._doubts:
+            self._doubts[state, run] = doubt_of(self.runs[run], state, self.clock)
+        return self._doubts[state, run]
+
+    def release(self, state: str) -> None:
+        self._tracks.pop(state, None)
+
+    def _current(self, state: str) -> list[Track]:
+        tracks = self._tracks.setdefault(state, [])
+        tracks += [self._track(run, state) for run in self.runs[len(tracks) :]]
+        return tracks
+
+    def _needed(self, tracks: Sequence[Track], groups: Sequence[Indices], is_whole: bool) -> Array:
+        start, end = self.clock.span
+        furthest = start + (MAX_REACH if is_whole else _LOCAL_REACH) * (end - start)
+        needed = np.full(len(tracks), end)
+        for group in groups:
+            if len(group) > 1:
+                own = reach_needed([tracks[i] for i in group], furthest)
+                needed[group] = np.maximum(needed[group], own)
+        return needed
+
+    def tracks(self, state: str, groups: Sequence[Indices], *, is_whole: bool) -> list[Track]:
+        tracks = self._current(state)
+        needed = self._needed(tracks, groups, is_whole)
+        return [track.repeated(reach) for track, reach in zip(tracks, needed, strict=True)]
 
 
 def _continuation(system: System, run: Trajectory, end: float) -> Job:
     return (run.parameters, float(run.t[-1]), float(end)), partial(system.extend, run, end)
 
 
-class Solves:
+class Solves(GivenRuns):
     """The runs of a problem so far, and the attempts that failed."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.runs: list[Trajectory] = []
+        super().__init__([], Clock(*problem.t_span))
+        self.problem, self.dispatch = problem, Dispatch()
         self.points = self.failed = np.empty((0, problem.box.dimensions))
         self.causes: list[str] = []
-        self._tracks: list[dict[str, Track]] = []
         self._stuck: set[int] = set()
 
-    def add(self, points: Array, dispatch: Dispatch) -> None:
-        values = [self.problem.box.values(point) for point in points]
-        results = dispatch.run([(v, partial(self.problem.solve, v)) for v in values])
+    def add(self, points: Array) -> None:
+        problem, is_first = self.problem, not self.runs
+        values = [problem.box.values(point) for point in points]
+        results = self.dispatch.run([(v, partial(problem.solve_quietly, v)) for v in values])
         for point, result in zip(points, results, strict=True):
             if isinstance(result, str):
                 self.failed = np.vstack([self.failed, point])
@@ -49,40 +92,37 @@ class Solves:
             else:
                 self.points = np.vstack([self.points, point])
                 self.runs.append(result)
+        if problem.log_time and is_first and self.runs:
+            self.clock = Clock.logarithmic(*problem.t_span, self.runs[:1])
 
-    def tracks(self, clock: Clock) -> dict[str, list[Track]]:
-        self._tracks += [tracks_of(run, clock) for run in self.runs[len(self._tracks) :]]
-        return {state: [run[state] for run in self._tracks] for state in self.problem.states}
-
-    def extend(self, clock: Clock, dispatch: Dispatch) -> None:
-        """Integrate on past the end of the span, until all runs have equally many landmarks."""
-        system = self.problem.system
-        if clock.log or not system.is_ode or len(self.runs) < 2:
-            return
-        for _ in range(_EXTENSION_ROUNDS):
-            needed = np.max(
-                [reach_needed(tracks) for tracks in self.tracks(clock).values()], axis=0
-            )
+    def tracks(self, state: str, groups: Sequence[Indices], *, is_whole: bool) -> list[Track]:
+        """Runs are integrated on past the span, until all have equally many landmarks."""
+        if not self.problem.system.is_ode:
+            return super().tracks(state, groups, is_whole=is_whole)
+        tracks = self._current(state)
+        for _ in range(0 if self.clock.log else _EXTENSION_ROUNDS):
+            needed = self._needed(tracks, groups, is_whole)
             short = [
-                i
-                for i, run in enumerate(self.runs)
-                if run.t[-1] < needed[i] and i not in self._stuck
+                i for i, t in enumerate(tracks) if t.reach < needed[i] and i not in self._stuck
             ]
             if not short:
-                return
-            # The need is a forecast, so a run at most triples before it is checked again.
-            ends = [
-                clock.start + min(1.07 * (needed[i] - clock.start), 3 * np.ptp(self.runs[i].t))
-                for i in short
-            ]
-            longer = dispatch.run(
-                [
-                    _continuation(system, self.runs[i], end)
-                    for i, end in zip(short, ends, strict=True)
-                ]
-            )
-            for i, run in zip(short, longer, strict=True):
-                if isinstance(run, str):
+                break
+            self._extend({i: needed[i] for i in short if self.runs[i].t[-1] <= tracks[i].reach})
+            for i in short:
+                try:
+                    tracks[i] = self._track(self.runs[i], state)
+                except StiffscopeError:  # An output may have no value past the span.
                     self._stuck.add(i)
-                else:
-                    self.runs[i], self._tracks[i] = run, tracks_of(run, clock)
+            groups = [group for group in groups if np.isin(group, short).any()]
+        return list(tracks)
+
+    def _extend(self, needed: dict[int, float]) -> None:
+        start, jobs = self.clock.start, []
+        for i, reach in needed.items():
+            length = min(_OVERSHOOT * (reach - start), _MOST_GROWTH * np.ptp(self.runs[i].t))
+            jobs.append(_continuation(self.problem.system, self.runs[i], start + length))
+        for i, run in zip(needed, self.dispatch.run(jobs), strict=True):
+            if isinstance(run, str):
+                self._stuck.add(i)
+            else:
+                self.runs[i] = run

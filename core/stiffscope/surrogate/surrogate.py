@@ -1,7 +1,7 @@
 """The aligned surrogate as users see it."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stiffscope.arrays import Array, check_executor, positive_number, whole_number
+from stiffscope.arrays import Array, check_executor, flag, positive_number, whole_number
 from stiffscope.errors import AccuracyWarning, StiffscopeError
 from stiffscope.notes import Note
 from stiffscope.problems.clock import Clock
+from stiffscope.problems.coverage import Coverage
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.problem import Problem
 from stiffscope.problems.source import Source
@@ -21,8 +22,10 @@ from stiffscope.storage.solve_folder import SolveFolder
 from stiffscope.surrogate import file_format
 from stiffscope.surrogate.acquisition import solvable
 from stiffscope.surrogate.dispatch import Dispatch
+from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.model import MAX_SOLVES, StateModel
-from stiffscope.surrogate.training import Training, next_stage
+from stiffscope.surrogate.regimes import Regimes, regimes_of
+from stiffscope.surrogate.training import PROBES, Training, next_stage
 from stiffscope.text import FilePath
 from stiffscope.threads import one_blas_thread
 from stiffscope.warping.prediction import Prediction
@@ -54,10 +57,15 @@ class Surrogate(Source):
     _seed: int = 0
     _align: bool = True
     _training: Training | None = None
+    _coverage: Coverage | None = None
 
     @property
     def states(self) -> tuple[str, ...]:
         return tuple(self._models)
+
+    @property
+    def coverage(self) -> Coverage:
+        return self._coverage or Coverage(self.box)
 
     @property
     def solves(self) -> int:
@@ -84,6 +92,14 @@ class Surrogate(Source):
         return self._model(None).points if self._models else np.empty((0, self.box.dimensions))
 
     def _model(self, state: str | None) -> StateModel:
+        if (
+            self.problem
+            and isinstance(state, str)
+            and state in set(self.problem.signals) - set(self._models)
+        ):
+            raise StiffscopeError(
+                f"`{state}` was not learned; name it in `fit_surrogate(states=...)`."
+            )
         return self._models[self.check_state(state)]
 
     def predict(
@@ -91,6 +107,8 @@ class Surrogate(Source):
         times: ArrayLike,
         parameters: Mapping[str, ArrayLike] | None = None,
         state: str | None = None,
+        *,
+        band: bool = True,
     ) -> Prediction:
         """One state, with a 95% band.
 
@@ -101,6 +119,8 @@ class Surrogate(Source):
             For each name a number, or an array of k numbers. Those omitted take their centre.
         state : str, optional
             The first by default.
+        band : bool
+            False is several times as fast, and leaves `lower` and `upper` NaN.
 
         Returns
         -------
@@ -110,22 +130,73 @@ class Surrogate(Source):
         Raises
         ------
         StiffscopeError
-            For an unknown name, or a point outside the box or the span.
+            For an unknown name, or a point outside the box, the span or what a sweep sampled.
 
         Warns
         -----
         AccuracyWarning
             Where solves failed nearby.
         """
-        axis, unit = self.clock.checked(times), self.box.unit(parameters)
-        shape = unit.shape[:-1]
-        queries = unit.reshape(int(np.prod(shape)), self.box.dimensions)
+        axis, model = self.clock.checked(times), self._model(state)
+        queries, shape = self._queries(parameters)
+        shape += axis.shape
+        if not flag(band, "band"):
+            unknown = np.broadcast_to(np.nan, shape)
+            return Prediction(model.means(axis.ravel(), queries).reshape(shape), unknown, unknown)
+        flat = model.predict(axis.ravel(), queries)
+        return Prediction(*(a.reshape(shape) for a in (flat.mean, flat.lower, flat.upper)))
+
+    def _queries(self, parameters: Mapping[str, ArrayLike] | None) -> tuple[Array, tuple[int, ...]]:
+        """Users' parameters as rows in the unit box, and the shape that they had."""
+        places = self.coverage.places(parameters)
+        queries = places.reshape(int(np.prod(places.shape[:-1])), places.shape[-1])
         if not solvable(queries, self._points, self._failed).all():
-            warnings.warn("Solves failed near these parameters.", AccuracyWarning, stacklevel=2)
-        flat = self._model(state).predict(axis.ravel(), queries)
-        return Prediction(
-            *(a.reshape(shape + axis.shape) for a in (flat.mean, flat.lower, flat.upper))
-        )
+            warnings.warn("Solves failed near these parameters.", AccuracyWarning, stacklevel=3)
+        return queries, places.shape[:-1]
+
+    def error_at(
+        self, parameters: Mapping[str, ArrayLike] | None = None, state: str | None = None
+    ) -> float | Array:
+        """The estimated l² error of one curve over the span, relative to that curve's own size.
+
+        Parameters
+        ----------
+        parameters, state
+            As for `predict`.
+
+        Returns
+        -------
+        float, or array of shape (k,) for arrays of parameters
+
+        Raises
+        ------
+        StiffscopeError
+            As `predict` does.
+        """
+        model, (queries, shape) = self._model(state), self._queries(parameters)
+        errors = model.error_at(queries)
+        return errors.reshape(shape) if shape else float(errors[0])
+
+    def regimes(self, state: str | None = None) -> Regimes:
+        """The parts of the box in which a state behaves alike, and the boundaries between them.
+
+        Parameters
+        ----------
+        state : str, optional
+            The first by default.
+
+        Returns
+        -------
+        Regimes
+
+        Raises
+        ------
+        StiffscopeError
+            For a state that was not learned.
+        """
+        model, coverage = self._model(state), self.coverage
+        layout = Layout(model.points, coverage.spread(PROBES, 0), model.metric)
+        return regimes_of(model, layout, coverage.free)
 
     def refine(
         self,
@@ -155,7 +226,7 @@ class Surrogate(Source):
         StiffscopeError
             If it has no problem to solve, as when it was made from a sweep.
         """
-        self._train(solves, tolerance, batch_size, executor, cache_dir)
+        self._train(solves, tolerance, batch_size, executor, cache_dir, self.states)
         self._warn()
         return self
 
@@ -186,6 +257,7 @@ class Surrogate(Source):
         batch_size: int | None,
         executor: Executor | None,
         cache_dir: FilePath | None,
+        states: Sequence[str],
     ) -> None:
         if self.problem is None:
             raise StiffscopeError(
@@ -204,14 +276,14 @@ class Surrogate(Source):
         cache_dir = None if isinstance(cache_dir, str | bool) and not cache_dir else cache_dir
         folder = None if cache_dir is None else SolveFolder(cache_dir, self.problem)
         dispatch = Dispatch(executor, folder)
-        training = self._training or self._resumed(self.problem, dispatch)
-        self._training = training
+        training = self._training or self._resumed(self.problem, states, dispatch)
+        self._training, training.solves.dispatch = training, dispatch
         while training.attempts < budget and not self._meets(tolerance):
             stage = min(next_stage(training.attempts, batch_size), budget)
-            training.add(training.propose(stage - training.attempts), dispatch)
+            training.add(training.propose(stage - training.attempts))
             if stage == budget or (tolerance and len(training.solves.runs) >= 3):
                 self._models, self.notes = training.finish()
-                self.clock, self._failed = training.clock, training.solves.failed
+                self.clock, self._failed = training.solves.clock, training.solves.failed
         self._report_on(tolerance)
 
     def _report_on(self, tolerance: float | None) -> None:
@@ -226,16 +298,17 @@ class Surrogate(Source):
             caveat = ", but from too few to rely on" if worst <= tolerance else ""
             self.notes.append(Note(f"{text}{caveat}.", "tolerance"))
 
-    def _resumed(self, problem: Problem, dispatch: Dispatch) -> Training:
+    def _resumed(self, problem: Problem, states: Sequence[str], dispatch: Dispatch) -> Training:
         """A copied or loaded surrogate holds no runs, so its solves are repeated."""
-        training = Training(problem, self._seed, self._align)
+        training = Training(problem, states, self._seed, self._align)
+        training.solves.dispatch = dispatch
         if self._models:
-            training.add(np.vstack([self._points, *self._failed]), dispatch)
+            training.add(np.vstack([self._points, *self._failed]))
         return training
 
     def _meets(self, tolerance: float | None) -> bool:
         # From fewer runs, a small estimate may be luck.
-        if tolerance is None or len(self._points) < 2 * self.box.dimensions + 4:
+        if tolerance is None or len(self._points) < 2 * self.coverage.free.dimensions + 4:
             return False
         return max(self.error_estimate.values()) <= tolerance
 
@@ -266,6 +339,7 @@ def surrogate_to_bytes(surrogate: Surrogate) -> bytes:
         failed=surrogate._failed,
         seed=surrogate._seed,
         align=surrogate._align,
+        coverage=surrogate.coverage,
     )
     return file_format.to_bytes(contents)
 
@@ -282,6 +356,7 @@ def surrogate_from_bytes(content: bytes) -> Surrogate:
         _failed=contents.failed,
         _seed=contents.seed,
         _align=contents.align,
+        _coverage=contents.coverage,
     )
 
 

@@ -1,39 +1,42 @@
 """Fitting runs that were made elsewhere."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
-from stiffscope.notes import Note
 from stiffscope.problems.runs import Runs
-from stiffscope.surrogate.model import StateModel
-from stiffscope.surrogate.solves import tracks_of
-from stiffscope.surrogate.training import Fit
+from stiffscope.surrogate.layout import Layout
+from stiffscope.surrogate.solves import GivenRuns
+from stiffscope.surrogate.training import PROBES, Fit, Result
 from stiffscope.threads import one_blas_thread
+
+_SAME_POINT = 1e-9
 
 
 @one_blas_thread
-def fit_runs(runs: Runs, most: int, align: bool) -> tuple[dict[str, StateModel], list[Note]]:
-    dimensions = runs.box.dimensions
-    if not dimensions and len(runs) > 1:
+def fit_runs(runs: Runs, states: Sequence[str], most: int, align: bool) -> Result:
+    if not runs.box.dimensions and len(runs) > 1:
         raise StiffscopeError("The runs differ in no parameter; give each its parameter values.")
-    chosen = _spread_out(runs.points, most)
-    tracks = [tracks_of(runs[i], runs.clock) for i in chosen]
-    fit = Fit(runs.states, runs.box, align, continued=False)
-    fit.update(
-        {state: [run[state] for run in tracks] for state in runs.states},
-        runs.points[chosen],
-        np.empty((0, dimensions)),
-    )
-    return fit.finish()
+    coverage = runs.coverage
+    places = runs.points[:, coverage.columns]
+    chosen = _spread_out(places, most)
+    supply = GivenRuns([runs[i] for i in chosen], runs.clock)
+    fit = Fit(supply, states, coverage.free, align=align, may_split=coverage.base is None)
+    # On a grid, a step to the next level is as near along one parameter as along another.
+    levels = np.array([len(np.unique(column)) for column in places[chosen].T], dtype=float)
+    fit.update(Layout(places[chosen], coverage.spread(PROBES, 0), levels / levels.max(initial=1)))
+    models, notes = fit.finish()
+    return Result(models, coverage.notes + notes)
 
 
 def _spread_out(points: Array, most: int) -> list[int]:
     """Up to `most` points, far apart. A repeat is left out, as its twin would vouch for it."""
     chosen = [int(points.sum(axis=1).argmin())]
     distance = cdist(points, points[chosen])[:, 0]
-    while len(chosen) < most and distance.max() > 1e-9:
+    while len(chosen) < most and distance.max() > _SAME_POINT:
         chosen.append(int(distance.argmax()))
         distance = np.minimum(distance, cdist(points, points[chosen[-1:]])[:, 0])
     return sorted(chosen)

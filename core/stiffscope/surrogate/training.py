@@ -2,23 +2,37 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from stiffscope.arrays import Array
 from stiffscope.errors import SolveError
+from stiffscope.gp.kriging import MAX_BEND
 from stiffscope.notes import Note
-from stiffscope.problems.clock import Clock
+from stiffscope.problems.coverage import spread_points
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.problem import Problem
-from stiffscope.surrogate.acquisition import propose, solvable, spread_points
-from stiffscope.surrogate.diagnosis import failure_note, inaccuracy
-from stiffscope.surrogate.dispatch import Dispatch
+from stiffscope.surrogate import diagnosis
+from stiffscope.surrogate.acquisition import propose, propose_locally, solvable
+from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.model import StateModel
-from stiffscope.surrogate.selection import Selection
-from stiffscope.surrogate.solves import Solves
-from stiffscope.surrogate.trials import Trial
-from stiffscope.warping.landmarks import Track
+from stiffscope.surrogate.patchwork import Patchwork
+from stiffscope.surrogate.solves import GivenRuns, Solves
 
-_PROBES = 512
+PROBES = 512
+FEWEST_RUNS = 3
+_ROUGH = 0.1
+_RUNS_TO_TELL = 10  # per dimension, before a poor fit is taken for a rough function
+# Solves are planned by at most this many states, and only these keep their tables between fits.
+_PLANNING_STATES = 4
+_WIDE_RATIO = 30  # of the ends of a range, beyond which a logarithmic axis is tried from the start
+_MAX_STRETCH = 3.0  # how much more one parameter may count than another in nearness
+
+
+class Result(NamedTuple):
+    models: dict[str, StateModel]
+    notes: list[Note]
 
 
 def next_stage(solves: int, batch_size: int | None = None) -> int:
@@ -31,69 +45,118 @@ def next_stage(solves: int, batch_size: int | None = None) -> int:
     return stage
 
 
+def natural_bends(box: Box) -> Array:
+    """The bends that make each wide, positive, linear range logarithmic."""
+    is_wide = [not p.log and 0 < _WIDE_RATIO * p.low <= p.high for p in box.varied]
+    ratios = [p.high / p.low if wide else 1 for p, wide in zip(box.varied, is_wide, strict=True)]
+    return np.minimum(np.log(ratios), MAX_BEND)
+
+
 class Fit:
-    """One selection per state, over the same runs."""
+    """One patchwork per state, over the same runs."""
 
-    def __init__(self, states: Sequence[str], box: Box, align: bool, continued: bool) -> None:
-        self.leaders: list[Trial] = []
-        self._box = box
-        self._selections = {state: Selection(align, continued) for state in states}
+    def __init__(
+        self,
+        supply: GivenRuns,
+        states: Sequence[str],
+        box: Box,
+        *,
+        align: bool,
+        may_split: bool = True,
+    ) -> None:
+        self._supply, self._box = supply, box
+        self.patchworks = {
+            state: Patchwork(state, natural_bends(box), align=align, may_split=may_split)
+            for state in states
+        }
+        places = np.linspace(0, len(states) - 1, min(len(states), _PLANNING_STATES))
+        self._planning = [states[round(place)] for place in places]
+        #: Coarse models of the states that solves are planned by.
+        self.drafts: dict[str, StateModel] = {}
 
-    def update(self, tracks: dict[str, list[Track]], points: Array, failed: Array) -> None:
-        probes = spread_points(self._box.dimensions, _PROBES, 0)
-        usable = solvable(probes, points, failed)
-        self._tracks, self._probes = tracks, probes[usable] if usable.any() else probes
-        self.leaders = [
-            selection.compare(tracks[state], points, self._probes)
-            for state, selection in self._selections.items()
-        ]
+    def update(self, layout: Layout) -> None:
+        self.layout = layout
+        self.drafts = {s: self.patchworks[s].update(self._supply, layout) for s in self._planning}
 
-    def finish(self) -> tuple[dict[str, StateModel], list[Note]]:
+    def finish(self) -> Result:
         """A model for each state, and notes on where they are inaccurate."""
-        models = {state: selection.finish() for state, selection in self._selections.items()}
-        notes = (
-            inaccuracy(s, model, self._tracks[s], self._box, self._probes)
-            for s, model in models.items()
-        )
-        return models, [note for note in notes if note]
+        result = Result({}, [])
+        for state, patchwork in self.patchworks.items():
+            if state not in self.drafts:
+                patchwork.update(self._supply, self.layout)
+            model = result.models[state] = patchwork.finish()
+            doubts = [self._supply.doubt(state, run) for run in range(self.layout.count)]
+            result.notes.extend(diagnosis.notes_on(state, model, self.layout, self._box, doubts))
+            if state not in self.drafts:
+                patchwork.release()
+                self._supply.release(state)
+        return result
 
 
 class Training:
     """Adds solves in batches, each planned from the fit so far."""
 
-    def __init__(self, problem: Problem, seed: int, align: bool) -> None:
+    def __init__(self, problem: Problem, states: Sequence[str], seed: int, align: bool) -> None:
         self.problem, self.seed, self.align = problem, seed, align
         self.solves = Solves(problem)
-        self.clock = Clock(*problem.t_span)
-        self._fit = Fit(problem.states, problem.box, align, problem.system.is_ode)
+        self._fit = Fit(self.solves, states, problem.box, align=align)
+        self._metric = np.ones(problem.box.dimensions)
 
     @property
     def attempts(self) -> int:
         return len(self.solves.points) + len(self.solves.failed)
 
     def propose(self, count: int) -> Array:
-        return propose(self.solves.points, self.solves.failed, self._fit.leaders, count, self.seed)
+        solves, fit = self.solves, self._fit
+        if any(len(draft.patches) > 1 for draft in fit.drafts.values()) or self._is_stuck():
+            return propose_locally(
+                fit.layout, solves.failed, list(fit.drafts.values()), count, self.seed
+            )
+        kernels = [(fit.patchworks[state].gaussian, draft) for state, draft in fit.drafts.items()]
+        fits = [(kernel, draft) for kernel, draft in kernels if kernel]
+        bends = natural_bends(self.problem.box) / 2 * self.align
+        return propose(solves.points, solves.failed, fits, bends, count, self.seed)
 
-    def add(self, points: Array, dispatch: Dispatch) -> None:
-        solves, problem = self.solves, self.problem
-        solves.add(points, dispatch)
-        if not solves.runs:
-            return
-        if problem.log_time and not self._fit.leaders:
-            self.clock = Clock.logarithmic(*problem.t_span, solves.runs[:1])
-        if self.align:
-            solves.extend(self.clock, dispatch)
-        self._fit.update(solves.tracks(self.clock), solves.points, solves.failed)
+    def _is_stuck(self) -> bool:
+        """Whether no smooth fit is in sight, so that the GP's variance is no guide."""
+        has_enough = len(self.solves.runs) >= _RUNS_TO_TELL * max(self.problem.box.dimensions, 1)
+        errors = [self._fit.patchworks[state].roughness for state in self._fit.drafts]
+        return has_enough and max(errors) > _ROUGH and self.problem.box.dimensions <= 2
 
-    def finish(self) -> tuple[dict[str, StateModel], list[Note]]:
+    def add(self, points: Array) -> None:
         solves = self.solves
-        if len(solves.runs) < min(3, self.attempts):
+        solves.add(points)
+        if solves.runs:
+            probes = spread_points(self.problem.box.dimensions, PROBES, 0)
+            usable = solvable(probes, solves.points, solves.failed)
+            self._adapt_metric()
+            self._fit.update(
+                Layout(solves.points, probes[usable] if usable.any() else probes, self._metric)
+            )
+
+    def _adapt_metric(self) -> None:
+        """Count for more the parameters along which local patches change faster."""
+        logs = [
+            np.log(np.minimum(hyper.scales, 3) * hyper.axes.width)
+            for draft in self._fit.drafts.values()
+            if len(draft.patches) > 1
+            for owner in draft.owners
+            if (hyper := draft.patches[owner].hyper).axes and hyper.kind == "radial"
+        ]
+        if logs:
+            reach = np.median(logs, axis=0)
+            self._metric = np.maximum(np.exp(reach.min() - reach), 1 / _MAX_STRETCH)
+
+    def finish(self) -> Result:
+        solves, box = self.solves, self.problem.box
+        if len(solves.runs) < min(FEWEST_RUNS, self.attempts):
             raise SolveError(
                 f"Only {len(solves.runs)} of {self.attempts} solves succeeded. {solves.causes[0]}"
             )
         models, notes = self._fit.finish()
+        first = diagnosis.solver_notes(box, solves.points, solves.runs)
         if solves.causes:
-            notes.insert(
-                0, failure_note(self.problem.box, solves.failed, solves.causes, self.attempts)
+            first.insert(
+                0, diagnosis.failure_note(box, solves.failed, solves.causes, self.attempts)
             )
-        return models, notes
+        return Result(models, first + notes)

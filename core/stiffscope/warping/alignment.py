@@ -1,45 +1,69 @@
 """Ways to line up a family of curves, so that the same s is the same feature in all of them."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from stiffscope.arrays import Array
+from stiffscope.arrays import TINY, Array
 from stiffscope.warping.easing import EASING
-from stiffscope.warping.landmarks import RULES, Track
+from stiffscope.warping.landmarks import BY_CHANGES, RULES, Landmarks, Track
 
 FIXED_GRID = "none (fixed time grid)"
+# In spans: how far a slow run is continued to give it as many landmarks as a fast one.
 MAX_REACH = 30
 _MAX_LANDMARKS = 200
+# The last landmark lies this share of the span past its end, for points faster than any run so far.
+_MARGIN = 0.01
+_SEARCH_REACH = 3  # in spans: how far a run without any landmark is continued in search of one
+_AT_THE_END = 1e-6  # of the span
+_RAMP = 1e-8  # A segment shorter than this share of the span is a jump, and needs no inner point.
+_FEWEST_PER_SEGMENT = 6
+# A segment in which next to nothing happens is paced by time, not by its noise.
+_QUIET_SHARE, _NOISE_SHARE = 0.01, 1e-9
 
 
 class Alignment(NamedTuple):
-    """`knots` has one row per run: its start, its landmarks, and perhaps the end of the span."""
+    """`knots` has one row per run: its start, its landmarks, and perhaps the end of the span.
+
+    Between knots, points lie at equal steps of arc length, or else of time.
+    """
 
     name: str
     knots: Array
+    by_arc_length: bool = True
+
+    def counts(self, total: int) -> tuple[int, ...]:
+        """How many points each segment gets, of about `total`."""
+        widths = np.diff(self.knots)
+        is_ramp = widths.max(axis=0) < _RAMP * np.ptp(self.knots[0])
+        each = max(total // max(int((~is_ramp).sum()), 1), _FEWEST_PER_SEGMENT)
+        return tuple(np.where(is_ramp, 1, each).tolist())
 
 
 def _matched(tracks: Sequence[Track]) -> Iterator[tuple[str, list[Array]]]:
     """Each rule's landmarks, made to start with the same kind in every run."""
     for name, rule in RULES.items():
         found = [rule(track) for track in tracks]
-        if (
-            max(
-                len(marks.times[marks.times < t.end])
-                for marks, t in zip(found, tracks, strict=True)
-            )
-            > _MAX_LANDMARKS
-        ):
+        inside = (marks.times.searchsorted(tracks[0].end) for marks in found)
+        if max(inside) > _MAX_LANDMARKS:
             continue
         for sign in sorted({marks.signs[0] for marks in found if len(marks.signs)}):
-            yield name, [times[int(len(signs) and signs[0] != sign) :] for times, signs in found]
+            yield name, [_from_first(sign, marks) for marks in found]
+
+
+def _from_first(sign: float, marks: Landmarks) -> Array:
+    starts_wrong = len(marks.signs) > 0 and marks.signs[0] != sign
+    return marks.times[1:] if starts_wrong else marks.times
 
 
 def _continued(track: Track, times: Array, count: int) -> Array:
     """The start and `count` landmarks. Where they die out, their rhythm is carried on."""
     knots = np.append(track.start, times[:count])
+    if len(times) >= count:
+        return knots
     gaps = np.diff(knots)[-2:] if len(knots) > 3 else np.diff(knots)[-1:]
     return np.append(knots, knots[-1] + np.cumsum(np.resize(gaps, count + 1 - len(knots))))
 
@@ -51,22 +75,24 @@ def _past_the_end(tracks: Sequence[Track], landmarks: list[Array]) -> Array | No
     start, end = tracks[0].start, tracks[0].end
     most = min(2 * max(int((times < end).sum()) for times in landmarks) + 6, _MAX_LANDMARKS)
     knots = np.array([_continued(*pair, most) for pair in zip(tracks, landmarks, strict=True)])
-    # The margin covers parameter points that run a little faster than any run so far.
-    beyond = np.flatnonzero(knots.min(axis=0) > end + 0.01 * (end - start))
+    beyond = np.flatnonzero(knots.min(axis=0) > end + _MARGIN * (end - start))
     if not len(beyond) or knots[:, beyond[0]].max() > start + MAX_REACH * (end - start):
         return None
     return knots[:, : beyond[0] + 1]
 
 
-def reach_needed(tracks: Sequence[Track]) -> Array:
-    """How far each run must be integrated for every alignment to be possible."""
+def reach_needed(tracks: Sequence[Track], furthest: float) -> Array:
+    """How far each run must be integrated for every alignment within `furthest`."""
     start, end = tracks[0].start, tracks[0].end
     needed = np.full(len(tracks), end)
     for _, landmarks in _matched(tracks):
         missing = np.array([len(times) == 0 for times in landmarks])
         if missing.mean() <= 0.5:
-            needed = np.maximum(needed, np.where(missing, start + 3 * (end - start), end))
-        if (knots := _past_the_end(tracks, landmarks)) is not None:
+            needed = np.maximum(
+                needed, np.where(missing, start + _SEARCH_REACH * (end - start), end)
+            )
+        knots = _past_the_end(tracks, landmarks)
+        if knots is not None and knots[:, -1].max() <= furthest:
             needed = np.maximum(needed, knots[:, -1])
     return needed
 
@@ -80,37 +106,51 @@ def alignments(tracks: Sequence[Track]) -> list[Alignment]:
         knots = _past_the_end(tracks, landmarks)
         if knots is not None and (knots[:, -1] <= reach).all():
             found.append(Alignment(name, knots))
-        common = min(int((times < end - 1e-6 * (end - start)).sum()) for times in landmarks)
+        common = min(int((times < end - _AT_THE_END * (end - start)).sum()) for times in landmarks)
         knots = np.array([[start, *times[:common], end] for times in landmarks])
         found.append(Alignment(f"{name}, as far as all runs share them", knots))
-    distinct: dict[bytes, Alignment] = {}
+    # Between doses a curve is tame, and at equal times it is nearly linear in the dose.
+    found += [
+        Alignment(f"{name}, evenly in time between them", knots, by_arc_length=False)
+        for name, knots, _ in found
+        if name.startswith(BY_CHANGES)
+    ]
+    distinct: dict[tuple[bytes, bool], Alignment] = {}
     for alignment in found:
         if (np.diff(alignment.knots) > 0).all():
-            distinct.setdefault(alignment.knots.tobytes(), alignment)
+            distinct.setdefault((alignment.knots.tobytes(), alignment.by_arc_length), alignment)
     return list(distinct.values())
 
 
-def aligned_times(track: Track, knots: Array) -> Array:
-    """Times at eased, equal steps of arc length, with each segment scaled to the unit square."""
-    t = np.union1d(track.nodes[: np.searchsorted(track.nodes, knots[-1])], knots)
-    first = np.searchsorted(t, knots)
-    segment = np.repeat(np.arange(len(knots) - 1), np.diff(first))
-    travel = np.add.reduceat(np.abs(np.diff(track.curve(t))), first[:-1])
-    # A segment in which next to nothing happens is paced by time, not by its noise.
-    height = np.hypot(travel, 0.01 * track.range + 1e-9 * abs(track.low) + 1e-300)[segment]
-    pace = 1 / np.diff(knots)[segment]
-    # Each end from inside its own step, since the slope jumps at a corner.
-    places = t[:-1], (t[1:] + t[:-1]) / 2, np.nextafter(t[1:], -np.inf)
-    left, middle, right = (np.hypot(pace, track.curve(at, 1) / height) for at in places)
-    width = np.diff(t)
-    speed = (left + 4 * middle + right) / 6
-    length = np.append(0, np.cumsum(width * speed))
+@lru_cache(maxsize=256)
+def _eased(counts: tuple[int, ...]) -> tuple[NDArray[np.intp], Array]:
+    """For each point, its segment, and how far along that it lies."""
+    shares = np.concatenate([np.arange(count) / count for count in counts])
+    return np.repeat(np.arange(len(counts)), counts), np.polyval(EASING[1], shares)
 
-    per_segment = int(np.clip(3000 // (len(knots) - 1), 50, 1500))
-    eased = np.polyval(EASING[1], np.arange(per_segment) / per_segment)
-    targets = (length[first[:-1], None] + np.diff(length[first])[:, None] * eased).ravel()
-    i = np.minimum(np.searchsorted(length, targets, side="right") - 1, len(width) - 1)
-    u = (targets - length[i]) / (width[i] * speed[i])
+
+def aligned_times(
+    track: Track, knots: Array, counts: tuple[int, ...], *, by_arc_length: bool = True
+) -> Array:
+    """Times at eased, equal steps of arc length, with each segment scaled to the unit square."""
+    segments, shares = _eased(counts)
+    if not by_arc_length:
+        return np.append(knots[segments] + np.diff(knots)[segments] * shares, knots[-1])
+    t, rises, slopes = track.steps_through(knots)
+    first = np.searchsorted(t, knots)
+    travel = np.add.reduceat(np.abs(rises), first[:-1])
+    height = np.hypot(travel, _QUIET_SHARE * track.range + _NOISE_SHARE * abs(track.low) + TINY)
+    durations, steps = np.diff(knots), np.diff(first)
+    scaled = slopes * np.repeat(durations / height, steps)
+    left, middle, right = np.sqrt(1 + scaled * scaled)
+    width = np.diff(t)
+    speed = (left + 4 * middle + right) / 6  # Simpson's rule
+    length = np.append(0, np.cumsum(width * speed / np.repeat(durations, steps)))
+
+    targets = length[first[:-1]][segments] + np.diff(length[first])[segments] * shares
+    i = np.searchsorted(length, targets, side="right") - 1
+    i = np.clip(i, first[segments], first[segments + 1] - 1)
+    u = np.clip((targets - length[i]) / np.maximum(length[i + 1] - length[i], TINY), 0, 1)
     # The cubic Hermite inverse, which is monotone while both relative slopes stay below 3.
     a, b = (np.minimum(speed[i] / side[i], 3) - 1 for side in (left, right))
     return np.append(t[i] + width[i] * (u + u * (1 - u) * (a * (1 - u) - b * u)), knots[-1])

@@ -9,11 +9,15 @@ from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
 from stiffscope.curves import cropped
-from stiffscope.jumps import jump_times, ramped
+from stiffscope.jumps import jump_times, ramped, snapped
 from stiffscope.warping.extrema import PROMINENCE, find_extrema, refine_roots
 
+# Prominences, as shares of a curve's range: just above the solver's noise, and plain to see.
 _FAINT = 1e-7
-_PROMINENT = 0.2
+PROMINENT = 0.2
+_FEWEST_NODES = 500  # for arc length, where a solver took long steps
+_FLAT = 1e-9
+BY_CHANGES = "events"
 
 
 class Landmarks(NamedTuple):
@@ -34,16 +38,17 @@ NO_CHANGES = Changes(np.empty(0), np.empty(0))
 class Track:
     """One state of one run. The curve may go on past `end`, the end of the time span."""
 
-    def __init__(self, curve: PPoly, end: float, changes: Changes = NO_CHANGES) -> None:
+    def __init__(self, curve: PPoly, end: float, changes: Changes | None = NO_CHANGES) -> None:
+        """With None for `changes`, the curve is taken as it is."""
         self.start, self.end, self.reach = curve.x[0], end, curve.x[-1]
         # Every state gets a ramp at every event, so that all runs have equally many.
-        steps = np.union1d(changes.events, jump_times(curve))
+        steps = np.union1d(changes.events, jump_times(curve)) if changes else np.empty(0)
         self.curve, starts, ends = ramped(curve, steps, end - self.start)
-        switches = np.setdiff1d(changes.switches, steps)
+        switches = np.setdiff1d(changes.switches if changes else [], steps)
         #: The two ends of each jump; and those together with the times of the switches.
         self.corners = np.union1d(starts, ends)
         self.changes = np.union1d(self.corners, switches[switches > self.start])
-        self.nodes = np.union1d(self.curve.x, np.linspace(self.start, self.reach, 500))
+        self.nodes = np.union1d(self.curve.x, np.linspace(self.start, self.reach, _FEWEST_NODES))
         self.values = self.curve(self.nodes)
         inside = self.values[self.nodes <= end]
         self.low, self.range = float(inside.min()), float(np.ptp(inside))
@@ -52,12 +57,43 @@ class Track:
         """Past its reach, the curve holds its last value."""
         return self.curve(np.minimum(times, self.reach))
 
+    def sampled(self, times: Array) -> Array:
+        """The times, the values, and the slopes just after them."""
+        return np.array([times, self.curve(times), self.curve(times, 1)])
+
+    def _slopes_within(self, left: Array, right: Array) -> Array:
+        """At the start, middle and end of each step, from inside it, as they jump at a corner."""
+        places = np.column_stack([left, (left + right) / 2, np.nextafter(right, -np.inf)])
+        return np.ascontiguousarray(self.curve(places, 1).T)
+
+    @cached_property
+    def _slopes(self) -> Array:
+        return self._slopes_within(self.nodes[:-1], self.nodes[1:])
+
+    def steps_through(self, knots: Array) -> tuple[Array, Array, Array]:
+        """The nodes up to the last knot, with the knots among them; each step's rise and slopes."""
+        last = self.nodes.searchsorted(knots[-1])
+        places = self.nodes.searchsorted(knots)
+        is_new = self.nodes[np.minimum(places, len(self.nodes) - 1)] != knots
+        is_new[-1] = True
+        places, added = places[is_new], knots[is_new]
+        t = np.insert(self.nodes[:last], places, added)
+        rises = np.diff(np.insert(self.values[:last], places, self.curve(added)))
+        at = places + np.arange(len(places))
+        is_added = np.zeros(len(t), dtype=bool)
+        is_added[at] = True
+        old_step = np.cumsum(~is_added[:-1]) - 1
+        slopes = self._slopes.take(old_step, axis=1, mode="clip")
+        cut = np.flatnonzero(is_added[:-1] | is_added[1:])
+        slopes[:, cut] = self._slopes_within(t[cut], t[cut + 1])
+        return t, rises, slopes
+
     def repeated(self, reach: float) -> "Track":
         """The track with its last period repeated up to `reach`, if it oscillates.
 
         This stands in for integrating on, where a run cannot be continued.
         """
-        times = self.extrema(_PROMINENT).times
+        times = self.extrema(PROMINENT).times
         if reach <= self.reach or len(times) < 3:
             return self
         period = times[-1] - times[-3]
@@ -68,12 +104,21 @@ class Track:
             np.pad(c, [(degree - len(c), 0), (0, 0)]) for c in (self.curve.c, *[cycle.c] * copies)
         ]
         breaks = np.append(self.curve.x, cycle.x[1:] + period * np.arange(1, copies + 1)[:, None])
-        return Track(PPoly.construct_fast(np.hstack(pieces), breaks), self.end)
+        # Where a copy does not quite meet the one before, that is no jump of the run's.
+        longer = PPoly.construct_fast(np.hstack(pieces), breaks)
+        track = Track(longer, self.end, None)
+        last_cycle = self.corners[self.corners > self.reach - period]
+        track.corners = np.append(
+            self.corners, last_cycle + period * np.arange(1, copies + 1)[:, None]
+        )
+        track.changes = track.corners
+        return track
 
     @cached_property
     def _extrema(self) -> tuple[Landmarks, Array]:
         found = find_extrema(self.curve, _FAINT, open_start=False)
-        return Landmarks(found.times, found.signs), found.prominences / (self.range or np.inf)
+        times = snapped(found.times, self.corners, self.end - self.start)
+        return Landmarks(times, found.signs), found.prominences / (self.range or np.inf)
 
     def extrema(self, least: float, least_first: float = 0) -> Landmarks:
         """Extrema of relative prominence `least`, from the first that has `least_first`."""
@@ -86,7 +131,7 @@ class Track:
         """Where the curve passes half height, on its way between the lower and upper third."""
         level = self.low + self.range / 2
         height = self.values - level
-        clear = np.flatnonzero(np.abs(height) > max(self.range / 6, 1e-9 * abs(level)))
+        clear = np.flatnonzero(np.abs(height) > max(self.range / 6, _FLAT * abs(level)))
         turns = np.flatnonzero(np.diff(np.sign(height[clear])))
         before, after = clear[turns], clear[turns + 1]
         signs = np.sign(height[after])
@@ -101,11 +146,11 @@ def _unsigned(times: Array) -> Landmarks:
 
 
 RULES: dict[str, Callable[[Track], Landmarks]] = {
-    "events": lambda track: _unsigned(track.corners),
-    "events and switches": lambda track: _unsigned(track.changes),
+    BY_CHANGES: lambda track: _unsigned(track.corners),
+    f"{BY_CHANGES} and switches": lambda track: _unsigned(track.changes),
     "extrema": lambda track: track.extrema(PROMINENCE),
     "extrema, faint ones too": lambda track: track.extrema(_FAINT),
-    "extrema from the first prominent one": lambda track: track.extrema(_FAINT, _PROMINENT),
-    "prominent extrema": lambda track: track.extrema(_PROMINENT),
+    "extrema from the first prominent one": lambda track: track.extrema(_FAINT, PROMINENT),
+    "prominent extrema": lambda track: track.extrema(PROMINENT),
     "half-height crossings": lambda track: track.crossings,
 }

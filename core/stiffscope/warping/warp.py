@@ -9,12 +9,11 @@ from scipy.interpolate import PPoly
 
 from stiffscope.arrays import TINY, Array, within
 from stiffscope.curves import distinct, interpolate, quintic_nodes
-from stiffscope.jumps import jump_times, ramped
+from stiffscope.jumps import jump_times, ramped, snapped
 from stiffscope.warping.arclength import arc_length, monotone_inverse
 from stiffscope.warping.easing import check_mu, sigma_spline
 from stiffscope.warping.extrema import find_extrema
 
-_AT_A_CORNER = 1e-8  # of the span
 _BISECTIONS = 40  # which find s to 1e-12
 _FLAT = 1e-12  # A curve that travels less, relative to its size, is a constant with rounding noise.
 
@@ -29,6 +28,8 @@ class Warp:
         The first and the last time.
     extrema : array
         The times of the curve's interior extrema.
+    corners : array
+        The times of the foot and the top of each jump.
 
     Each method takes a number or an array and returns the same shape. It raises
     `StiffscopeError` for an s outside [0, 1], or a t outside the span.
@@ -40,8 +41,8 @@ class Warp:
         start, end = self.span = curve.x[0], curve.x[-1]
         self._curve, self._jump_starts, jump_ends = ramped(curve, jump_times(curve), end - start)
         extrema = find_extrema(self._curve).times
-        corners = np.union1d(self._jump_starts, jump_ends)
-        self.extrema = _snapped(extrema, corners, _AT_A_CORNER * (end - start))
+        corners = self.corners = np.union1d(self._jump_starts, jump_ends)
+        self.extrema = snapped(extrema, corners, end - start)
         self._t, self._tau = arc_length(self._curve, self.extrema)
         self._inverse = monotone_inverse(self._curve, self._t, self._tau)
         knots = distinct(np.unique(np.concatenate([[start], self.extrema, corners, [end]])))
@@ -122,15 +123,6 @@ class Warp:
             float(duration * bounded.max() / np.trapezoid(bounded, t)),
             float(self._tau[-1] * bounded.max() / travel),
         )
-
-
-def _snapped(times: Array, corners: Array, reach: float) -> Array:
-    """Times that lie within `reach` of a corner move onto it."""
-    if not len(corners) or not len(times):
-        return times
-    after = np.clip(np.searchsorted(corners, times), 1, len(corners) - 1)
-    nearest = corners[after - (times - corners[after - 1] < corners[after] - times)]
-    return np.where(np.abs(nearest - times) <= reach, nearest, times)
 
 
 def reparameterize(

@@ -6,11 +6,14 @@ from stiffscope.design.learner import initial_points
 from stiffscope.errors import SolveError
 from stiffscope.problems.problem import Problem
 from stiffscope.warping.extrema import find_extrema
+from stiffscope.warping.landmarks import Track
+
+_ROUGH_RTOL = 1e-7
 
 
 def check(problem: Problem) -> None:
     """Raise unless the problem can be solved at the centre of its box."""
-    problem.solve(rtol=1e-6)
+    problem.solve_quietly(None, _ROUGH_RTOL)
 
 
 def survey(problem: Problem, state: str) -> str:
@@ -19,10 +22,13 @@ def survey(problem: Problem, state: str) -> str:
     counts = []
     for point in np.unique([*initial_points(box.dimensions)[:, 1:], *corners], axis=0):
         try:
-            run = problem.solve(box.values(point), rtol=1e-7)
+            run = problem.solve_quietly(box.values(point), _ROUGH_RTOL)
         except SolveError as error:
             return f"Part of the range cannot be solved. {error}"
-        counts.append(len(find_extrema(clock.curve(run, state)).times))
+        if run.notes:
+            return run.notes[0]
+        track = Track(clock.curve(run, state), clock.span[1])
+        counts.append(len(find_extrema(track.curve).times))
     if min(counts) == max(counts):
         return ""
     return (

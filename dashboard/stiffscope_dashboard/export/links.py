@@ -99,7 +99,7 @@ def _restored(settings: dict[str, Any], source: Source | None) -> tuple[Store, s
         return checked
 
     chosen = {name: settings.get(name, getattr(store, name)) for name in _ON_THE_MODEL}
-    states = store.source.states
+    states = store.source.signals
     if (
         chosen["state"] not in states
         or chosen["against"] not in ("", *states)

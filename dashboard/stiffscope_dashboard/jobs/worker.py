@@ -1,16 +1,17 @@
 """The part of a job that runs in a worker process."""
 
-import importlib
 import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 
 import cloudpickle
 import psutil
 
+from stiffscope import AccuracyWarning
 from stiffscope_dashboard.jobs import parcels
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -24,7 +25,8 @@ def initialize(server: int, in_background: bool) -> None:
     when_gone(server, lambda: os._exit(0))
     if in_background:
         lower_priority()
-    importlib.import_module("stiffscope")
+    # The page shows what these warnings say, so the server's log need not.
+    warnings.simplefilter("ignore", AccuracyWarning)
 
 
 def lower_priority() -> None:

@@ -17,6 +17,7 @@ from stiffscope_dashboard.plots.rivals import tested_error
 from stiffscope_dashboard.plots.surfaces import row_points, row_values, surface_charts, surface_rows
 
 _END = 30
+_COLUMNS = 360
 _RANGES = {
     "narrow: 9.5 to 10.5": van_der_pol((9.5, 10.5), _END),
     "wide: 3 to 15": van_der_pol((3, 15), _END),
@@ -28,16 +29,17 @@ def _over_the_range(problem: Problem) -> tuple[Charts, dict[str, str]]:
     (p,) = problem.box.varied
     rows, clock = surface_rows(problem, "x", 1, row_points(p, {}))
     design = SequentialDesign(problem, "x", 1, 1).run(200)
-    surrogate = train(problem, 0, True, max(design.solves, 6))
+    surrogate = train(problem, ("x",), 0, True, max(design.solves, 6))
     curves = aligned_curves(surrogate, "x", p.to_unit(row_values(p))[:, None])
-    lined_up = np.array([value[::8] for _, value in curves])
+    s = np.linspace(0, 1, _COLUMNS)
+    lined_up = np.array([np.interp(s, np.linspace(0, 1, len(x)), x) for _, x in curves])
     numbers = {
         "paper": percent(design.history.error.iloc[-1]),
         "aligned": percent(tested_error(surrogate, "x", 0)),
         "solves": str(surrogate.solves),
     }
     paper = surface_charts(rows, clock, "x", p)["reparameterized surface"]
-    aligned = (image(np.linspace(0, 1, lined_up.shape[1]), row_values(p), lined_up),)
+    aligned = (image(s, row_values(p), lined_up),)
     charts = {
         "paper": replace(paper, title=f"Paper's map: error {numbers['paper']}"),
         "aligned": Chart(f"Aligned: error {numbers['aligned']}", POSITION, "p", aligned),

@@ -26,7 +26,7 @@ def analyse(surrogate: Surrogate, state: str, seed: int) -> Analysis:
     )
     charts = {"spread": Chart("Spread over the ranges", TIME, state, layers, log, fit_bands=True)}
     table = spread.features[[0.05, 0.5, 0.95]].set_axis(["5%", "median", "95%"], axis=1)
-    if surrogate.box.dimensions > 1:
+    if surrogate.coverage.free.dimensions > 1 and surrogate.coverage.is_product:
         total = sobol_indices(surrogate, state, times, samples=512, seed=seed).total_order
         shares = tuple(
             line(f"series {i}", f"share of {name}", times, np.clip(column, 0, 1))

@@ -24,7 +24,7 @@ def tested_error(surrogate: Surrogate, state: str, seed: int) -> float:
 
 
 def baseline_error(problem: Problem, state: str, seed: int, solves: int) -> float:
-    return tested_error(train(problem, seed, False, solves), state, seed)
+    return tested_error(train(problem, (state,), seed, False, solves), state, seed)
 
 
 def rivals_chart(errors: Mapping[str, Mapping[int, float]]) -> Chart:

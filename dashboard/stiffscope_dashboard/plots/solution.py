@@ -28,12 +28,14 @@ def solution(source: Source, state: str, mu: float, point: Point) -> Solution:
     warp = Warp(clock.curve(run, state), mu)
     place = describe({name: run.parameters[name] for name in point})
     shown = f"The nearest run is shown: {place}. " if point and not source.can_solve else ""
-    return Solution(warp_charts(warp, clock, state, place), shown + verdict(warp))
+    return Solution(
+        warp_charts(warp, clock, state, place), " ".join([*run.notes, shown + verdict(warp)])
+    )
 
 
 def drawing_positions(warp: Warp, count: int = 700) -> np.ndarray:
     """Values of s that resolve x̃ and τ̃⁻¹ alike, and hit every extremum."""
-    times = np.append(np.linspace(*warp.span, 200), warp.extrema)
+    times = np.concatenate([np.linspace(*warp.span, 200), warp.extrema, warp.corners])
     landmarks = np.clip(warp.position(times), 0, 1)
     start = np.union1d(np.linspace(0, 1, 1000), landmarks)
     even = resolve(
@@ -90,6 +92,11 @@ def warp_charts(warp: Warp, clock: Clock, state: str, place: str = "") -> Charts
 
 def verdict(warp: Warp) -> str:
     r, along_s = warp.mmr, warp.mmr_along_s
+    if r == math.inf:
+        return (
+            "The curve jumps, so its steepest slope is infinite. Arc length walks up each jump, "
+            f"and along s the steepest slope is {along_s:.3g} times the mean."
+        )
     if r < _NEARLY_STATIONARY:
         advice = "The curve is nearly stationary already, so reparameterizing will not pay."
     elif along_s > r / 2:

@@ -18,6 +18,8 @@ from stiffscope_dashboard.plots.axes import TIME, shown_time
 from stiffscope_dashboard.sources import Point
 
 MAX_PINS = 4
+_DRAWN_POINTS = 750
+_JUMP_WIDTH = 1e-8
 
 
 class Check(NamedTuple):
@@ -27,7 +29,7 @@ class Check(NamedTuple):
 
 def timed_solve(problem: Problem, point: Point) -> Check:
     """Past the cache, so that the time is that of a real solve."""
-    run = problem.solve(point)
+    run = problem.solve_quietly(point)
     start = time.perf_counter()
     problem.system.solve(run.parameters, problem.t_span, DEFAULT_RTOL)
     return Check(run, time.perf_counter() - start)
@@ -44,9 +46,13 @@ def compare(surrogate: Surrogate, state: str, point: Point, check: Check) -> tup
 
 def _drawing_times(surrogate: Surrogate, states: Sequence[str], point: Point) -> Array:
     """The surrogate's own grid, which crowds into the jumps of this very curve."""
-    clock, unit = surrogate.clock, surrogate.box.unit(point)[None]
+    clock, unit = surrogate.clock, surrogate.coverage.places(point)[None]
     grids = [next(aligned_curves(surrogate, state, unit))[0] for state in states]
-    axis = np.concatenate([clock.span, *(grid[:: max(len(grid) // 750, 1)] for grid in grids)])
+    thinned = [grid[:: max(len(grid) // _DRAWN_POINTS, 1)] for grid in grids]
+    # Both ends of each jump stay, a hair apart, so that it is drawn upright.
+    hair = _JUMP_WIDTH * np.ptp(clock.span)
+    jumps = np.concatenate([grid[1:][np.diff(grid) < hair] for grid in grids])[:_DRAWN_POINTS]
+    axis = np.concatenate([clock.span, *thinned, jumps - 2 * hair, jumps + hair])
     return np.unique(np.clip(shown_time(clock, axis), clock.start, clock.end))
 
 

@@ -58,7 +58,7 @@ class SurfacesView(View):
         if chart.endswith("surface") and self.store.axis:
             parameter = self.store.source.box.parameters[self.store.axis]
             unit = float(parameter.to_unit(np.clip(y, parameter.low, parameter.high)))
-            self.store.point = self.store.point | {parameter.name: parameter.rounded(unit)}
+            self.store.move(parameter.name, parameter.rounded(unit))
 
     async def redraw(self) -> None:
         store = self.store

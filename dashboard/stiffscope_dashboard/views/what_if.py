@@ -11,7 +11,7 @@ import panel_material_ui as pmui
 from stiffscope import AccuracyWarning, StiffscopeError, Surrogate
 from stiffscope.surrogate.inspection import for_state, notes_on
 from stiffscope.surrogate.surrogate import default_solves, surrogate_to_bytes
-from stiffscope_dashboard.computing.training import fit_quietly, stages, train
+from stiffscope_dashboard.computing.training import fit_quietly, stages, states_to_learn, train
 from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
@@ -30,9 +30,9 @@ _BUDGETS = {"usual": 0} | {str(n): n for n in SOLVES[1:]}
 class WhatIfView(View):
     title = "What if"
     guide = "Drag a slider: the aligned surrogate answers without solving. Check it when in doubt."
-    settings = ("source", "state", "mu", "nu", "seed", "solves")
+    settings = ("source", "state", "mu", "nu", "seed", "solves", "against")
     needs = "nothing"
-    details = ("point", "pins", "against")
+    details = ("point", "pins")
 
     def build(self) -> list[Any]:
         self.surrogate: Surrogate | None = None
@@ -78,7 +78,7 @@ class WhatIfView(View):
                 self.against,
                 self.store,
                 "against",
-                lambda: {"time": ""} | {f"state {s}": s for s in self.store.source.states},
+                lambda: {"time": ""} | {f"state {s}": s for s in self.store.source.signals},
             ),
             bound(self.budget, self.store, "solves"),
             self.save,
@@ -104,7 +104,17 @@ class WhatIfView(View):
 
     @property
     def _trains(self) -> bool:
-        return self.store.source.can_solve and not self.store.loaded
+        return self.store.source.can_solve and not self._is_loaded
+
+    @property
+    def _is_loaded(self) -> bool:
+        """Whether a surrogate was opened that holds what is shown."""
+        store = self.store
+        return bool(store.loaded) and {store.state, store.against} <= {"", *store.loaded[1].states}
+
+    @property
+    def _states(self) -> tuple[str, ...]:
+        return states_to_learn(self.store.source, self.store.state, self.store.against)
 
     @property
     def uses(self) -> tuple[str, ...]:
@@ -120,13 +130,14 @@ class WhatIfView(View):
 
     def python(self) -> list[str]:
         store = self.store
-        if store.loaded:
+        if self._is_loaded:
             fit = call("ss.load_surrogate", repr(store.loaded[0]))
         else:
             fit = call(
                 "ss.fit_surrogate",
                 "source",
                 solves=self._budget if self._trains else None,
+                states=list(self._states),
                 seed=store.seed,
             )
         options = {"pins": store.pins, "against": store.against, "seed": store.seed}
@@ -151,20 +162,23 @@ class WhatIfView(View):
 
     async def _train(self) -> None:
         store, earlier = self.store, []
-        if store.loaded:
+        if self._is_loaded:
             self._adopt(surrogate := store.loaded[1], 1)
         elif not store.source.has_runs:
             self._adopt(surrogate := store.source, 1)
         elif not self._trains:
-            key: Hashable = "surrogate", store.source_key
+            key: Hashable = "surrogate", store.source_key, self._states
             self._adopt(
-                surrogate := await self.compute(fit_quietly, store.source, key=key, heavy=True), 1
+                surrogate := await self.compute(
+                    fit_quietly, store.source, self._states, key=key, heavy=True
+                ),
+                1,
             )
         else:
             for solves in stages(self._budget) if store.point else [self._budget]:
-                key = "surrogate", store.source, store.seed, solves
+                key = "surrogate", store.source, self._states, store.seed, solves
                 surrogate = await self.compute(
-                    train, store.source, store.seed, True, solves, key=key, heavy=True
+                    train, store.source, self._states, store.seed, True, solves, key=key, heavy=True
                 )
                 self._adopt(surrogate, solves / self._budget)
                 earlier.append(for_state(surrogate, store.state))
@@ -228,7 +242,8 @@ class WhatIfView(View):
         state = self.store.state
         error, seconds = compare(surrogate, state, self.store.point, check)
         return (
-            f"Actual error here {short(error)}; estimated over the ranges "
-            f"{short(surrogate.error_estimate[state])}. The solver took "
-            f"{short(1000 * check.seconds)} ms and the surrogate {short(1000 * seconds)} ms."
-        )
+            f"Actual error here {short(error)}; estimated "
+            f"{short(surrogate.error_at(self.store.point, state))}. The solver took "
+            f"{short(1000 * check.seconds)} ms and the surrogate {short(1000 * seconds)} ms. "
+            + " ".join(check.run.notes)
+        ).strip()

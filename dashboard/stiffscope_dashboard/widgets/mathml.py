@@ -5,11 +5,15 @@ from contextlib import suppress
 from html import escape
 from typing import NamedTuple
 
+from stiffscope.language.derivatives import base_of, order_of
+from stiffscope.language.equations import Equation, Equations
+from stiffscope.language.events import Event
 from stiffscope.language.expressions import Expression, fold
-from stiffscope.problems.equations import EquationSystem
 from stiffscope.problems.parameters import format_number
 
-_SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
+_OR, _AND, _NOT, _RELATION, _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(9)
+_RELATIONS = {"<": "&lt;", "<=": "≤", ">": "&gt;", ">=": "≥", "==": "=", "!=": "≠"}
+_FENCES = {"abs": ("|", "|"), "floor": ("⌊", "⌋"), "ceil": ("⌈", "⌉")}
 
 
 class _Typeset(NamedTuple):
@@ -24,7 +28,13 @@ def _bracketed(markup: str) -> str:
     return f"<mrow><mo>(</mo>{markup}<mo>)</mo></mrow>"
 
 
+def _word(text: str) -> str:
+    return f"<mtext>&nbsp;{text}&nbsp;</mtext>"
+
+
 def _name(name: str) -> str:
+    if order := order_of(name):
+        return f"<mrow>{_name(base_of(name))}<mtext>{'′' * order}</mtext></mrow>"
     base, _, index = name.partition("_")
     if not (base and index):
         base = name.rstrip("0123456789")
@@ -48,7 +58,7 @@ def _apply(operation: str, arguments: list[_Typeset]) -> _Typeset:
     a, b = arguments[0], arguments[-1]
     if operation in ("+", "-"):
         sign = "<mo>+</mo>" if operation == "+" else "<mo>−</mo>"
-        return _Typeset(a.markup + sign + b.at_least(_PRODUCT), _SUM)
+        return _Typeset(a.at_least(_SUM) + sign + b.at_least(_PRODUCT), _SUM)
     if operation == "*":
         right = b.at_least(_PRODUCT)
         starts_with_digit = right.removeprefix("<msup><mrow>").startswith(("<mn>", "<mfrac>"))
@@ -64,25 +74,92 @@ def _apply(operation: str, arguments: list[_Typeset]) -> _Typeset:
         )
     if operation == "negate":
         return _Typeset('<mo form="prefix">−</mo>' + a.at_least(_PRODUCT), _SIGNED)
+    return _logical(operation, arguments) or _called(f"<mtext>{operation}</mtext>", arguments)
+
+
+def _logical(operation: str, arguments: list[_Typeset]) -> _Typeset | None:
+    a, b = arguments[0], arguments[-1]
+    if operation in _RELATIONS:
+        sign = f"<mo>{_RELATIONS[operation]}</mo>"
+        return _Typeset(a.at_least(_SUM) + sign + b.at_least(_SUM), _RELATION)
+    if operation in ("and", "or"):
+        binding = _AND if operation == "and" else _OR
+        return _Typeset(a.at_least(binding) + _word(operation) + b.at_least(binding), binding)
+    if operation == "not":
+        return _Typeset(_word("not") + a.at_least(_SUM), _NOT)
+    if operation in _FENCES:
+        left, right = _FENCES[operation]
+        return _Typeset(f"<mrow><mo>{left}</mo>{a.markup}<mo>{right}</mo></mrow>", _ATOM)
+    if operation == "if":
+        rows = (arguments[1].markup, _word("if") + a.markup), (b.markup, _word("otherwise"))
+        table = "".join(f"<mtr><mtd>{value}</mtd><mtd>{case}</mtd></mtr>" for value, case in rows)
+        return _Typeset(f'<mtable class="cases">{table}</mtable>', _RELATION)
+    return None
+
+
+def _called(function: str, arguments: list[_Typeset]) -> _Typeset:
     listed = _bracketed("<mo>,</mo>".join(argument.markup for argument in arguments))
-    return _Typeset(f"<mtext>{operation}</mtext>{listed}", _POWER)
+    return _Typeset(function + listed, _POWER)
+
+
+def _typeset(expression: Expression) -> str:
+    return fold(expression, _leaf, _apply, lambda name, a: _called(_name(name), a)).markup
+
+
+def _row(markup: str) -> str:
+    return f'<div><math displaystyle="true">{markup}</math></div>'
 
 
 def _equation(left: str, right: Expression) -> str:
-    typeset = fold(right, _leaf, _apply).markup
-    return f'<div><math displaystyle="true">{left}<mo>=</mo>{typeset}</math></div>'
+    return _row(f"{left}<mo>=</mo>{_typeset(right)}")
 
 
 def _derivative(state: str) -> str:
-    top, bottom = (f"<mrow><mtext>d</mtext>{_name(name)}</mrow>" for name in (state, "t"))
-    return f"<mfrac>{top}{bottom}</mfrac>"
+    d, order = "<mtext>d</mtext>", order_of(state) + 1
+    top, bottom = d + _name(base_of(state)), d + _name("t")
+    if order > 1:
+        top = f"<msup>{d}<mn>{order}</mn></msup>{_name(base_of(state))}"
+        bottom = f"{d}<msup>{_name('t')}<mn>{order}</mn></msup>"
+    return f"<mfrac><mrow>{top}</mrow><mrow>{bottom}</mrow></mfrac>"
 
 
-def equations_html(system: EquationSystem) -> str:
-    rows = [_equation(_derivative(e.name), e.expression) for e in system.derivatives]
-    rows += [_equation(_name(e.name), e.expression) for e in system.definitions]
-    start = _bracketed(_leaf(system.initial_time).markup)
-    initial = [_equation(_name(e.name) + start, e.expression) for e in system.initial_values]
+def _definition(equation: Equation) -> str:
+    left = _name(equation.name)
+    if equation.arguments:
+        left = _called(left, [_leaf(name) for name in equation.arguments]).markup
+    return _equation(left, equation.expression)
+
+
+def _event(event: Event, start: float) -> str:
+    terms = [_typeset(term) if term else "" for term in event.terms]
+    if event.keyword == "every":
+        period, first, last = terms
+        head = period + _word("from") + (first or _leaf(start).markup)
+        head += _word("to") + last if last else ""
+    else:
+        head = "<mo>,</mo>".join(terms)
+    rows = [_row(f"<mtext>{event.keyword}&nbsp;</mtext>{head}<mtext>:</mtext>")]
+    for name, value in event.assignments:
+        rows.append(_row(f'<mspace width="1em"></mspace>{_name(name)}<mo>←</mo>{_typeset(value)}'))
+    return "".join(rows)
+
+
+def equations_html(model: Equations) -> str:
+    # Neither a lower derivative's x' = x' nor an assigned constant's k' = 0 was written.
+    unwritten = {*model.assigned, *(state[:-1] for state in model.states if order_of(state))}
+    rows = [
+        _equation(_derivative(e.name), e.expression)
+        for e in model.derivatives
+        if e.name not in unwritten
+    ]
+    rows += [_definition(e) for e in model.definitions if not order_of(e.name)]
+    rows += [_event(event, model.initial_time) for event in model.events]
+    start = _bracketed(_leaf(model.initial_time).markup)
+    initial = [
+        _equation(_name(e.name) + start, e.expression)
+        for e in model.initial_values
+        if e.name not in model.assigned
+    ]
     return (
         f'<div class="equations" tabindex="0" role="group" aria-label="Equations">{"".join(rows)}'
         f'<div class="initial">{"".join(initial)}</div></div>'

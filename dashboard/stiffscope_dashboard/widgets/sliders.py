@@ -33,7 +33,7 @@ class PointSliders(pn.viewable.Viewer):
         self._refreshing = OwnChange()
 
     def refresh(self) -> None:
-        varied = self._store.source.box.varied
+        varied = self._store.source.coverage.free.varied
         if varied != list(self._rows):
             self._rows = {parameter: self._row(parameter) for parameter in varied}
             self._layout.objects = [
@@ -83,7 +83,7 @@ class PointSliders(pn.viewable.Viewer):
         except StiffscopeError as error:
             self._on_error(f"{error} The plots keep the last good value.")
             return
-        self._store.point = self._store.point | {parameter.name: value}
+        self._store.move(parameter.name, value)
 
     def __panel__(self) -> pn.FlexBox:
         return self._layout

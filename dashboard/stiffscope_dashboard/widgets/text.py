@@ -15,6 +15,8 @@ code { font-size: 0.95em; padding: 0 3px; border-radius: 3px; background: #8882;
 .error { border-color: #d32f2f; background: #d32f2f22; }
 .quiet { opacity: 0.8; font-size: 14px; }
 .equations { display: grid; gap: 7px; max-height: 190px; overflow: auto; padding: 8px 0; }
+.cases { border-left: 1.5px solid; border-radius: 6px; }
+.cases mtd { text-align: left; padding: 2px 4px; }
 .initial { display: flex; flex-wrap: wrap; gap: 2px 14px; max-width: 250px; }
 .syntax { display: grid; grid-template-columns: max-content 1fr; gap: 4px 10px; font-size: 14px; }
 .scroll { overflow-x: auto; }

@@ -155,3 +155,12 @@ def test_a_span_far_from_zero(start, right, exact):
 def test_a_span_that_floats_barely_resolve_is_pointed_out():
     with pytest.warns(ss.AccuracyWarning, match="floats resolve only"):
         model("x' = cos(t); x(1e12) = 0; t = 1e12 .. 1e12 + 60").solve()
+
+
+def test_restarts_on_a_slow_stiff_stretch_lose_nothing():
+    problem = ss.load_problem("van_der_pol_extreme")
+    restarted = ss.parse_problem(f"{problem.text}\nevery 37: x = x*(1 + 1e-9)")
+    for p in (700, 1100, 1430):
+        run = restarted.solve({"p": p})
+        assert run["x"][-1] == pytest.approx(problem.solve({"p": p})["x"][-1], rel=1e-5)
+        assert len(run.t) < 40_000

@@ -1,3 +1,4 @@
+import contextlib
 import io
 import json
 import os
@@ -14,6 +15,7 @@ from stiffscope.storage import archive
 from stiffscope.surrogate.surrogate import surrogate_from_bytes
 
 VERSION_1 = Path(__file__).parents[2] / "fixtures" / "flame_v1.npz"
+VERSION_2 = VERSION_1.with_name("tied_v2.npz")
 GOOD = VERSION_1.read_bytes()
 
 
@@ -51,11 +53,34 @@ def test_a_loaded_surrogate_predicts_identically(tmp_path):
     assert loaded.refine(10).solves == 10
 
 
-def test_version_1_still_opens():
+def test_version_1_predicts_as_it_did():
     surrogate = ss.load_surrogate(VERSION_1)
-    t = np.linspace(0, 2000, 500)
-    truth = surrogate.problem.solve({"k": 0.9}).at(t, "y")
-    np.testing.assert_allclose(surrogate.predict(t, {"k": 0.9}).mean, truth, atol=0.02)
+    then = np.loadtxt(VERSION_1.with_name("flame_v1_predictions.txt"))
+    now = surrogate.predict(then[0], {"k": 0.9})
+    np.testing.assert_allclose([now.mean, now.lower, now.upper], then[1:], rtol=1e-9)
+    assert 0 < surrogate.error_at({"k": 0.9}) < 0.05
+    assert len(surrogate.regimes().parts) == 1
+
+
+def test_version_2_still_opens():
+    surrogate, t = ss.load_surrogate(VERSION_2), np.linspace(0, 2, 50)
+    assert surrogate.predict(t, {"k": 0.7}).mean == pytest.approx(np.exp(-0.7 * t), rel=1e-3)
+    assert [note.topic for note in surrogate.notes] == ["coverage"]
+
+
+@pytest.mark.parametrize("member", zipfile.ZipFile(VERSION_2).namelist()[1:])
+@pytest.mark.parametrize("junk", [None, np.zeros(0), np.zeros((2, 3, 4)), "negated"], ids=str)
+def test_any_damaged_array_of_version_2_is_refused_or_usable(member, junk):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(VERSION_2) as old, zipfile.ZipFile(buffer, "w") as new:
+        for name in old.namelist():
+            if name != member:
+                new.writestr(name, old.read(name))
+            elif junk is not None:
+                array = -np.load(old.open(name)) if isinstance(junk, str) else junk
+                new.writestr(name, npy(array))
+    with contextlib.suppress(ss.StiffscopeError):
+        assert np.isfinite(surrogate_from_bytes(buffer.getvalue()).predict(1).upper)
 
 
 @pytest.mark.parametrize(
@@ -64,7 +89,7 @@ def test_version_1_still_opens():
         (GOOD[: len(GOOD) // 2], "cut off"),
         (b"time,x\n0,1\n", "not a Stiffscope surrogate"),
         (edited({"header.json": None}), "not a Stiffscope surrogate"),
-        (edited(version=2), "newer Stiffscope"),
+        (edited(version=3), "newer Stiffscope"),
         (edited({"0/value.npy": None}), "'0/value' is missing"),
         (edited({"0/value.npy": npy(np.zeros((2, 2)))}), "do not fit"),
         (edited({"0/value.npy": npy(np.array([{}]))}), "does not hold floats"),

@@ -113,3 +113,14 @@ def test_ratios_agree_with_table_1_of_the_paper(name, published):
 def test_bad_samples(arguments, message):
     with pytest.raises(ss.StiffscopeError, match=message):
         ss.reparameterize(*arguments)
+
+
+@pytest.mark.parametrize("mu", [1, 2, np.inf])
+def test_arc_length_walks_up_a_jump(mu):
+    warp = ss.reparameterize([0, 1, 2, 2, 3, 4], [0, 0, 0, 3, 3, 3], mu=mu)
+    s = np.linspace(0, 1, 2001)
+    assert warp.arc_length([1.99, 2, 4]) == pytest.approx([1.99, 5, 7])
+    assert np.abs(np.diff(warp.value(s))).max() < 0.02
+    on_the_way = (warp.value(s) > 0.01) & (warp.value(s) < 2.99)
+    np.testing.assert_allclose(warp.time(s)[on_the_way], 2, atol=1e-7)
+    assert warp.mmr == np.inf

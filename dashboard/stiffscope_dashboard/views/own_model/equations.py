@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 
 from stiffscope import StiffscopeError
-from stiffscope.language.operations import FUNCTIONS
+from stiffscope.language.operations import COMPARISONS, FUNCTIONS
 from stiffscope.problems.library import MAX_FILE_BYTES
 from stiffscope.problems.parser import MAX_CHARACTERS
 from stiffscope.text import decode
@@ -19,10 +19,14 @@ from stiffscope_dashboard.widgets.text import Notice, markup
 _SYNTAX = {
     "# Title": "a comment; the first is the title",
     "dx/dt = -k*x^2": "an equation; x' = … works too",
-    "x(0) = 1": "its initial value",
-    "c = 3": "a constant",
-    "k = 1 .. 5": "a range; add log for a log range",
-    "g = c*sin(t)": "a named expression",
+    "m*x'' + x = 0": "a higher order; give x'(0) too",
+    "x(0) = 1": "an initial value",
+    "k = 1 .. 5": "a range (add log), or one value",
+    "g = if(t < 2, k, 0)": "an output, which can be plotted",
+    "f(u) = u/(1 + u)": "a function",
+    "at 2, 5: x = x + 1": "an event at given times",
+    "every 2 from 1 to 9: …": "a repeated event",
+    "when x > 3: x = 0": "an event on a condition",
     "t = 0 .. 10": "the time span; add log for log time",
 }
 
@@ -33,8 +37,8 @@ def _help() -> str:
         for code, meaning in _SYNTAX.items()
     )
     return (
-        f'<div class="syntax">{rows}</div><p class="quiet">Write every product with *. Functions: '
-        f"{', '.join(FUNCTIONS)}.</p>"
+        f'<div class="syntax">{rows}</div><p class="quiet">Write every product with *. Conditions: '
+        f"{escape(' '.join(COMPARISONS))} and or not. Functions: {', '.join(FUNCTIONS)}, pow.</p>"
     )
 
 
@@ -47,7 +51,7 @@ class EquationsPanel(pn.viewable.Viewer):
         self.editor = code_area(
             "Model text",
             "One statement per line, in any order.",
-            rows=10,
+            rows=14,
             max_length=2 * MAX_CHARACTERS,
         )
         opener = upload(

@@ -33,7 +33,11 @@ class Overview:
 
     async def analyse(self, surrogate: Surrogate, with_rivals: bool) -> None:
         view, store = self._view, self._view.store
-        key = None if store.loaded else view.key("analysis", store.seed, surrogate.solves)
+        key = (
+            None
+            if store.loaded
+            else view.key("analysis", store.seed, store.against, surrogate.solves)
+        )
         analysis = await view.compute(
             analyse, for_state(surrogate, store.state), store.state, store.seed, key=key, heavy=True
         )
@@ -55,7 +59,7 @@ class Overview:
         view, store = self._view, self._view.store
         state, seed = store.state, store.seed
         for surrogate in surrogates:
-            key = view.key("tested", seed, surrogate.solves)
+            key = view.key("tested", seed, store.against, surrogate.solves)
             error = await view.compute(tested_error, surrogate, state, seed, key=key, heavy=True)
             yield "aligned", {surrogate.solves: error}
         for solves in (surrogate.solves for surrogate in surrogates):

@@ -1,0 +1,75 @@
+"""How the runs lie in the box: who neighbours whom, and how much of the box each stands for."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csgraph, csr_array
+from scipy.spatial.distance import cdist
+
+from stiffscope.arrays import Array
+
+Indices = NDArray[np.intp]
+
+# In more dimensions nearly all runs are neighbours, so only the nearest two count.
+MAX_GRAPH_DIMENSIONS = 4
+_NEAREST = 2
+_STD_PROBES = (64, 128, 256)  # for one, two and more dimensions
+_TIE = 1e-9
+
+
+class Layout:
+    """`probes` are spread evenly over the part of the box that predictions are for.
+
+    `metric` multiplies each coordinate before distances are measured.
+    """
+
+    def __init__(self, points: Array, probes: Array, metric: Array) -> None:
+        self.points, self.probes, self.metric = points, probes, metric
+        self.count, self.dimensions = points.shape
+        self.distances = cdist(points * metric, points * metric)
+        self.nearest = cdist(probes * metric, points * metric).argmin(axis=1)
+        self.shares = np.bincount(self.nearest, minlength=self.count) / len(probes)
+
+    @cached_property
+    def edges(self) -> Indices:
+        """Pairs of runs with no other in the ball between them (Gabriel and Sokal, 1969)."""
+        apart = np.where(np.eye(self.count, dtype=bool), np.inf, self.distances**2)
+        if self.dimensions > MAX_GRAPH_DIMENSIONS:
+            rank = min(_NEAREST, self.count) - 1
+            linked = apart <= np.partition(apart, rank, axis=1)[:, rank, None]
+            linked |= linked.T
+        else:
+            detours = np.array([(row[:, None] + apart).min(axis=0) for row in apart])
+            linked = apart < detours * (1 - _TIE)
+        return np.argwhere(np.triu(linked, 1))
+
+    @property
+    def midpoints(self) -> Array:
+        return self.points[self.edges].mean(axis=1)
+
+    def graph(self, kept: NDArray[np.bool_] | slice = slice(None)) -> csr_array:
+        edges = self.edges[kept]
+        return csr_array((np.ones(len(edges)), edges.T), shape=(self.count, self.count))
+
+    def components(self, kept: NDArray[np.bool_]) -> Indices:
+        """A number for each run, equal for those that the kept edges connect."""
+        return csgraph.connected_components(self.graph(kept), directed=False)[1]
+
+    @cached_property
+    def remoteness(self) -> Array:
+        """Orders the runs from each by hops, so that a dense cluster does not take every place."""
+        hops = csgraph.shortest_path(self.graph(), directed=False, unweighted=True)
+        return np.minimum(hops, self.count) + self.distances / (self.distances.max() + 1)
+
+    @cached_property
+    def surroundings(self) -> tuple[Array, Indices]:
+        """Places in the gaps between the runs, and the run that each belongs to."""
+        count = _STD_PROBES[min(max(self.dimensions, 1), len(_STD_PROBES)) - 1]
+        # In between, since the runs themselves tell nothing and the middle belongs to both.
+        ends = np.vstack([self.edges, self.edges[:, ::-1]])
+        toward = (2 * self.points[ends[:, 0]] + self.points[ends[:, 1]]) / 3
+        lacks_probes = np.bincount(self.nearest[:count], minlength=self.count) < 3
+        needed = lacks_probes[ends[:, 0]]
+        places = np.vstack([self.probes[:count], toward[needed]])
+        return places, np.append(self.nearest[:count], ends[needed, 0])
