@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The compiled engine has no wheel for some platforms, and is not needed.
+TRY_FAST = $(BIN)/python -m pip install --only-binary libroadrunner -e ".[fast]" \
+	|| echo "Carrying on with SciPy's solver."
 
 .PHONY: run test lint check-install
 
@@ -22,8 +25,10 @@ $(BIN)/python:
 
 .venv/run-installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -e .
+	$(TRY_FAST)
 	touch $@
 
 .venv/dev-installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -e ".[dev]"
+	$(TRY_FAST)
 	touch $@ .venv/run-installed

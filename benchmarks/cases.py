@@ -81,6 +81,18 @@ _OTHERS = {
     "pulse at a varied time": (
         "x' = 20*(heaviside(t - a)*heaviside(a + 2 - t) - x); x(0) = 0; a = 1 .. 5; t = 0 .. 10"
     ),
+    "Hindmarsh-Rose burst": (
+        "x' = y + 3*x^2 - x^3 - z + I; y' = 1 - 5*x^2 - y; z' = 0.005*(4*(x + 1.6) - z); "
+        "x(0) = -1.5; y(0) = -10; z(0) = 1.8; I = 2.3 .. 2.5; t = 0 .. 150"
+    ),
+    "toggle switch, across the threshold": (
+        "x' = a/(1 + y^2) - x; y' = 5/(1 + x^2) - y; x(0) = 1; y(0) = 1; a = 3 .. 8; t = 0 .. 20"
+    ),
+    "chain of six rates": (
+        "a' = -k1*a; b' = k1*a - k2*b + k3*c; c' = k2*b - (k3 + k4)*c; x' = k4*c - k5*x - k6*x^2; "
+        "a(0) = 1; b(0) = 0; c(0) = 0; x(0) = 0; k1 = 500 .. 1000; k2 = 20 .. 40; k3 = 5 .. 10; "
+        "k4 = 1 .. 2; k5 = 0.1 .. 0.2; k6 = 0.5 .. 1; t = 0 .. 20"
+    ),
 }
 OTHERS = [Case(name, model(text), "x", 20) for name, text in _OTHERS.items()]
 

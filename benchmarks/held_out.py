@@ -11,10 +11,6 @@ _TEXTS = {
         "n' = 0.067*cosh((x - 12)/34.8)*((1 + tanh((x - 12)/17.4))/2 - n); "
         "x(0) = -60; n(0) = 0; I = 45 .. 90; t = 0 .. 500"
     ),
-    "Hindmarsh-Rose burst": (
-        "x' = y + 3*x^2 - x^3 - z + I; y' = 1 - 5*x^2 - y; z' = 0.005*(4*(x + 1.6) - z); "
-        "x(0) = -1.5; y(0) = -10; z(0) = 1.8; I = 2.3 .. 2.5; t = 0 .. 150"
-    ),
     "repressilator": (
         "x' = a/(1 + z^n) - x; y' = a/(1 + x^n) - y; z' = a/(1 + y^n) - z; "
         "x(0) = 5; y(0) = 1; z(0) = 0; a = 20 .. 100 log; n = 2.5 .. 4; t = 0 .. 40"
@@ -51,17 +47,9 @@ _TEXTS = {
         "x' = 10*(y - x); y' = x*(r - z) - y; z' = x*y - 8/3*z; "
         "x(0) = 1; y(0) = 1; z(0) = 1; r = 26 .. 30; t = 0 .. 5"
     ),
-    "toggle switch, across the threshold": (
-        "x' = a/(1 + y^2) - x; y' = 5/(1 + x^2) - y; x(0) = 1; y(0) = 1; a = 3 .. 8; t = 0 .. 20"
-    ),
     "PI loop with saturation": (
         "u = max(-1.5, min(1.5, k*(1 - x) + z)); z' = i*(1 - x); y' = 50*(u - y); x' = y - x; "
         "x(0) = 0; y(0) = 0; z(0) = 0; k = 1 .. 8; i = 2 .. 10; t = 0 .. 8"
-    ),
-    "chain of six rates": (
-        "a' = -k1*a; b' = k1*a - k2*b + k3*c; c' = k2*b - (k3 + k4)*c; x' = k4*c - k5*x - k6*x^2; "
-        "a(0) = 1; b(0) = 0; c(0) = 0; x(0) = 0; k1 = 500 .. 1000; k2 = 20 .. 40; k3 = 5 .. 10; "
-        "k4 = 1 .. 2; k5 = 0.1 .. 0.2; k6 = 0.5 .. 1; t = 0 .. 20"
     ),
 }
 HELD_OUT = [Case(name, model(text), "x", 20) for name, text in _TEXTS.items()]

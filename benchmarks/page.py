@@ -71,7 +71,7 @@ def main() -> None:
     with sync_playwright() as playwright, serve(bare_command) as bare, serve(PANEL_SERVE) as ours:
         browser = playwright.chromium.launch(executable_path=find_chromium(), args=FLAGS)
         bare_url, url = f"{bare.url}/baseline_page", f"{ours.url}/dashboard"
-        results = {"first plot": (first_plot(browser, url), first_plot(browser, bare_url), 1.5)}
+        results = {"first plot": (first_plot(browser, url), first_plot(browser, bare_url))}
 
         visitor, _ = open_page(browser, bare_url)
         baseline = redraw(
@@ -86,7 +86,7 @@ def main() -> None:
                 name, act = "Step in Design at N = 200", partial(visitor.click, "Step")
             else:
                 name, act = f"slider in {view}", partial(visitor.slider().press, "ArrowRight")
-            results[name] = redraw(visitor, act), baseline, 2
+            results[name] = redraw(visitor, act), baseline
             visitor.context.close()
     print_table(
         [
@@ -95,9 +95,8 @@ def main() -> None:
                 "ours, ms": f"{a:.0f}",
                 "bare page, ms": f"{b:.0f}",
                 "ratio": f"{a / b:.1f}",
-                "target": target,
             }
-            for name, (a, b, target) in results.items()
+            for name, (a, b) in results.items()
         ]
     )
 

@@ -7,12 +7,11 @@ import numpy as np
 from scipy.stats import qmc
 
 import stiffscope as ss
-from cases import Case, model
-from held_out import HELD_OUT
+from cases import OTHERS, Case, model
 from report import print_table, timed
 
 _NEURON = ss.load_problem("fitzhugh_nagumo")
-_BURST = next(case.problem for case in HELD_OUT if case.name.startswith("Hindmarsh"))
+_BURST = next(case.problem for case in OTHERS if case.name.startswith("Hindmarsh"))
 _ONE_PARAMETER = [
     ("FitzHugh-Nagumo", _NEURON, "v"),
     (
@@ -71,17 +70,14 @@ _TEXTS = {
 UNSEEN = [Case(name, model(text), "x", solves) for name, (text, solves) in _TEXTS.items()]
 
 
-def measure(case: Case, seed: int, *, all_states: bool = True) -> dict[str, object]:
+def measure(case: Case, seed: int) -> dict[str, object]:
     problem, state = case.problem, case.state
     unit = qmc.Sobol(problem.box.dimensions, rng=100 + seed).random(64)
     times, parameters = problem.clock.grid(2001), problem.box.columns(unit)
     truth = np.array(
         [problem.solve(problem.box.values(u), rtol=1e-11).at(times, state) for u in unit]
     )
-    states = None if all_states else [state]
-    seconds, surrogate = timed(
-        lambda: ss.fit_surrogate(problem, case.solves, states=states, seed=seed)
-    )
+    seconds, surrogate = timed(lambda: ss.fit_surrogate(problem, case.solves, seed=seed))
     prediction = surrogate.predict(times, parameters, state)
     misses = np.sqrt(np.mean((prediction.mean - truth) ** 2, axis=1))
     errors, own = misses / np.sqrt(np.mean(truth**2)), misses / np.sqrt(np.mean(truth**2, axis=1))

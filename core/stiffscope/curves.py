@@ -93,15 +93,19 @@ def cropped(curve: PPoly, start: float, end: float) -> PPoly:
 
 def node_values(curve: PPoly) -> Array:
     """A continuous curve at its breaks."""
-    return np.concatenate([curve.c[-1], curve(curve.x[-1:])])
+    # In Fortran order, since NumPy reduces along a short last axis many times slower.
+    values = np.empty((len(curve.x), *curve.c.shape[2:]), order="F")
+    values[:-1], values[-1] = curve.c[-1], curve(curve.x[-1])
+    return values
 
 
 def piece_ends(curve: PPoly) -> Array:
     """The value with which each piece ends. At a jump, the next one starts with another."""
     widths = np.diff(curve.x).reshape(-1, *[1] * (curve.c.ndim - 2))
-    ends = curve.c[0]
+    ends = curve.c[0].copy()
     for coefficients in curve.c[1:]:
-        ends = ends * widths + coefficients
+        ends *= widths
+        ends += coefficients
     return ends
 
 

@@ -39,6 +39,7 @@ CALLS = [
     (ss.Trajectory, {"t": [0, 1], "values": {"x": [0, 1]}, "parameters": {}}),
     (RUNS[0].at, {"times": 1, "state": "x"}),
     (PROBLEM.solve, {"parameters": {}, "rtol": 1e-6}),
+    (PROBLEM.solve_at, {"times": 1, "parameters": {}, "rtol": 1e-6}),
     (PROBLEM.replace, SETTINGS),
     (
         solved(ss.problem_from_function),

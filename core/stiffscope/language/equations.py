@@ -45,6 +45,10 @@ class Equations:
     #: The states that were written as constants.
     assigned: tuple[str, ...] = ()
 
+    def __hash__(self) -> int:
+        # Caches look a model up at every solve. Its names tell nearly all models apart.
+        return hash((self.states, self.parameters, self.derivatives[0]))
+
     @property
     def outputs(self) -> tuple[str, ...]:
         """The named expressions, in the order of the text. A function of t alone is one too."""

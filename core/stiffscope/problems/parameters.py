@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,7 @@ class Parameter:
     def varies(self) -> bool:
         return self.low < self.high
 
-    @property
+    @cached_property
     def centre(self) -> float:
         return float(f"{self.from_unit(0.5):.15g}") if self.varies else self.low
 

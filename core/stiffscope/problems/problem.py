@@ -3,13 +3,16 @@
 import dataclasses
 import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from cachetools import LRUCache, cached
+from numpy.typing import ArrayLike
 
-from stiffscope.arrays import finite_number, flag
+from stiffscope.arrays import Array, finite_number, flag, within
 from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import MAX_VARIED, Box, Parameter, describe
@@ -20,6 +23,7 @@ from stiffscope.problems.wording import Wording
 from stiffscope.solving.driver import DEFAULT_RTOL
 
 SOLVE_CACHE_BYTES = 128_000_000
+_TIGHTEST_RTOL, _LOOSEST_RTOL = 1e-13, 1e-2
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,7 @@ class Problem(Source):
     def outputs(self) -> tuple[str, ...]:
         return self.system.outputs
 
-    @property
+    @cached_property
     def box(self) -> Box:
         return Box(self.parameters)
 
@@ -200,18 +204,63 @@ class Problem(Source):
         self, parameters: Mapping[str, float] | None, rtol: float = DEFAULT_RTOL
     ) -> Trajectory:
         """`solve`, for callers that pass on the run's notes themselves."""
+        values = self._point(parameters)
+        with _explained(values):
+            return _solve(self.system, tuple(values.items()), self._span_at(values), _rtol(rtol))
+
+    def solve_at(
+        self,
+        times: ArrayLike,
+        parameters: Mapping[str, float] | None = None,
+        *,
+        rtol: float = DEFAULT_RTOL,
+    ) -> dict[str, Array]:
+        """The states at given times only, as for fitting. It stops at the last, and keeps nothing.
+
+        Parameters
+        ----------
+        times : float or array
+            In any order, within the span.
+        parameters, rtol
+            As for `solve`.
+
+        Returns
+        -------
+        dict of state to array of the shape of `times`
+
+        Raises
+        ------
+        SolveError, StiffscopeError
+            As `solve` does, and for a time outside the span. It warns as `solve` does, too.
+        """
+        values = self._point(parameters)
+        span = self._span_at(values)
+        checked = within(times, *span, "t")
+        with _explained(values):
+            states, notes = self.system.solve_at(values, span, checked, _rtol(rtol))
+        for note in notes:
+            warnings.warn(note, AccuracyWarning, stacklevel=2)
+        return dict(zip(self.states, states, strict=True))
+
+    def _point(self, parameters: Mapping[str, float] | None) -> dict[str, float]:
         given = self.box.check_names(parameters)
-        values = {
-            p.name: finite_number(given.get(p.name, p.centre), p.name) for p in self.parameters
-        }
-        rtol = finite_number(rtol, "rtol")
-        if not 1e-13 <= rtol <= 1e-2:
-            raise StiffscopeError("rtol must lie between 1e-13 and 1e-2.")
-        try:
-            return _solve(self.system, tuple(values.items()), self._span_at(values), rtol)
-        except SolveError as error:
-            place = f" at {describe(values)}" if values else ""
-            raise SolveError(f"The solve{place} failed: {error}") from error.__cause__
+        return {p.name: finite_number(given.get(p.name, p.centre), p.name) for p in self.parameters}
+
+
+def _rtol(given: float) -> float:
+    rtol = finite_number(given, "rtol")
+    if not _TIGHTEST_RTOL <= rtol <= _LOOSEST_RTOL:
+        raise StiffscopeError("rtol must lie between 1e-13 and 1e-2.")
+    return rtol
+
+
+@contextmanager
+def _explained(values: Mapping[str, float]) -> Iterator[None]:
+    try:
+        yield
+    except SolveError as error:
+        place = f" at {describe(values)}" if values else ""
+        raise SolveError(f"The solve{place} failed: {error}") from error.__cause__
 
 
 def checked_span(t_span: Any) -> tuple[float, float]:

@@ -1,22 +1,26 @@
 """What stands behind a problem: anything that turns parameters into a trajectory."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.interpolate import PPoly
 
+from stiffscope.arrays import Array
 from stiffscope.curves import cropped
 from stiffscope.errors import SolveError
 from stiffscope.language.equations import Equations
+from stiffscope.notes import Note
 from stiffscope.problems.outputs import Outputs
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.solving.driver import DEFAULT_RTOL, Earlier, integrate
 from stiffscope.solving.dynamics import Dynamics
 from stiffscope.solving.sizes import may_have_lost
 from stiffscope.solving.solution import Solution
+
+_SHORTEST_SHARE = 1e-6  # of the span, for when only its start is asked for
 
 
 class Fingerprint(NamedTuple):
@@ -81,6 +85,17 @@ class System(ABC):
         self, parameters: Mapping[str, float], t_span: tuple[float, float], rtol: float
     ) -> Trajectory: ...
 
+    def solve_at(
+        self,
+        parameters: Mapping[str, float],
+        t_span: tuple[float, float],
+        times: Array,
+        rtol: float,
+    ) -> tuple[Sequence[Array], Sequence[Note]]:
+        """Each state at these times, and the solver's doubts."""
+        run = self.solve(parameters, t_span, rtol)
+        return [run.at(times, state) for state in self.states], run.notes
+
 
 class OdeSystem(System):
     """A system whose right-hand side is known, so that a run can be continued."""
@@ -95,6 +110,18 @@ class OdeSystem(System):
         curve, events, switches, notes = integrate(make, self.initial_time, end, rtol)
         inside = events[events > start], switches[switches > start]
         return self.run_from(Solution(cropped(curve, start, end), *inside, notes), parameters)
+
+    def solve_at(
+        self,
+        parameters: Mapping[str, float],
+        t_span: tuple[float, float],
+        times: Array,
+        rtol: float,
+    ) -> tuple[Sequence[Array], Sequence[Note]]:
+        start = self.initial_time
+        end = float(times.max(initial=start + _SHORTEST_SHARE * (t_span[1] - start)))
+        solution = integrate(partial(self.dynamics, parameters, end - start), start, end, rtol)
+        return list(np.moveaxis(solution.curve(times), -1, 0)), solution.notes
 
     def extend(self, run: Trajectory, end: float) -> Trajectory:
         old, reach = run._solution(), float(run.t[-1])

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array, finite_number, within
-from stiffscope.curves import checked_samples, interpolate, piece_ends
+from stiffscope.curves import checked_samples, interpolate, is_distinct, node_values, piece_ends
 from stiffscope.errors import AccuracyWarning, StiffscopeError, unknown
 from stiffscope.notes import Note
 from stiffscope.problems.outputs import Outputs, fitted_curve
 from stiffscope.solving.solution import Solution
 
 _ROUNDING = 1e-14
+_FEW_SAMPLES = 1000
 
 
 class Trajectory:
@@ -52,12 +53,14 @@ class Trajectory:
             raise StiffscopeError("A trajectory needs its curves as a mapping of name to values.")
         if not isinstance(parameters, Mapping | None):
             raise StiffscopeError('Give parameters by name, as in {"p": 10}.')
-        self._values = {}
+        checked = {}
         for name, samples in values.items():
-            times, checked = checked_samples(t, samples, name)
-            self._values[name] = _read_only(checked)
-        self.t = _read_only(times)
-        self._parameters = {k: finite_number(v, k) for k, v in (parameters or {}).items()}
+            times, checked[name] = checked_samples(t, samples, name)
+        self._start(times, checked, {k: finite_number(v, k) for k, v in (parameters or {}).items()})
+
+    def _start(self, t: Array, values: dict[str, Array], parameters: Mapping[str, float]) -> None:
+        self.t, self._parameters = _read_only(t), dict(parameters)
+        self._values = {name: _read_only(samples) for name, samples in values.items()}
         self._curves: dict[str, PPoly] = {}
         #: Whether it is a solver's own dense output, and no interpolation of samples.
         self.is_dense = False
@@ -74,19 +77,23 @@ class Trajectory:
         outputs: Outputs | None,
     ) -> Self:
         curve, breaks = solution.curve, solution.curve.x
-        starts, ends = curve.c[-1], piece_ends(curve)
-        jumps = np.flatnonzero(np.isin(breaks[1:-1], solution.events))
-        jumps = jumps[
-            (np.abs(starts[jumps + 1] - ends[jumps]) > _ROUNDING * abs(ends[jumps])).any(axis=1)
-        ]
-        t = np.insert(breaks, jumps + 1, breaks[jumps + 1])
-        values = np.insert(np.vstack([starts, ends[-1]]), jumps + 1, ends[jumps], axis=0)
+        t, values = breaks, node_values(curve)
+        if len(solution.events):
+            ends = piece_ends(curve)[:-1]
+            has_moved = (np.abs(values[1:-1] - ends) > _ROUNDING * np.abs(ends)).any(axis=1)
+            jumps = np.flatnonzero(has_moved & np.isin(breaks[1:-1], solution.events))
+            t = np.insert(t, jumps + 1, breaks[jumps + 1])
+            values = np.insert(values, jumps + 1, ends[jumps], axis=0)
         if breaks[-1] == breaks[-2]:
             t, values = t[:-1], values[:-1]
+        if len(t) < _FEW_SAMPLES:  # Few pieces are exact enough, but their ends draw a polygon.
+            t, values = _with_middles(t, values, curve)
 
-        run = cls(t, dict(zip(names, values.T, strict=True)), parameters)
-        for i, name in enumerate(names):
-            run._curves[name] = PPoly.construct_fast(np.ascontiguousarray(curve.c[..., i]), breaks)
+        run = cls.__new__(cls)  # The solver's output needs none of the checks on samples.
+        run._start(t, dict(zip(names, values.T, strict=True)), parameters)
+        by_state = np.ascontiguousarray(curve.c.transpose(2, 0, 1))
+        for name, coefficients in zip(names, by_state, strict=True):
+            run._curves[name] = PPoly.construct_fast(coefficients, breaks)
         run._events, run._switches = solution.events, solution.switches
         run._notes, run._outputs, run.is_dense = solution.notes, outputs, True
         return run
@@ -118,7 +125,11 @@ class Trajectory:
     @property
     def nbytes(self) -> int:
         """Memory in use once every curve has been interpolated."""
-        return self.t.nbytes * (1 + 7 * len(self._values))
+        curves = sum(
+            self._curves[s].c.nbytes if s in self._curves else 4 * self.t.nbytes
+            for s in self._values
+        )
+        return self.t.nbytes * (2 + len(self._values)) + curves
 
     def _is_output(self, name: object) -> bool:
         if isinstance(name, Hashable) and name in self._values:
@@ -179,6 +190,15 @@ class Trajectory:
 
     def __repr__(self) -> str:
         return f"Trajectory({len(self.t)} times, {self.states}, {self._parameters})"
+
+
+def _with_middles(t: Array, values: Array, curve: PPoly) -> tuple[Array, Array]:
+    times, table = np.repeat(t, 2)[:-1], np.repeat(values, 2, axis=0)[:-1]
+    times[1::2] = (t[1:] + t[:-1]) / 2
+    table[1::2] = curve(times[1::2])
+    kept = np.ones(len(times), dtype=bool)
+    kept[1::2] = is_distinct(t[:-1], times[1::2], 0)
+    return (times, table) if kept.all() else (times[kept], table[kept])
 
 
 def _warned(name: str, times: Array, values: Array) -> Array:

@@ -64,8 +64,10 @@ def missed_times(
     step = np.searchsorted(curve.x, probes.middle, side="right") - 1
     step, of_probe = np.unique(np.minimum(step, len(curve.x) - 2), return_inverse=True)
     own = Cells(curve.x[step], curve.x[step + 1])
-    ends = defect(own.left), defect(np.nextafter(own.right, -np.inf))
-    usual = np.maximum(*ends)
+    at_left, at_right = defect(own.left), defect(np.nextafter(own.right, -np.inf))
+    # The curve may have been cut from a longer step, so the solver need not have seen its end.
+    at_right[own.right == curve.x[-1]] = 0
+    usual = np.maximum(at_left, at_right)
     excess = defect(probes.middle) - _STANDS_OUT * usual[of_probe]
     strength = (excess / np.where(sizes > 0, sizes, _NO_SIZE)).max(axis=1)
     missed = np.flatnonzero(strength * probes.width > _MATTERS)

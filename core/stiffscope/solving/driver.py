@@ -17,7 +17,7 @@ from stiffscope.curves import cropped, is_distinct, node_values
 from stiffscope.errors import SolveError
 from stiffscope.notes import Note
 from stiffscope.solving.dynamics import Arrival, Dynamics, Noise
-from stiffscope.solving.engine import OUT_OF_STEPS, Stretch, Task
+from stiffscope.solving.engine import OUT_OF_STEPS, Engine, Stretch, Task
 from stiffscope.solving.progress import Progress
 from stiffscope.solving.sizes import NoiseMatters, Sizes, may_have_lost
 from stiffscope.solving.solution import Assembly, Solution
@@ -40,6 +40,8 @@ _LOOSE_RTOL = 1e-9
 # For how long that holds after a failure; and after how many it holds for good.
 _LOOSE_SHARE, _LOOSE_ULPS = 1e-9, 1000
 _MAX_STUMBLES = 200
+_MAX_HANDOVERS = 50  # failures of the compiled engine, after which it is not asked again
+_COARSE_TIME = 1e-12  # in ulp / span. Beyond it the compiled engine's first steps would merge.
 # Over a solve, errors add up to this many times the tolerance of one step.
 _NOISE_FACTOR = 100
 _UNBOUNDED = 1e12
@@ -95,7 +97,7 @@ class _Driver:
         self._notes: dict[str, Note] = {}
         self._pulses: list[float] = []
         self._recent_steps = deque([0], maxlen=4)
-        self._last_step = 0.0
+        self._last_step, self._handovers, self._was_compiled = 0.0, 0, False
         self.has_lost = False
 
     @np.errstate(all="ignore")
@@ -104,7 +106,7 @@ class _Driver:
         initial = resumed.state if resumed else dynamics.initial()
         arrival = dynamics.begin(t, initial, resumed=bool(resumed))
         y = self._first = arrival.state
-        cost = max(dynamics.right_hand_side().cost, _OPERATIONS_PER_STATE * len(y))
+        cost = max(dynamics.cost, _OPERATIONS_PER_STATE * len(y))
         self._steps_per_stretch = min(MAX_STEPS, MAX_OPERATIONS // cost)
         self._steps_left = _STRETCHES_IN_BUDGET * self._steps_per_stretch
         self._allow_for_coarse_time()
@@ -119,6 +121,8 @@ class _Driver:
 
     def _allow_for_coarse_time(self) -> None:
         coarseness = math.ulp(max(abs(self._start), abs(self._end))) / self._span
+        if coarseness > _COARSE_TIME:
+            self._handovers = _MAX_HANDOVERS
         if self._dynamics.uses_time and _TIME_NOISE * coarseness > self._rtol:
             self._rtol, self._loose_until = _TIME_NOISE * coarseness, math.inf
         if coarseness > _WORTH_A_WARNING / _NOISE_FACTOR:
@@ -129,10 +133,14 @@ class _Driver:
             )
 
     def _rough_sizes(self, y: Array) -> Array:
-        """How large the states get before the first stop, or zeros if that cannot be told."""
+        """How large the states get before the first stop, or zeros where a look does not pay."""
         dynamics, start = self._dynamics, self._start
         stop = dynamics.next_stop(start, self._end)
-        if dynamics.has_guards or not is_distinct(start, stop, self._span):
+        if (
+            dynamics.has_guards
+            or self._compiled_engine()
+            or not is_distinct(start, stop, self._span)
+        ):
             return np.zeros_like(y)
         given = np.abs(y)
         guess = np.where(given > 0, given, min(given[given > 0], default=1.0))
@@ -140,7 +148,7 @@ class _Driver:
         steps = self._steps_per_stretch // 10
         task = Task(start, stop, y, max(_ROUGH_RTOL, self._rtol), atol, self._span / 50, steps)
         dynamics.enter(start, stop, Noise(_ROUGH_RTOL, _NOISE_FACTOR * atol))
-        rough = dynamics.engine().sampled(
+        rough = dynamics.plain_engine().sampled(
             task, np.minimum(start + (stop - start) * _ROUGH_TIMES, stop)
         )
         return np.zeros_like(y) if rough is None else np.abs(rough).max(axis=0)
@@ -179,12 +187,26 @@ class _Driver:
         curve = cropped(curve, t, good_until)
         if dynamics.is_opaque and self._is_contradicted(task, curve):
             return t, y
+        if self._leaves_domain_when_compiled(curve):
+            return t, y
         return self._accept(curve, task, scales, is_guarded=good_until == change)
+
+    def _leaves_domain_when_compiled(self, curve: PPoly) -> bool:
+        """Raise if the curve leaves the domain, unless SciPy has yet to confirm that."""
+        try:
+            self._dynamics.check_domain(curve)
+        except SolveError:
+            if not self._was_compiled:
+                raise
+            self._handovers = _MAX_HANDOVERS
+            return True
+        return False
 
     def _good_until(self, curve: PPoly, scales: Array, *, may_follow: bool) -> float:
         """Up to when a stretch stands. What was learned from the rest is kept for the next try."""
         sizes, start = self._sizes, curve.x[0]
-        peaks = np.maximum(sizes.peaks, np.abs(curve.c[-1]).max(axis=0))
+        values = node_values(curve)
+        peaks = np.maximum(sizes.peaks, np.abs(values).max(axis=0))
         missed = self._dynamics.hidden_times(curve, peaks)
         if missed := [time for time in missed if is_distinct(start, time, self._span)]:
             self._pulses = sorted({*self._pulses, *missed})
@@ -192,9 +214,10 @@ class _Driver:
             if last_good == start:
                 return start
             curve = cropped(curve, start, last_good)
-        if sizes.resize(curve):
+            values = values[: len(curve.x)]
+        if sizes.resize(curve.x, values):
             return start
-        sinks_at = sizes.follow(curve, scales) if may_follow else None
+        sinks_at = sizes.follow(curve.x, values, scales) if may_follow else None
         return curve.x[-1] if sinks_at is None else sinks_at
 
     def _step_limit(self) -> int:
@@ -212,15 +235,26 @@ class _Driver:
         first_step = min(self._last_step, (stop - t) / 10, self._span / 1000, self._max_step)
         return Task(t, stop, y, rtol, rtol * scales, self._max_step, steps, first_step)
 
+    def _compiled_engine(self) -> Engine | None:
+        return self._dynamics.compiled_engine() if self._handovers < _MAX_HANDOVERS else None
+
     def _integrated(self, task: Task) -> Stretch:
-        stretch = self._dynamics.engine().dense(task)
-        if (
-            stretch.failure not in ("", OUT_OF_STEPS)
-            and task.first_step
-            and (stretch.curve is None or len(stretch.curve.x) < 3)
-        ):
-            stretch = self._dynamics.engine(plain=True).dense(task._replace(first_step=0.0))
+        # The compiled engine steps past its end and interpolates, so it cannot stop on a pulse.
+        engine = None if self._pulses else self._compiled_engine()
+        stretch = engine.dense(task) if engine else Stretch(None, 0)
+        self._was_compiled = stretch.curve is not None
+        if not self._was_compiled:
+            self._handovers += engine is not None
+            stretch = self._plainly(task)
         self._steps_left -= stretch.steps + _STEPS_PER_TRY
+        return stretch
+
+    def _plainly(self, task: Task) -> Stretch:
+        engine = self._dynamics.plain_engine()
+        stretch = engine.dense(task)
+        has_started = stretch.curve is not None and len(stretch.curve.x) > 2
+        if task.first_step and not has_started and stretch.failure not in ("", OUT_OF_STEPS):
+            return engine.dense(task._replace(first_step=0.0))
         return stretch
 
     def _may_pause(self, task: Task, stretch: Stretch) -> bool:
@@ -261,7 +295,7 @@ class _Driver:
         times = np.linspace(curve.x[0], curve.x[-1], _CHECK_TIMES)[1:]
         shorter = task.max_step / _CHECK_RATIO
         again = task._replace(max_step=shorter, first_step=0.0, max_steps=3 * task.max_steps)
-        second, first = self._dynamics.engine().sampled(again, times), curve(times)
+        second, first = self._dynamics.plain_engine().sampled(again, times), curve(times)
         if second is None:
             return False
         size = (
@@ -288,16 +322,16 @@ class _Driver:
     def _accept(
         self, curve: PPoly, task: Task, scales: Array, *, is_guarded: bool
     ) -> tuple[float, Array]:
-        self._dynamics.check_domain(curve)
-        self._sizes.accept(curve, scales)
+        values = node_values(curve)
+        self._sizes.accept(curve.x, values, scales)
         self.has_lost |= bool(self._sizes.lost.any())
         self._assembly.add(curve)
         t = float(curve.x[-1])
-        y = curve(t)
+        y = values[-1].copy()
         self._recent_steps.append(len(curve.x))
         if len(curve.x) > 2:
             self._last_step = float(np.diff(curve.x[-4:]).max())
-        excursion = np.abs(node_values(curve) - task.initial).max(axis=0)
+        excursion = np.abs(values - task.initial).max(axis=0)
         noise = _NOISE_FACTOR * (task.rtol * self._sizes.peaks + task.atol)
         is_instant = t - task.start < _INSTANT * self._span
         has_moved = not is_guarded or (bool((excursion > noise).any()) and not is_instant)

@@ -8,6 +8,7 @@ from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
 from stiffscope.solving.engine import Engine, RightHandSide
+from stiffscope.solving.lsoda import Lsoda
 
 
 class Noise(NamedTuple):
@@ -61,6 +62,8 @@ class Dynamics:
     #: Whether switches may hide in it, so that a solve must be checked by another.
     is_opaque = False
     uses_time = True
+    #: The arithmetic operations of one evaluation, where they are known.
+    cost = 0
     #: Whether a stretch can end at a time that is not known ahead.
     has_guards = False
     #: Whether its switches could not be ruled out everywhere.
@@ -73,9 +76,13 @@ class Dynamics:
         """The smooth ODE that holds from the last arrival on."""
         raise NotImplementedError
 
-    def engine(self, *, plain: bool = False) -> Engine:
-        """An engine for that ODE; with `plain`, SciPy's, which can explain a failure."""
-        raise NotImplementedError
+    def plain_engine(self) -> Lsoda:
+        """SciPy's engine for that ODE. It takes any, and can explain a failure."""
+        return Lsoda(self.right_hand_side(), may_nest=self.is_opaque)
+
+    def compiled_engine(self) -> Engine | None:
+        """A faster engine, if there is one."""
+        return None
 
     def begin(self, t: float, y: Array, *, resumed: bool) -> Arrival:
         """Start a solve. If it is `resumed`, the events at this instant have already run."""

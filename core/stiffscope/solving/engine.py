@@ -48,9 +48,9 @@ class Stretch(NamedTuple):
     Attributes
     ----------
     curve : PPoly or None
-        All states, as quintics on the engine's own steps. None if it took no step.
+        All states, as quintics on one or a few steps each. None if it took no step.
     steps : int
-        The work done, in steps.
+        The work done, in such pieces.
     failure : str
         Why it stopped short of the end; `OUT_OF_STEPS` if it could go on.
     """
@@ -64,6 +64,3 @@ class Engine(Protocol):
     """Bound to one smooth ODE. It never raises for a failure to integrate, and never prints."""
 
     def dense(self, task: Task) -> Stretch: ...
-
-    def sampled(self, task: Task, times: Array) -> Array | None:
-        """The states at these rising times, of shape (times, states); None on failure."""

@@ -7,14 +7,13 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
-from stiffscope.solving import taped
+from stiffscope.solving import cvode, taped
 from stiffscope.solving.branches import Branches
 from stiffscope.solving.bumps import missed_times
 from stiffscope.solving.cells import Cells
 from stiffscope.solving.dynamics import Arrival, Dynamics, Noise
 from stiffscope.solving.engine import Engine, RightHandSide, Undefined
 from stiffscope.solving.firing import Events
-from stiffscope.solving.lsoda import Lsoda
 from stiffscope.solving.program import Program
 from stiffscope.solving.rebounds import Rebounds
 
@@ -32,6 +31,7 @@ class HybridDynamics(Dynamics):
     def __init__(self, program: Program, parameters: Sequence[float], span: float) -> None:
         equations = program.equations
         self.names, self.uses_time = equations.states, program.slopes.uses_time
+        self.cost = len(program.slopes.moving)
         self._program, self._parameters, self._span = program, list(parameters), span
         self._branches = Branches(program, parameters)
         self.has_guards = bool(self._branches.on_states)
@@ -53,8 +53,9 @@ class HybridDynamics(Dynamics):
     def right_hand_side(self) -> RightHandSide:
         return taped.right_hand_side(self._program, self._branches.constants)
 
-    def engine(self, *, plain: bool = False) -> Engine:
-        return Lsoda(self.right_hand_side())
+    def compiled_engine(self) -> Engine | None:
+        model = self._program.compiled if cvode.is_available() else None
+        return cvode.Cvode(model, self._branches.constants) if model else None
 
     def begin(self, t: float, y: Array, *, resumed: bool) -> Arrival:
         self._start = t

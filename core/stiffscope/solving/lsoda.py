@@ -180,6 +180,7 @@ class Lsoda:
         return task, self._pass(task, times)
 
     def sampled(self, task: Task, times: Array) -> Array | None:
+        """The states at these rising times, from a single pass; None on failure."""
         _, result = self._started_well(task, np.append(0, times - task.start))
         return None if result.failure else result.values[1:]
 

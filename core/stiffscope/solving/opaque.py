@@ -8,8 +8,7 @@ import numpy as np
 
 from stiffscope.arrays import Array
 from stiffscope.solving.dynamics import Arrival, Dynamics, Noise
-from stiffscope.solving.engine import Engine, RightHandSide, Undefined
-from stiffscope.solving.lsoda import Lsoda
+from stiffscope.solving.engine import RightHandSide, Undefined
 
 # The function's own arithmetic may put a switch this many floats away from the breakpoint.
 _BREAKPOINT_ULPS = 4
@@ -38,9 +37,6 @@ class OpaqueDynamics(Dynamics):
 
     def right_hand_side(self) -> RightHandSide:
         return replace(self._ode, derivative=self._derivative)
-
-    def engine(self, *, plain: bool = False) -> Engine:
-        return Lsoda(self.right_hand_side(), may_nest=True)
 
     def _derivative(self, t: float, y: Array) -> Sequence[float]:
         t = min(max(t, self._earliest), self._latest)

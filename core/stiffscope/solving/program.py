@@ -9,6 +9,7 @@ from stiffscope.language.routine import Routine
 from stiffscope.language.switches import FrozenTape
 from stiffscope.language.tape import Recorder, Step, Tape
 from stiffscope.solving.bumps import shaping_slots
+from stiffscope.solving.cvode import CompiledModel
 
 # Beyond this, finite differences are about as fast, and far quicker to compile.
 _MAX_JACOBIAN_STEPS = 50_000
@@ -122,6 +123,10 @@ class Program:
             )
             for guard, rate in zip(self.guards.outputs, rates, strict=True)
         ]
+
+    @cached_property
+    def compiled(self) -> CompiledModel | None:
+        return CompiledModel.of(self.slopes)
 
     @cached_property
     def steering(self) -> set[int]:

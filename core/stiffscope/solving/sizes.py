@@ -7,13 +7,12 @@ where that is cheap, and else once the noise is seen to matter.
 """
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import PPoly
 
-from stiffscope.arrays import Array
-from stiffscope.curves import node_values
+from stiffscope.arrays import TINY, Array
 from stiffscope.solving.dynamics import Dynamics
 from stiffscope.solving.engine import Undefined
 
@@ -26,6 +25,8 @@ _SMALL = 1e-3
 _LASTING_STEPS = 4  # Fewer small steps in a row are a passage through zero.
 # A first size that proves to be this many times too large is replaced.
 _OVERRATED = 100
+# A state that is still zero is taken to be this small beside the others. Too small costs little.
+_UNKNOWN_SHARE = 1e-3
 _DEEPEST_SCALE = 1e-280
 # Following is cheap if, at the present rate, the span holds this many factors of e, and steps.
 _CHEAP_DECAY, _CHEAP_STEPS = 300, 6000
@@ -38,7 +39,7 @@ _ROUNDING = 1e-11  # A slope this much smaller than its terms is their noise.
 # A state has settled once it would change by less than this share over the whole span.
 _SETTLED = 1e-6
 _SETTLED_SPAN = 0.02
-_SAMPLES = 16
+_SAMPLES, _FEW_SAMPLES, _BRIEF = 16, 2, 1e-4
 # Noise that has grown by this many factors of e is a reason to solve again, or to warn.
 _SUSPECT_GROWTH, _RUINOUS_GROWTH = 3, 9
 _VISIBLE = 1e-7
@@ -53,10 +54,12 @@ def small_steps(values: Array, scales: Array) -> Mask:
     small = np.abs(values) < _SMALL * scales
     if not small.any():
         return small
-    padded = np.pad(small, [(_LASTING_STEPS - 1,) * 2, (0, 0)], constant_values=True)
-    windows = np.lib.stride_tricks.sliding_window_view
-    runs = windows(padded, _LASTING_STEPS, axis=0).all(axis=2)
-    return np.asarray(windows(runs, _LASTING_STEPS, axis=0).any(axis=2) & values.any(axis=0))
+    reach = _LASTING_STEPS - 1
+    padded = np.ones((len(small) + 2 * reach, small.shape[1]), dtype=bool, order="F")
+    padded[reach:-reach] = small
+    runs = reduce(np.logical_and, (padded[k : len(padded) - reach + k] for k in range(reach + 1)))
+    lasting = reduce(np.logical_or, (runs[k : len(small) + k] for k in range(reach + 1)))
+    return lasting & values.any(axis=0)
 
 
 def may_have_lost(values: Array) -> bool:
@@ -88,7 +91,7 @@ class Sizes:
 
     def typical(self, y: Array) -> Array:
         known = np.maximum(np.maximum(self.peaks, self._expected), np.abs(y))
-        return np.where(known > 0, known, known.max() or 1.0)
+        return np.where(known > 0, known, _UNKNOWN_SHARE * (known.max() or 1.0))
 
     def _plain_scales(self, y: Array) -> Array:
         scales = np.minimum(_SCALE_SHARE * self.typical(y), self._first_scales)
@@ -101,11 +104,10 @@ class Sizes:
         self._unfollowable |= self.followed
         self.followed = np.zeros_like(self.followed)
 
-    def resize(self, curve: PPoly) -> bool:
+    def resize(self, t: Array, values: Array) -> bool:
         """Whether a state that leaves zero here is so much smaller than guessed that it matters."""
         if self.peaks.all():
             return False
-        t, values = curve.x, node_values(curve)
         peaks = np.abs(values).max(axis=0)
         overrated = (self.peaks == 0) & (values[0] == 0) & (peaks > _DEEPEST_SCALE)
         overrated &= self.typical(values[0]) > _OVERRATED * peaks
@@ -117,9 +119,8 @@ class Sizes:
         self._expected[overrated] = peaks[overrated]
         return bool(overrated.any())
 
-    def follow(self, curve: PPoly, scales: Array) -> float | None:
+    def follow(self, t: Array, values: Array, scales: Array) -> float | None:
         """The time from which some state must be followed down, if there is one."""
-        t, values = curve.x, node_values(curve)
         small = small_steps(values, scales)
         open_to_follow = ~(self.followed | self._unfollowable | (self.lost & small[0]))
         cuts = {
@@ -192,9 +193,8 @@ class Sizes:
         slope, terms = self._terms(i, t, y)
         return bool(terms.sum() - terms[i] > _CANCELLING * (terms[i] + abs(slope)))
 
-    def accept(self, curve: PPoly, scales: Array) -> None:
+    def accept(self, t: Array, values: Array, scales: Array) -> None:
         """Take note of a stretch that stands, and of what became of the noise in it."""
-        t, values = curve.x, node_values(curve)
         self.peaks = np.maximum(self.peaks, np.abs(values).max(axis=0))
         small = small_steps(values, scales)
         # Exactly zero is no noise, unless it is what an underflow left.
@@ -229,18 +229,24 @@ class Sizes:
         self._highest = np.maximum(self._highest, values.max(axis=0))
         widths, limit = np.diff(t), _SETTLED * np.abs(values[1:])
         settled = np.abs(np.diff(values, axis=0)) * self._span < limit * widths[:, None]
+        if not settled.any():
+            return np.zeros_like(values, dtype=bool)
         settled &= self._highest - self._lowest > 10 * limit
         settled &= widths @ settled > _SETTLED_SPAN * min(self._span, 10 * (t[-1] - t[0]))
-        return np.vstack([settled[:1], settled])
+        return np.concatenate([settled[:1], settled])
 
     def _watch_noise(
         self, t: Array, values: Array, small: Mask, blind: Mask, scales: Array
     ) -> None:
         steps = np.flatnonzero(blind.any(axis=1))
-        durations, slopes = np.gradient(t)[steps], self._slopes()
+        durations, slopes = np.diff(t, append=t[-1])[steps] + TINY, self._slopes()
+        # Brief spells, and states at rest in a model without time, look the same throughout.
+        is_brief = durations.sum() < _BRIEF * self._span
+        is_at_rest = blind[steps].all() and not small[steps].any() and not self._dynamics.uses_time
+        samples = _FEW_SAMPLES if is_brief or is_at_rest else _SAMPLES
         # Half of the samples are spread over the steps, and half over the time.
         share = np.arange(len(steps)) / len(steps) + np.cumsum(durations) / durations.sum()
-        firsts = np.unique(np.searchsorted(share, np.linspace(0, 2, _SAMPLES, endpoint=False)))
+        firsts = np.unique(np.searchsorted(share, np.linspace(0, 2, samples, endpoint=False)))
         for group in np.split(np.arange(len(steps)), firsts[1:]):
             if not len(group):
                 continue
@@ -290,7 +296,7 @@ def _growth_rate(
         block[:, column] = (slopes(t, probe)[states] - base) / probes[j]
     if not np.isfinite(block).all():
         return 0.0
-    eigenvalues = np.linalg.eigvals(block)
+    eigenvalues = np.linalg.eigvals(block) if len(block) > 1 else block[0]
     rate = float(eigenvalues.real.max())
     # A conserved quantity has the rate zero, which finite differences only come near.
     return rate if abs(rate) > 10 * _PROBE * np.abs(eigenvalues).max() else 0.0

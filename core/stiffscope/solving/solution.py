@@ -57,5 +57,8 @@ class Assembly:
             self._breaks[-1][-1] = end if self._pieces else self._reach
             self._breaks.append(np.array([end]))
             self._pieces.append(np.vstack([np.zeros((5, len(y))), y])[:, None])
-        curve = PPoly.construct_fast(np.hstack(self._pieces), np.concatenate(self._breaks))
+        curve = PPoly.construct_fast(
+            self._pieces[0] if len(self._pieces) == 1 else np.hstack(self._pieces),
+            np.concatenate(self._breaks),
+        )
         return Solution(curve, np.array(self.events), np.array(self.switches), notes)

@@ -77,7 +77,6 @@ def check_roots(program: Program, constants: Sequence[float], curve: PPoly, nois
         y = curve(times)
         undefined = np.isnan(routine.values(times, y.T, constants, strict=True))
         if undefined.any():
-            undefined &= ~np.isnan(routine.values(times, y.T, constants))
             # A guard in a branch that is not taken may be undefined.
             undefined &= np.isnan(program.unfrozen.values(times, y.T, constants)).any(axis=0)
             slack, ulps = noise.around(y), 4 * np.spacing(np.abs(times))

@@ -93,7 +93,8 @@ def described(behaviours: Sequence[Behaviour], *, is_small: bool = False) -> str
     for kind in dict.fromkeys(behaviour.kind for behaviour in behaviours):
         alike = [behaviour for behaviour in behaviours if behaviour.kind == kind]
         counts = [behaviour.peaks for behaviour in alike]
-        peaks = f"{_between(counts)}{' small' if is_small else ''} peak{'' if max(counts) == 1 else 's'}"
+        noun = "peak" if max(counts) == 1 else "peaks"
+        peaks = f"{_between(counts)} small {noun}" if is_small else f"{_between(counts)} {noun}"
         phrases.append(
             {
                 "constant": "stays constant",

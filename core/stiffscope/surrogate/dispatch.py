@@ -1,12 +1,14 @@
 """Running a batch of solves: here or on an executor, and perhaps from a folder."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, as_completed
 from dataclasses import dataclass
 
 from stiffscope.errors import SolveError
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.storage.solve_folder import SolveFolder
+from stiffscope.surrogate import cores
 
 Outcome = Trajectory | str  # a run, or why there is none
 Solve = Callable[[], Trajectory]
@@ -24,6 +26,8 @@ def _attempt(solve: Solve) -> Outcome:
 class Dispatch:
     executor: Executor | None = None
     folder: SolveFolder | None = None
+    #: Whether the solves may go to other processes unasked. A user's function may not.
+    may_spread: bool = False
 
     def run(self, jobs: Sequence[Job]) -> list[Outcome]:
         """The outcomes, in the order of the jobs."""
@@ -53,17 +57,40 @@ class Dispatch:
         return outcomes
 
     def _finishing(self, solves: Mapping[int, Solve]) -> Iterator[tuple[int, Outcome]]:
-        if self.executor is None:
-            yield from ((i, _attempt(solve)) for i, solve in solves.items())
+        if self.executor is not None:
+            yield from _submitted(self.executor, solves)
             return
-        futures = {self.executor.submit(_attempt, solve): i for i, solve in solves.items()}
-        try:
-            # Whatever finishes is handed on first, so that one crash loses no other solve.
-            yield from (
-                (futures[f], f.result()) for f in as_completed(futures) if not f.exception()
-            )
-            for future in futures:
-                future.result()
-        finally:
-            for future in futures:
-                future.cancel()
+        waiting, began = dict(solves), time.perf_counter()
+        while waiting:
+            i = next(iter(waiting))
+            yield i, _attempt(waiting.pop(i))
+            done = len(solves) - len(waiting)
+            # The first solve also compiles the model, so alone it says little.
+            if self.may_spread and done > 1:
+                yield from _spread(waiting, (time.perf_counter() - began) / done)
+
+
+def _spread(waiting: dict[int, Solve], seconds_each: float) -> Iterator[tuple[int, Outcome]]:
+    """Take solves out of `waiting` as other cores finish them, if that pays."""
+    executor = cores.executor_for(seconds_each, len(waiting))
+    if executor is None:
+        return
+    try:
+        for i, outcome in _submitted(executor, dict(waiting)):
+            del waiting[i]
+            yield i, outcome
+    except (BrokenExecutor, OSError):
+        cores.forget()
+        yield from ((i, _attempt(waiting.pop(i))) for i in list(waiting))
+
+
+def _submitted(executor: Executor, solves: Mapping[int, Solve]) -> Iterator[tuple[int, Outcome]]:
+    futures = {executor.submit(_attempt, solve): i for i, solve in solves.items()}
+    try:
+        # Whatever finishes is handed on first, so that one crash loses no other solve.
+        yield from ((futures[f], f.result()) for f in as_completed(futures) if not f.exception())
+        for future in futures:
+            future.result()
+    finally:
+        for future in futures:
+            future.cancel()

@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from stiffscope.arrays import Array
-from stiffscope.problems.parameters import Box
+from stiffscope.problems.parameters import Box, format_number
 from stiffscope.surrogate.behaviour import Behaviour, described
 from stiffscope.surrogate.layout import Indices, Layout
 from stiffscope.surrogate.model import StateModel
@@ -70,28 +71,51 @@ class Regimes:
         return self.part_of_run[nearest].reshape(unit.shape[:-1])
 
 
-def _is_small(model: StateModel, layout: Layout) -> np.ndarray:
-    """Which runs stay below a threshold, if the response is all or nothing."""
-    heights = np.array([behaviour.height for behaviour in model.behaviours] or [0.0] * layout.count)
-    low, high = (share * heights.max() for share in _MIDDLING)
-    is_middling = (heights > low) & (heights < high)
-    if layout.shares[is_middling].sum() > _RARE or layout.shares[heights >= high].sum() < _RARE:
-        return np.zeros(layout.count, dtype=bool)
-    return heights < (low + high) / 2
+class _Kind(NamedTuple):
+    """Neighbouring runs of different kinds lie in different parts."""
+
+    family: str
+    peaks: int
+    is_small: bool
+    rests_high: bool
 
 
-def _kinds(model: StateModel, layout: Layout) -> list[tuple[str, int, bool]]:
+def _upper_group(levels: Array, shares: Array) -> np.ndarray:
+    """Which of these levels from 0 to 1 are high, if hardly any are middling. Else none."""
+    low, high = _MIDDLING
+    is_middling = (levels > low) & (levels < high)
+    if shares[is_middling].sum() > _RARE or shares[levels >= high].sum() < _RARE:
+        return np.zeros(len(levels), dtype=bool)
+    return levels >= (low + high) / 2
+
+
+def _final_values(model: StateModel, layout: Layout) -> Array:
+    return model.means(np.array(model.span[1:]), layout.points)[:, 0]
+
+
+def _kinds(model: StateModel, layout: Layout) -> list[_Kind]:
     behaviours = model.behaviours or [Behaviour("constant")] * layout.count
+    heights = np.array([behaviour.height for behaviour in behaviours])
+    is_large = _upper_group(heights / (heights.max() or 1), layout.shares)
+    is_small = ~is_large & is_large.any()
+
+    rests_high = np.zeros(layout.count, dtype=bool)
+    is_transient = np.array([behaviour.pattern[0] == "transient" for behaviour in behaviours])
+    finals = _final_values(model, layout)[is_transient]
+    has_settled = np.array([behaviour.kind == "settles" for behaviour in behaviours])[is_transient]
+    if has_settled.any() and (apart := np.ptp(finals[has_settled])) > _BREAK * heights.max():
+        levels = (finals - finals[has_settled].min()) / apart
+        rests_high[is_transient] = _upper_group(levels, layout.shares[is_transient])
     return [
-        ("chaotic" if b.kind == "chaotic" else b.pattern[0], b.pattern[1], bool(is_small))
-        for b, is_small in zip(behaviours, _is_small(model, layout), strict=True)
+        _Kind("chaotic" if b.kind == "chaotic" else b.pattern[0], b.pattern[1], small, high)
+        for b, small, high in zip(behaviours, is_small.tolist(), rests_high.tolist(), strict=True)
     ]
 
 
-def _is_joined(model: StateModel, layout: Layout, kinds: list[tuple[str, int, bool]]) -> np.ndarray:
+def _is_joined(model: StateModel, layout: Layout, kinds: list[_Kind]) -> np.ndarray:
     """For each pair of neighbours, whether they behave alike."""
     joined = np.array([kinds[a] == kinds[b] for a, b in layout.edges], dtype=bool)
-    is_chaotic = np.array([kinds[a][0] == "chaotic" for a, _ in layout.edges], dtype=bool)
+    is_chaotic = np.array([kinds[a].family == "chaotic" for a, _ in layout.edges], dtype=bool)
     ours, theirs = model.owners[layout.edges.T]
     seams = np.flatnonzero(joined & (ours != theirs) & ~is_chaotic)
     if len(seams):
@@ -120,7 +144,7 @@ def regimes_of(model: StateModel, layout: Layout, box: Box) -> Regimes:
     kinds = _kinds(model, layout)
     found = layout.components(_is_joined(model, layout, kinds))
     first_runs = np.unique(found, return_index=True)[1]
-    labels = _without_slivers(found, layout, [kinds[run][0] for run in first_runs])
+    labels = _without_slivers(found, layout, [kinds[run].family for run in first_runs])
     # Numbered along the first parameter.
     order = sorted(
         set(labels),
@@ -134,13 +158,12 @@ def regimes_of(model: StateModel, layout: Layout, box: Box) -> Regimes:
             model.behaviours[run] for run in np.flatnonzero(found == label) if model.behaviours
         ]
         ranges = {name: (float(v[own].min()), float(v[own].max())) for name, v in runs.items()}
-        parts.append(
-            Part(
-                described(typical, is_small=kinds[first_runs[label]][2]) or "is not described",
-                ranges,
-                float(layout.shares[own].sum()),
-            )
-        )
+        kind = kinds[first_runs[label]]
+        description = described(typical, is_small=kind.is_small) or "is not described"
+        if kind.family == "transient" and any(other.rests_high for other in kinds):
+            final = np.median(_final_values(model, layout)[own])
+            description += f", and ends near {format_number(float(f'{final:.2g}'))}"
+        parts.append(Part(description, ranges, float(layout.shares[own].sum())))
     boundaries: dict[tuple[int, int], Boundary] = {}
     for edge in layout.edges:
         first, second = sorted(edge, key=labels.__getitem__)

@@ -275,7 +275,7 @@ class Surrogate(Source):
 
         cache_dir = None if isinstance(cache_dir, str | bool) and not cache_dir else cache_dir
         folder = None if cache_dir is None else SolveFolder(cache_dir, self.problem)
-        dispatch = Dispatch(executor, folder)
+        dispatch = Dispatch(executor, folder, self.problem.system.equations is not None)
         training = self._training or self._resumed(self.problem, states, dispatch)
         self._training, training.solves.dispatch = training, dispatch
         while training.attempts < budget and not self._meets(tolerance):

@@ -29,19 +29,20 @@ _EVEN_SHARE = 0.5  # of a run's usual spread, which every position gets
 _ENVELOPE_SHARE = 0.003  # of the positions
 
 
+def _reading_miss(selection: Selection, curves: Curves, row: int) -> tuple[Array, float]:
+    """Halfway between the positions of one run, relative to its size; and the RMS of that."""
+    track, time = selection.family.tracks[selection.members[row]], curves.time[row]
+    middles = (time[1:] + time[:-1]) / 2
+    miss = read_curve(middles, time, curves.value[row]) - track.at(middles)
+    miss /= curves.sizes[row]
+    return miss, float(np.sqrt(miss**2 @ curves.shares[row] / 2))
+
+
 def _reading_misses(selection: Selection, curves: Curves) -> tuple[Array, float]:
-    """Halfway between the positions of a few runs, relative to their sizes; and the RMS of that."""
+    """The RMS of both, over a few runs."""
     rows = np.unique(np.linspace(0, len(curves.time) - 1, _RUNS_READ).astype(int)).tolist()
-    squares, errors = [], []
-    for row in rows:
-        track, time = selection.family.tracks[selection.members[row]], curves.time[row]
-        middles = (time[1:] + time[:-1]) / 2
-        miss = (read_curve(middles, time, curves.value[row]) - track.at(middles)) / curves.sizes[
-            row
-        ]
-        squares.append(miss**2)
-        errors.append(squares[-1] @ curves.shares[row] / 2)
-    return np.sqrt(np.mean(squares, axis=0)), float(np.sqrt(np.mean(errors)))
+    each, errors = zip(*(_reading_miss(selection, curves, row) for row in rows), strict=True)
+    return np.sqrt(np.mean(np.square(each), axis=0)), float(np.sqrt(np.mean(np.square(errors))))
 
 
 def _refined(selection: Selection, trial: Trial) -> tuple[Trial, Array, float]:
@@ -63,32 +64,29 @@ def _refined(selection: Selection, trial: Trial) -> tuple[Trial, Array, float]:
 
 def finished_patch(selection: Selection, finalists: Sequence[Trial]) -> Patch:
     """The best finalist, once the error of its table is counted."""
-    best: tuple[float, Trial, Array, float] | None = None
+    best: tuple[float, Trial, Array] | None = None
     for finalist in finalists:
         if best is not None and 2 * finalist.score > best[0]:
             break
         trial, miss, error = _refined(selection, finalist)
         score = selection.judge.score(np.hypot(trial.errors, error), trial.curves)
         if best is None or score < best[0]:
-            best = score, trial, miss, error
+            best = score, trial, miss
     assert best is not None
     return as_patch(selection, *best[1:])
 
 
-def as_patch(
-    selection: Selection,
-    trial: Trial,
-    reading_miss: Array | None = None,
-    reading_error: float = 0.0,
-) -> Patch:
+def as_patch(selection: Selection, trial: Trial, reading_miss: Array | None = None) -> Patch:
     """Without a `reading_miss` the patch has no band, and serves only to plan solves."""
     curves, kernel, sizes = trial.curves, trial.kernel, trial.curves.sizes[:, None]
     steep = _STEEP * (np.ptp(curves.value / sizes) or 1) / curves.span
     spread = floor = np.zeros((1, curves.time.shape[1]))
     noise = _solver_noise(curves)
-    floor_errors = np.hypot(reading_error, np.sqrt((noise**2 * curves.weights).sum(axis=1)))
+    floor_errors = np.sqrt((noise**2 * curves.weights).sum(axis=1))
     doubts = [selection.family.doubts(run) for run in selection.members]
     if reading_miss is not None:
+        reading_errors = [_reading_miss(selection, curves, row)[1] for row in range(len(sizes))]
+        floor_errors = np.hypot(floor_errors, reading_errors)
         spread = _spread(trial, np.inf if curves.is_fixed else steep)
         least = 2 * reading_miss + 3 * np.sqrt(np.mean(noise**2, axis=0))
         floor = maximum_filter1d(np.append(least, least[-1]), 3)[None]

@@ -64,6 +64,12 @@ def test_a_pulse_delivers_all_of_itself(right, end, expected, clock):
     assert integral(right.replace("T", clock), end, extra) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.parametrize("ending", ["t = 0 .. 613", "at 613: x = x; t = 0 .. 1000"])
+def test_a_smooth_pulse_that_is_centred_on_a_stop(ending):
+    run = model(f"x' = exp(-((t - 613)/0.002)^2); x(0) = 0; {ending}").solve()
+    assert run.at(613, "x") == pytest.approx(0.001 * np.sqrt(np.pi), rel=1e-6)
+
+
 def test_a_narrow_barrier_in_a_moving_state_is_felt():
     barrier = "v' = 2e6*(x - 61)*exp(-(1000*(x - 61))^2)"
     run = model(f"x' = v; {barrier}; x(0) = 0; v(0) = 1; t = 0 .. 100").solve()

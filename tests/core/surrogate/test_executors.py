@@ -7,6 +7,7 @@ import pytest
 
 import stiffscope as ss
 from stiffscope.problems import systems
+from stiffscope.surrogate import cores
 
 PROBLEM = ss.load_problem("van_der_pol_nonstiff")
 T = np.linspace(0, 20, 300)
@@ -84,3 +85,29 @@ def test_the_folder_tells_initial_values_apart(tmp_path):
         problem = ss.problem_from_function(lambda t, y, k: -k * y, (0, 1), [start], {"k": (1, 2)})
         surrogate = ss.fit_surrogate(problem, 3, cache_dir=tmp_path)
         assert surrogate.predict(0).mean == pytest.approx(start)
+
+
+def test_slow_batches_go_to_other_cores_with_the_same_result(monkeypatch):
+    alone = ss.fit_surrogate(PROBLEM, 8).predict(T, {"p": 0.7}).upper
+    assert not cores._pools
+    monkeypatch.setattr(cores, "START_SECONDS", 0)
+    monkeypatch.setattr(cores.loky, "cpu_count", lambda: 2)
+    monkeypatch.setattr(cores.multiprocessing, "parent_process", lambda: None)
+    shared_out = ss.fit_surrogate(PROBLEM, 8).predict(T, {"p": 0.7}).upper
+    cores._pools.pop().shutdown()
+    np.testing.assert_array_equal(shared_out, alone)
+
+
+def test_a_batch_is_finished_here_if_the_other_cores_fail(monkeypatch):
+    class Broken(ThreadPoolExecutor):
+        def submit(self, *_):
+            raise OSError("no more processes")
+
+    monkeypatch.setattr(cores, "executor_for", lambda *_: Broken())
+    assert ss.fit_surrogate(PROBLEM, 8).solves == 8
+
+
+def test_a_users_function_stays_in_this_process(monkeypatch):
+    monkeypatch.setattr(cores, "executor_for", lambda *_: pytest.fail("it was sent away"))
+    problem = ss.problem_from_function(lambda t, y, k: -k * y, (0, 1), [1.0], {"k": (1, 2)})
+    assert ss.fit_surrogate(problem, 6).solves == 6

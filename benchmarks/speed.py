@@ -1,0 +1,95 @@
+"""Solves, fits and predictions, beside libroadrunner and the last release."""
+
+import json
+import statistics
+import subprocess
+import sys
+import timeit
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import roadrunner
+
+import stiffscope as ss
+from releases import RELEASE, ROOT, environment, released_tree
+from report import print_table
+from stiffscope.problems.library import BUILT_IN
+from stiffscope.solving.program import program_of
+from stiffscope.solving.sbml import as_sbml
+
+CURVES = 1000
+
+
+def probe(tree: Path, name: str) -> dict[str, float]:
+    command = [sys.executable, str(Path(__file__).with_name("speed_probe.py")), name]
+    return json.loads(subprocess.check_output(command, env=environment(tree)))
+
+
+def best(work: Callable[[], object], repeats: int = 9) -> float:
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def bare_solve(problem: ss.Problem) -> Callable[[], object]:
+    """libroadrunner alone, with its default methods, at the centre of a model without switches."""
+    assert problem.system.equations
+    program, centre = program_of(problem.system.equations), problem.solve().parameters
+    document = as_sbml(program.slopes)
+    assert document
+    assert program.compiled
+    runner = roadrunner.RoadRunner(document.text)
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-10, 1e-12
+    runner.integrator.maximum_num_steps = 10**6
+    names = [f"c{slot}" for slot in document.constants] + [f"e{s}" for s in document.exponents]
+    values = program.compiled.values_of(list(centre.values()))
+    for name, value in {"start": 0, "unit": 1, **dict(zip(names, values, strict=True))}.items():
+        runner[name] = value
+    initial, times = problem.system.dynamics(centre, 1).initial(), problem.clock.grid(2001)
+
+    def solve() -> object:
+        for i, value in enumerate(initial):
+            runner[f"y{i}"] = value
+        return runner.simulate(times=times)
+
+    return solve
+
+
+def measure(name: str, released: Path) -> dict[str, float]:
+    problem = ss.load_problem(name)
+    before, now = probe(released, name), probe(ROOT, name)
+    peer, times = best(bare_solve(problem)), problem.clock.grid(2001)
+    surrogate, grid = ss.fit_surrogate(problem, 20), problem.clock.grid(1000)
+    points = problem.box.columns(np.random.default_rng(0).random((CURVES, problem.box.dimensions)))
+    curve = best(lambda: surrogate.predict(grid, points, band=False), 3) / CURVES
+    return {
+        f"`solve`, speed-up on {RELEASE}": before["solve"] / now["solve"],
+        f"its error / {RELEASE}'s": now["error"] / before["error"],
+        f"fit, speed-up on {RELEASE}": before["fit"] / now["fit"],
+        "`solve_at` / libroadrunner": best(lambda: problem.solve_at(times)) / peer,
+        "libroadrunner / curve": peer / curve,
+        "fit / libroadrunner": now["fit"] / peer,
+    }
+
+
+def rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", ss.AccuracyWarning)
+    with released_tree() as released:
+        known = {path.stem for path in released.rglob("*.ode")}
+        rows = {name: measure(name, released) for name in BUILT_IN if name in known}
+    columns = list(rows[BUILT_IN[0]])
+    rows["geometric mean"] = {
+        column: statistics.geometric_mean(row[column] for row in rows.values())
+        for column in columns
+    }
+    print_table(
+        [{"problem": name} | {c: rounded(row[c]) for c in columns} for name, row in rows.items()]
+    )
+
+
+if __name__ == "__main__":
+    main()

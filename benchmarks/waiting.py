@@ -1,0 +1,92 @@
+"""How long visitors wait for a new problem's views, and in a class, beside the last release."""
+
+import asyncio
+import os
+import statistics
+import sys
+import time
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from playwright.sync_api import sync_playwright
+
+import stiffscope as ss
+from releases import RELEASE, ROOT, environment, released_tree
+from report import print_table
+from stiffscope_dashboard.plots.surfaces import ROWS
+
+sys.path.append(str(ROOT / "tests" / "browser"))
+from driver import FLAGS, STIFFSCOPE_SERVE, Visitor, find_chromium, serve
+from wire import attend, link
+
+VISITORS = 30
+SETTLE_MS = 3000  # for the workers to finish with one problem before the next is timed
+# Each view has its own problems, so that no solve is cached.
+PROBLEMS = {"What if": ("tunnel_diode", "oregonator"), "Surfaces": ("hodgkin_huxley", "hires")}
+
+
+def shows_all_methods(chart: dict[str, Any]) -> bool:
+    return all(layer["x"] for layer in chart["layers"])
+
+
+def has_its_last_rows(chart: dict[str, Any]) -> bool:
+    """Until the last pass, each fourth row is a copy of the one before it."""
+    rows = np.reshape(chart["layers"][0]["image"], (ROWS, -1))
+    return not np.array_equal(rows[2], rows[3])
+
+
+LAST_CHART = {
+    "What if": ("rivals", shows_all_methods),
+    "Surfaces": ("original surface", has_its_last_rows),
+}
+
+
+def wait_for(browser: Any, url: str, view: str) -> float:
+    """The geometric mean of the seconds from choosing a problem until the view is complete."""
+    seconds = []
+    visitor = Visitor(browser, url + link(view=view))
+    for name in (None, *PROBLEMS[view]):
+        start = time.perf_counter()
+        if name:
+            visitor.choose("Problem", ss.load_problem(name).title)
+        visitor.chart(*LAST_CHART[view])
+        seconds.append(time.perf_counter() - start)
+        visitor.page.wait_for_timeout(SETTLE_MS)
+    visitor.context.close()
+    return statistics.geometric_mean(seconds[1:])
+
+
+async def one_round(url: str) -> float:
+    start = time.perf_counter()
+    await asyncio.gather(*(attend(url, seat) for seat in range(VISITORS)))
+    return time.perf_counter() - start
+
+
+def measure(tree: Path) -> dict[str, float]:
+    with patch.dict(os.environ, environment(tree)), serve(STIFFSCOPE_SERVE) as server:
+        with sync_playwright() as playwright:
+            browser = playwright.chromium.launch(executable_path=find_chromium(), args=FLAGS)
+            seconds = {view: wait_for(browser, server.url, view) for view in PROBLEMS}
+        return seconds | {f"a round of {VISITORS} visitors": asyncio.run(one_round(server.url))}
+
+
+def main() -> None:
+    with released_tree() as released:
+        before, now = measure(released), measure(ROOT)
+    print_table(
+        [
+            {
+                "wait": name,
+                f"{RELEASE}, s": f"{before[name]:.1f}",
+                "now, s": f"{now[name]:.1f}",
+                "speed-up": f"{before[name] / now[name]:.1f}",
+            }
+            for name in now
+        ]
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,38 @@
+"""Sharing a batch of solves among this machine's cores, once that is seen to pay."""
+
+import multiprocessing
+import threading
+from concurrent.futures import Executor
+
+import loky
+
+# Workers take this long to start, so a batch must promise to save more.
+START_SECONDS = 4.0
+_MOST_WORKERS = 8  # Each holds its own SciPy, which is about 200 MB.
+_IDLE_SECONDS = 30
+
+_lock = threading.Lock()
+_pools: list[Executor] = []
+
+
+def executor_for(seconds_each: float, count: int) -> Executor | None:
+    """Worker processes for so many solves, or None if they are better done here.
+
+    Threads would not help, as both engines hold the interpreter's lock. A process that is itself a
+    worker has neighbours, which need the other cores.
+    """
+    if multiprocessing.parent_process() is not None or seconds_each * count < START_SECONDS:
+        return None
+    workers = min(loky.cpu_count(), _MOST_WORKERS)
+    if seconds_each * count * (1 - 1 / min(workers, count)) <= START_SECONDS:
+        return None
+    with _lock:
+        if not _pools:
+            _pools.append(loky.ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS))
+        return _pools[0]
+
+
+def forget() -> None:
+    """After a worker was killed, so that the next batch gets new ones."""
+    with _lock:
+        _pools.clear()
