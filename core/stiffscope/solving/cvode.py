@@ -28,6 +28,8 @@ ENGINE_VARIABLE = "STIFFSCOPE_ENGINE"
 # stretch is scaled to end by 1, and no step may be shorter than this.
 _SHORTEST_STEP = 1e-15
 _ROUNDING = 1e-14
+# Steps that shrink to this share of the elapsed time are near a singularity, and may hop over it.
+_COLLAPSED = 1e-13
 # At one tolerance BDF drifts further than LSODA does, so it gets a tighter one.
 _TIGHTER = 0.25
 _TIGHTEST_RTOL = 1e-14
@@ -77,14 +79,10 @@ class CompiledModel:
             runner = _library().RoadRunner(document.text)
         runner.timeCourseSelections = ["clock", *states]
         integrator = runner.getIntegrator()
-        settings: dict[str, object] = {
-            "variable_step_size": True,
-            "minimum_time_step": _SHORTEST_STEP,
-        }
+        integrator.setValue("variable_step_size", True)
         if self._count <= _DENSE_STATES:
-            settings |= {"jacobian": "difference_quotient", "linear_solver": "dense"}
-        for name, value in settings.items():
-            integrator.setValue(name, value)
+            integrator.setValue("jacobian", "difference_quotient")
+            integrator.setValue("linear_solver", "dense")
         names = [*states, "start", "unit"]
         names += [f"c{slot}" for slot in document.constants]
         names += [f"e{slot}" for slot in document.exponents]
@@ -122,6 +120,8 @@ class Cvode:
             set_value("absolute_tolerance", (task.atol * (rtol / task.rtol)).tolist())
             set_value("maximum_time_step", min(task.max_step / unit, 1.0))
             set_value("max_output_rows", STEPS_PER_PIECE * task.max_steps + 1)
+            # Last and every time, since libroadrunner drops it when it rebuilds its solver.
+            set_value("minimum_time_step", _SHORTEST_STEP)
             try:
                 return np.array(runner.simulate(0.0, (task.end - task.start) / unit))
             except RuntimeError:
@@ -137,7 +137,8 @@ class Cvode:
         is_whole = elapsed[-1] >= duration * (1 - _ROUNDING)
         if not is_whole and work < task.max_steps:
             return Stretch(None, work, SINGULAR)
-        if not (np.diff(elapsed) > 0).all():
+        widths = np.diff(elapsed)
+        if widths[-1] <= 0 or (widths[:-1] <= _COLLAPSED * elapsed[:-2]).any():
             return Stretch(None, work, SINGULAR)
         curve = _shifted(
             curve_through_steps(elapsed, rows[:, 1:]), task.start, task.end if is_whole else None

@@ -17,7 +17,7 @@ from stiffscope.curves import cropped, is_distinct, node_values
 from stiffscope.errors import SolveError
 from stiffscope.notes import Note
 from stiffscope.solving.dynamics import Arrival, Dynamics, Noise
-from stiffscope.solving.engine import OUT_OF_STEPS, Engine, Stretch, Task
+from stiffscope.solving.engine import OUT_OF_STEPS, SINGULAR, Engine, Stretch, Task
 from stiffscope.solving.progress import Progress
 from stiffscope.solving.sizes import NoiseMatters, Sizes, may_have_lost
 from stiffscope.solving.solution import Assembly, Solution
@@ -45,6 +45,7 @@ _COARSE_TIME = 1e-12  # in ulp / span. Beyond it the compiled engine's first ste
 # Over a solve, errors add up to this many times the tolerance of one step.
 _NOISE_FACTOR = 100
 _UNBOUNDED = 1e12
+_POLE_SLOPE = 1e6  # in sizes per span. A 0/0 that has a limit is far less steep.
 _INSTANT = 1e-17  # of the span
 # A function of t is as noisy as t is coarse. This is the tolerance that allows for, per ulp / span.
 _TIME_NOISE = 3
@@ -187,9 +188,18 @@ class _Driver:
         curve = cropped(curve, t, good_until)
         if dynamics.is_opaque and self._is_contradicted(task, curve):
             return t, y
+        if is_loose and self._stumbles:
+            self._refuse_poles(curve)
         if self._leaves_domain_when_compiled(curve):
             return t, y
         return self._accept(curve, task, scales, is_guarded=good_until == change)
+
+    def _refuse_poles(self, curve: PPoly) -> None:
+        """At a loose tolerance, a step can hop over the pole that made the solver stumble."""
+        sizes = self._sizes.typical(curve(curve.x[0]))
+        is_steep = (np.abs(curve(curve.x[:-1], 1)) * self._span > _POLE_SLOPE * sizes).any(axis=1)
+        if is_steep.any() and (poles := is_steep & self._dynamics.unbounded_steps(curve)).any():
+            raise SolveError(f"{SINGULAR} near t = {curve.x[poles.argmax()]:.6g}.")
 
     def _leaves_domain_when_compiled(self, curve: PPoly) -> bool:
         """Raise if the curve leaves the domain, unless SciPy has yet to confirm that."""
@@ -240,7 +250,9 @@ class _Driver:
 
     def _integrated(self, task: Task) -> Stretch:
         # The compiled engine steps past its end and interpolates, so it cannot stop on a pulse.
-        engine = None if self._pulses else self._compiled_engine()
+        # After a failure, it may hop over a singularity.
+        is_delicate = bool(self._pulses) or task.start < self._loose_until
+        engine = None if is_delicate else self._compiled_engine()
         stretch = engine.dense(task) if engine else Stretch(None, 0)
         self._was_compiled = stretch.curve is not None
         if not self._was_compiled:

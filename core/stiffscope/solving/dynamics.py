@@ -106,6 +106,10 @@ class Dynamics:
     def check_domain(self, curve: PPoly) -> None:
         """Raise `SolveError` if this stretch has left the domain by more than noise."""
 
+    def unbounded_steps(self, curve: PPoly) -> np.ndarray:
+        """On which pieces of this stretch no finite bound on the slopes is known."""
+        return np.zeros(len(curve.x) - 1, dtype=bool)
+
     def arrive(self, t: float, y: Array) -> Arrival:
         """Throw the switches and run the events at the end of a stretch."""
         return Arrival(y)

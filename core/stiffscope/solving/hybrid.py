@@ -10,7 +10,7 @@ from stiffscope.arrays import Array
 from stiffscope.solving import cvode, taped
 from stiffscope.solving.branches import Branches
 from stiffscope.solving.bumps import missed_times
-from stiffscope.solving.cells import Cells
+from stiffscope.solving.cells import Cells, Path
 from stiffscope.solving.dynamics import Arrival, Dynamics, Noise
 from stiffscope.solving.engine import Engine, RightHandSide, Undefined
 from stiffscope.solving.firing import Events
@@ -92,6 +92,15 @@ class HybridDynamics(Dynamics):
             return ()
         constants = self._branches.constants
         return missed_times(program.shaping, program.slopes, constants, curve, steps, sizes)
+
+    def unbounded_steps(self, curve: PPoly) -> np.ndarray:
+        slopes, steps = self._program.slopes, Cells(curve.x[:-1], curve.x[1:])
+        states = Path(curve, slopes.states).bounds(steps)
+        bounds = slopes.bounds(steps, states, self._branches.constants)
+        unbounded = np.zeros(steps.size, dtype=bool)
+        for slot in slopes.outputs:
+            unbounded |= np.isinf(bounds[slot][0]) | np.isinf(bounds[slot][1])
+        return unbounded
 
     def check_domain(self, curve: PPoly) -> None:
         if self._program.has_edges:

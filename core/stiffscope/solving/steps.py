@@ -8,6 +8,8 @@ from stiffscope.arrays import Array
 STEPS_PER_PIECE = 5
 # Where steps differ by more, a quintic through six of them would magnify their noise.
 _UNEVEN = 4
+_NEAREST_FIRST = np.array([0, 1, -1, -2, -3, -4])
+_ALTERNATING = (-1.0) ** _NEAREST_FIRST
 
 
 def _newton(times: Array, values: Array) -> Array:
@@ -30,7 +32,7 @@ def _powers(times: Array, differences: Array) -> Array:
 
 def _single_steps(t: Array, y: Array, steps: np.ndarray) -> Array:
     """One piece per step, through as many earlier points as still improve it, as BDF has it."""
-    rows = steps + np.array([0, 1, -1, -2, -3, -4])[:, None]
+    rows = steps + _NEAREST_FIRST[:, None]
     # Before the first point there are none. Made-up times keep the table finite.
     times = np.where(rows >= 0, t[np.maximum(rows, 0)], t[0] + rows * (t[-1] - t[0]))
     differences = _newton(times, y[np.maximum(rows, 0)].transpose(0, 2, 1).copy())
@@ -41,6 +43,9 @@ def _single_steps(t: Array, y: Array, steps: np.ndarray) -> Array:
     is_gain[2:] = terms[2:] <= np.maximum(terms[1:-1], terms[:-2] / 100)
     is_gain &= (rows[1:] >= 0)[:, None]
     differences[1:] = np.where(np.logical_and.accumulate(is_gain), differences[1:], 0)
+    # Over steps that grow tenfold, rounding alone would bend a straight line.
+    rounding = _newton(times, _ALTERNATING[:, None, None] * np.spacing(np.abs(differences[0])))
+    differences[2:][np.abs(differences[2:]) <= np.abs(rounding[2:])] = 0
     return _powers(times, differences)
 
 

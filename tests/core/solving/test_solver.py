@@ -168,3 +168,19 @@ def test_solves_are_cached_and_cannot_be_edited():
 def test_bad_arguments(call, message):
     with pytest.raises(ss.StiffscopeError, match=message):
         call(ss.load_problem("van_der_pol"))
+
+
+@pytest.mark.parametrize(
+    ("right", "pole"),
+    [
+        ("tan(t)", "1.57"),
+        ("1/(t - 0.7)", "0.7"),
+        ("1/cos(t)", "1.57"),
+        ("1e-3/(1.3 - t) - x", "1.3"),
+        ("1/(t^2 - 2)", "1.41"),
+        ("1/(2 - x)", "0.5"),
+    ],
+)
+def test_no_step_hops_over_a_pole(right, pole):
+    with pytest.raises(ss.SolveError, match=f"near t = {pole}"):
+        ss.parse_problem(f"x' = {right}\nx(0) = 1\nt = 0 .. 2").solve()
