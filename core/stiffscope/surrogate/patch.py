@@ -12,9 +12,10 @@ from stiffscope.arrays import Array
 from stiffscope.gp.kriging import Hyperparameters, Kriging
 from stiffscope.gp.spectral import SpectralKriging
 from stiffscope.surrogate.scales import TimeScale, ValueScale
-from stiffscope.warping.prediction import Prediction, band_in_time, monotone, read_curve
+from stiffscope.warping.prediction import Prediction, band_in_time, monotone, read_curves
 
-_ROWS_AT_ONCE = 32  # few enough for their curves to stay in the processor's cache
+# Few enough for their curves to stay in the processor's cache, and to need no fresh pages of memory.
+_ROWS_AT_ONCE = 4
 # The weight falls to e^-3.5 at the run that is this many places, plus the dimensions, from nearest.
 _NEIGHBOURS, _FALL_OFF = 2, 3.5
 _SAME_POINT = 1e-12
@@ -79,31 +80,35 @@ class Patch:
         )
 
     @cached_property
-    def _table(self) -> tuple[Array, Array]:
+    def _tables(self) -> list[tuple[Array, Array]]:
         # Centred, so that large weights of both signs do not cancel the leading digits.
         time_scale, value_scale = self._scales
-        curves = np.hstack([time_scale.apply(self.time), value_scale.apply(self.value)])
-        return curves[0].copy(), curves - curves[0]
+        tables = time_scale.apply(self.time), value_scale.apply(self.value)
+        return [(table[0].copy(), table - table[0]) for table in tables]
 
     @cached_property
     def _usual_variance(self) -> Array:
         return _SHARED_VARIANCE * np.median(self.spread**2, axis=0)
 
+    def _blocks(self, queries: Array) -> Iterator[tuple[Array, Array]]:
+        """Monotone times and values, for a few queries at a time."""
+        (time_scale, value_scale), weights = self._scales, self._kriging.weights(queries)[0]
+        for start in range(0, len(queries), _ROWS_AT_ONCE):
+            some = weights[start : start + _ROWS_AT_ONCE]
+            time, value = (some @ offsets + base for base, offsets in self._tables)
+            yield monotone(time_scale.undo(time)), value_scale.undo(value)
+
     def curves(self, queries: Array) -> Iterator[tuple[Array, Array]]:
         """For each query, the predicted curve as monotone times and values."""
-        (base, offsets), (time_scale, value_scale) = self._table, self._scales
-        weights, positions = self._kriging.weights(queries)[0], self.time.shape[1]
-        for start in range(0, len(queries), _ROWS_AT_ONCE):
-            rows = weights[start : start + _ROWS_AT_ONCE] @ offsets
-            rows += base
-            time = monotone(time_scale.undo(rows[:, :positions]))
-            yield from zip(time, value_scale.undo(rows[:, positions:]), strict=True)
+        for time, value in self._blocks(queries):
+            yield from zip(time, value, strict=True)
 
     def means(self, axis: Array, queries: Array) -> Array:
         """Of shape (queries, times)."""
         result = np.empty((len(queries), len(axis)))
-        for i, (time, value) in enumerate(self.curves(queries)):
-            result[i] = read_curve(axis, time, value)
+        for number, (time, value) in enumerate(self._blocks(queries)):
+            start = number * _ROWS_AT_ONCE
+            result[start : start + len(time)] = read_curves(axis, time, value)
         return result
 
     def _around(self, queries: Array) -> Array:

@@ -22,6 +22,8 @@ _NUMBER = {
     for mark, others in _GROUPING.items()
 }
 _TO_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", others) for mark, others in _GROUPING.items()}
+# Such as #N/A, #DIV/0! and #WERT!, which stand for a number and start no comment.
+_SPREADSHEET_ERROR = re.compile(r'#(N/[AD]|NV|[¡¿]?[A-Z/0]{3,8}[!?])"?\s*[,;|\s]\s*"?[-+.\d#]')
 _WORDS = re.compile(r'"[^"]*"|\S+')
 
 
@@ -50,7 +52,8 @@ class Dialect:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+    bare = line.lstrip(' \t"')
+    return bare.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(bare)
 
 
 def detect_dialect(lines: Sequence[str], decimal: str | None) -> tuple[Dialect, list[bool]]:

@@ -25,6 +25,8 @@ class Prediction:
 
 def monotone(time: Array) -> Array:
     """Halfway between the tightest non-decreasing curves above and below, along the last axis."""
+    if (time[..., 1:] >= time[..., :-1]).all():
+        return time
     above = np.maximum.accumulate(time, axis=-1)
     below = np.minimum.accumulate(time[..., ::-1], axis=-1)[..., ::-1]
     return (above + below) / 2
@@ -32,22 +34,32 @@ def monotone(time: Array) -> Array:
 
 def read_curve(times: Array, time: Array, value: Array) -> Array:
     """The curve through (time, value) at `times`: cubic where it is resolved, else linear."""
-    i = np.clip(np.searchsorted(time, times, side="right") - 1, 0, len(time) - 2)
-    before, after = np.maximum(i - 1, 0), np.minimum(i + 2, len(time) - 1)
-    t0, t1, x0, x1 = time[i], time[i + 1], value[i], value[i + 1]
+    return read_curves(times, time[None], value[None])[0]
+
+
+def read_curves(times: Array, time: Array, value: Array) -> Array:
+    """`read_curve` for each row of `time` and `value`, all at once."""
+    rows, last = len(time), time.shape[1] - 1
+    i = np.array([row[1:-1].searchsorted(times, side="right") for row in time])
+    has_before, has_after = i > 0, i < last - 1
+    i += (np.arange(rows) * (last + 1)).reshape(rows, *[1] * np.ndim(times))
+    four = (i - has_before, i, i + 1, i + 1 + has_after)
+    time, value = time.ravel(), value.ravel()
+    t_before, t0, t1, t_after = (time.take(index) for index in four)
+    x_before, x0, x1, x_after = (value.take(index) for index in four)
+
     width, rise = np.maximum(t1 - t0, TINY), x1 - x0
-    u = np.clip(times - t0, 0, width) / width
+    u = np.minimum(np.maximum(times - t0, 0), width) / width
     # Neville's scheme, with the neighbouring intervals measured in units of this one.
-    a, b = (
-        np.minimum(gap, _UNEVEN * width) / width for gap in (t0 - time[before], time[after] - t1)
-    )
+    widest = _UNEVEN * width
+    a, b = np.minimum(t0 - t_before, widest) / width, np.minimum(t_after - t1, widest) / width
     even = (np.minimum(a, b) > 1 / _UNEVEN) & (np.maximum(a, b) < _UNEVEN)
-    a, b = np.where(even, a, 1), np.where(even, b, 1)
-    left = (rise - (x0 - value[before]) / a) / (1 + a)
-    right = ((value[after] - x1) / b - rise) / (1 + b)
+    a[~even] = b[~even] = 1
+    left = (rise - (x0 - x_before) / a) / (1 + a)
+    right = ((x_after - x1) / b - rise) / (1 + b)
     bend = left + (right - left) * (u + a) / (1 + a + b)
     limit = 2 * np.minimum(np.abs(left), np.abs(right))
-    return x0 + u * (rise - (1 - u) * even * np.clip(bend, -limit, limit))
+    return x0 + u * (rise - (1 - u) * even * np.minimum(np.maximum(bend, -limit), limit))
 
 
 def read_for_scoring(times: Array, time: Array, value: Array, truth: Array) -> Array:

@@ -200,3 +200,12 @@ def test_openmodelica_and_ngspice(shared):
     assert ss.reparameterize(ball.t, ball["Vy"]).mmr > 100
     (circuit,) = ss.read_runs(shared / "samples" / "ngspice_wrdata_rlc.dat")
     assert (len(circuit.t), circuit.t[-1], circuit.states) == (15029, 15, ("column 4",))
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#WERT!", "#NAME?", '"#NV"'])
+@pytest.mark.parametrize("row", [0, 3])
+def test_a_spreadsheet_error_starts_no_comment(error, row, tmp_path):
+    rows = [f"{error if t == row else 1.5},{t},{t * t}" for t in range(6)]
+    (tmp_path / "sweep.csv").write_text("\n".join(["k,t,x", *rows]))
+    with pytest.raises(ss.StiffscopeError, match=f"Line {row + 2}"):
+        ss.read_runs(tmp_path / "sweep.csv")
