@@ -14,7 +14,7 @@ from stiffscope.gp.spectral import SpectralKriging
 from stiffscope.surrogate.scales import TimeScale, ValueScale
 from stiffscope.warping.prediction import Prediction, band_in_time, monotone, read_curves
 
-# Few enough for their curves to stay in the processor's cache, and to need no fresh pages of memory.
+# Few enough for their curves to stay in the processor's cache, and to need no fresh memory.
 _ROWS_AT_ONCE = 4
 # The weight falls to e^-3.5 at the run that is this many places, plus the dimensions, from nearest.
 _NEIGHBOURS, _FALL_OFF = 2, 3.5
