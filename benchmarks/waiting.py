@@ -45,17 +45,18 @@ LAST_CHART = {
 
 def wait_for(browser: Any, url: str, view: str) -> float:
     """The geometric mean of the seconds from choosing a problem until the view is complete."""
-    seconds = []
+    seconds, (chart, is_complete) = [], LAST_CHART[view]
     visitor = Visitor(browser, url + link(view=view))
-    for name in (None, *PROBLEMS[view]):
-        start = time.perf_counter()
-        if name:
-            visitor.choose("Problem", ss.load_problem(name).title)
-        visitor.chart(*LAST_CHART[view])
-        seconds.append(time.perf_counter() - start)
+    visitor.chart(chart, is_complete)
+    for name in PROBLEMS[view]:
         visitor.page.wait_for_timeout(SETTLE_MS)
+        # The last problem's chart stays on screen until the server has heard of the choice.
+        before, start = visitor.chart(chart)["layers"][0], time.perf_counter()
+        visitor.choose("Problem", ss.load_problem(name).title)
+        visitor.chart(chart, lambda now, old=before: now["layers"][0] != old and is_complete(now))
+        seconds.append(time.perf_counter() - start)
     visitor.context.close()
-    return statistics.geometric_mean(seconds[1:])
+    return statistics.geometric_mean(seconds)
 
 
 async def one_round(url: str) -> float:
