@@ -114,7 +114,7 @@ class Warp:
         t = quintic_nodes(self._t)
         slope = np.abs(self._curve(t, 1))
         bounded = slope / np.hypot(1, slope)
-        travel = np.trapezoid(slope, t)
+        travel = np.abs(np.diff(self._curve(t))).sum()
         if travel <= _FLAT * np.abs(self._curve(self._t)).max():
             return 1.0, 1.0, 1.0
         duration = t[-1] - t[0]

@@ -124,3 +124,9 @@ def test_arc_length_walks_up_a_jump(mu):
     on_the_way = (warp.value(s) > 0.01) & (warp.value(s) < 2.99)
     np.testing.assert_allclose(warp.time(s)[on_the_way], 2, atol=1e-7)
     assert warp.mmr == np.inf
+
+
+def test_the_slope_along_s_of_a_staircase():
+    # Three units of time and two of height, of which only the two climb, at a slope of 1.
+    warp = ss.reparameterize([0, 1, 1, 2, 2, 3], [0, 0, 1, 1, 2, 2])
+    assert warp.mmr_along_s == pytest.approx(5 / 2, rel=1e-6)
