@@ -118,10 +118,12 @@ class App:
         self._open_view()
 
     def _open_export(self) -> None:
-        if self._export is None:
-            self._export = ExportDialog()
-            self._main.append(self._export)
+        is_new = self._export is None
+        self._export = self._export or ExportDialog()
         self._export.open(self.views[self.store.view])
+        # Only now, since a dialog that the browser is still building can miss a change.
+        if is_new:
+            self._main.append(self._export)
 
     def _open_view(self, *_: object) -> None:
         title = self.store.view

@@ -21,7 +21,7 @@ def executor_for(seconds_each: float, count: int) -> Executor | None:
     Threads would not help, as both engines hold the interpreter's lock. A process that is itself a
     worker has neighbours, which need the other cores.
     """
-    if multiprocessing.parent_process() is not None or seconds_each * count < START_SECONDS:
+    if multiprocessing.parent_process() is not None or seconds_each * count <= START_SECONDS:
         return None
     workers = min(loky.cpu_count(), _MOST_WORKERS)
     if seconds_each * count * (1 - 1 / min(workers, count)) <= START_SECONDS:

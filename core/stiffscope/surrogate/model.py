@@ -150,6 +150,13 @@ class StateModel:
             other = patch.predict(axis, queries[rows])
             lower[rows] = np.minimum(lower[rows], other.lower)
             upper[rows] = np.maximum(upper[rows], other.upper)
+        # Beside a boundary both patches extrapolate, so their nearest runs are covered as well.
+        for numbers in (np.where(route.rival == NO_RIVAL, NO_RIVAL, route.patch), route.rival):
+            for patch, rows in self._groups(numbers):
+                distances = cdist(queries[rows] * self.metric, patch.points * self.metric)
+                runs = patch.means(axis, patch.points[distances.argmin(axis=1)])
+                lower[rows] = np.minimum(lower[rows], runs)
+                upper[rows] = np.maximum(upper[rows], runs)
         if len(self.patches) > 1:
             lower, mean, upper = (np.clip(a, *self._limits) for a in (lower, mean, upper))
         return Prediction(mean, lower, upper)
