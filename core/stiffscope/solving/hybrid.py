@@ -94,7 +94,7 @@ class HybridDynamics(Dynamics):
         return missed_times(program.shaping, program.slopes, constants, curve, steps, sizes)
 
     def unbounded_steps(self, curve: PPoly) -> np.ndarray:
-        slopes, steps = self._program.slopes, Cells(curve.x[:-1], curve.x[1:])
+        slopes, steps = self._program.slopes, Cells.between(curve.x)
         states = Path(curve, slopes.states).bounds(steps)
         bounds = slopes.bounds(steps, states, self._branches.constants)
         unbounded = np.zeros(steps.size, dtype=bool)

@@ -89,11 +89,7 @@ def _upper_group(levels: Array, shares: Array) -> np.ndarray:
     return levels >= (low + high) / 2
 
 
-def _final_values(model: StateModel, layout: Layout) -> Array:
-    return model.means(np.array(model.span[1:]), layout.points)[:, 0]
-
-
-def _kinds(model: StateModel, layout: Layout) -> list[_Kind]:
+def _kinds(model: StateModel, layout: Layout, final_values: Array) -> list[_Kind]:
     behaviours = model.behaviours or [Behaviour("constant")] * layout.count
     heights = np.array([behaviour.height for behaviour in behaviours])
     is_large = _upper_group(heights / (heights.max() or 1), layout.shares)
@@ -101,7 +97,7 @@ def _kinds(model: StateModel, layout: Layout) -> list[_Kind]:
 
     rests_high = np.zeros(layout.count, dtype=bool)
     is_transient = np.array([behaviour.pattern[0] == "transient" for behaviour in behaviours])
-    finals = _final_values(model, layout)[is_transient]
+    finals = final_values[is_transient]
     has_settled = np.array([behaviour.kind == "settles" for behaviour in behaviours])[is_transient]
     if has_settled.any() and (apart := np.ptp(finals[has_settled])) > _BREAK * heights.max():
         levels = (finals - finals[has_settled].min()) / apart
@@ -141,7 +137,8 @@ def _without_slivers(labels: Indices, layout: Layout, families: list[str]) -> In
 
 
 def regimes_of(model: StateModel, layout: Layout, box: Box) -> Regimes:
-    kinds = _kinds(model, layout)
+    final_values = model.means(np.array(model.span[1:]), layout.points)[:, 0]
+    kinds = _kinds(model, layout, final_values)
     found = layout.components(_is_joined(model, layout, kinds))
     first_runs = np.unique(found, return_index=True)[1]
     labels = _without_slivers(found, layout, [kinds[run].family for run in first_runs])
@@ -161,7 +158,7 @@ def regimes_of(model: StateModel, layout: Layout, box: Box) -> Regimes:
         kind = kinds[first_runs[label]]
         description = described(typical, is_small=kind.is_small) or "is not described"
         if kind.family == "transient" and any(other.rests_high for other in kinds):
-            final = np.median(_final_values(model, layout)[own])
+            final = np.median(final_values[own])
             description += f", and ends near {format_number(float(f'{final:.2g}'))}"
         parts.append(Part(description, ranges, float(layout.shares[own].sum())))
     boundaries: dict[tuple[int, int], Boundary] = {}
