@@ -34,6 +34,7 @@ from stiffscope_dashboard.widgets.workarounds import (
     detach_from_busy_flag,
     let_new_widgets_send_events,
 )
+from stiffscope_dashboard.widgets.shortcuts import remember_defaults
 
 VIEWS = {
     view.title: view
@@ -77,6 +78,7 @@ class App:
     """One visitor's dashboard. A view is built when it is first opened."""
 
     def __init__(self, source: Source | None = None) -> None:
+        remember_defaults()
         self.store, complaint = _requested(source)
         self.visit, self.message = Visit(), Notice(complaint, "note")
         self._export: ExportDialog | None = None

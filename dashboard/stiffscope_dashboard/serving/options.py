@@ -1,6 +1,7 @@
 """Checking a server's options, before it forks: a child that fails is restarted again and again."""
 
 import argparse
+import gc
 import os
 import secrets
 import sys
@@ -10,6 +11,9 @@ from stiffscope.errors import StiffscopeError
 from stiffscope_dashboard.jobs.cluster import check_scheduler
 from stiffscope_dashboard.jobs.pool import SCHEDULER_VARIABLE
 from stiffscope_dashboard.lessons.lesson import FOLDER_VARIABLE
+
+# A page is 100,000 long-lived objects. By default Python looks for garbage after every 700.
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 def prepare(num_procs: int, basic_auth: str | None) -> None:
@@ -23,6 +27,7 @@ def prepare(num_procs: int, basic_auth: str | None) -> None:
         _prepare_login(basic_auth)
     if scheduler := os.environ.get(SCHEDULER_VARIABLE):
         check_scheduler(scheduler)
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
 
 
 def _prepare_login(setting: str) -> None:

@@ -1,6 +1,7 @@
 """What all views share: when they recompute, and how they report it."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any, ClassVar, Literal, TypeVar
 
 import pandas as pd
@@ -13,13 +14,16 @@ from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.widgets.text import Notice, as_html, markup
+from stiffscope_dashboard.widgets.shortcuts import one_recount
 
 T = TypeVar("T")
 
 
-def together() -> Any:
+@contextmanager
+def together() -> Iterator[None]:
     """Send all changes made inside as one update."""
-    return pn.io.hold(freeze=True)
+    with one_recount(pn.state.curdoc), pn.io.hold():
+        yield
 
 
 def _unavailable(title: str, source: Source) -> str:
