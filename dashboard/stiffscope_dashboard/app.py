@@ -28,13 +28,13 @@ from stiffscope_dashboard.views.start import StartView
 from stiffscope_dashboard.views.surfaces import SurfacesView
 from stiffscope_dashboard.views.what_if import WhatIfView
 from stiffscope_dashboard.widgets.controls import button
+from stiffscope_dashboard.widgets.shortcuts import remember_defaults
 from stiffscope_dashboard.widgets.text import Notice
 from stiffscope_dashboard.widgets.theme import HEADER_BUTTON_STYLE, PAGE_STYLE, TABS_STYLE, THEME
 from stiffscope_dashboard.widgets.workarounds import (
     detach_from_busy_flag,
     let_new_widgets_send_events,
 )
-from stiffscope_dashboard.widgets.shortcuts import remember_defaults
 
 VIEWS = {
     view.title: view

@@ -18,12 +18,14 @@ def _bent(unit: Array, bends: Array) -> Array:
     if not bends.any():
         return unit
     strength = np.maximum(np.abs(bends), _STRAIGHT)
-    mirrored = np.where(bends < 0, 1 - unit, unit)
-    inside, rise = np.clip(mirrored, 0, 1), np.expm1(strength)
-    slope = rise / (strength * (1 + rise * inside))
-    beyond = np.clip(slope * (mirrored - inside), -_MAX_OVERHANG, _MAX_OVERHANG)
-    result = np.log1p(rise * inside) / strength + beyond
-    return np.where(bends < 0, 1 - result, result)
+    is_mirrored, rise = bends < 0, np.expm1(strength)
+    mirrored = np.where(is_mirrored, 1 - unit, unit)
+    inside = np.minimum(np.maximum(mirrored, 0), 1)
+    result = np.log1p(rise * inside) / strength
+    if (overhang := mirrored - inside).any():
+        slope = rise / (strength * (1 + rise * inside))
+        result += np.clip(slope * overhang, -_MAX_OVERHANG, _MAX_OVERHANG)
+    return np.where(is_mirrored, 1 - result, result)
 
 
 def _unbent(places: Array, bends: Array) -> Array:

@@ -17,7 +17,8 @@ from stiffscope.curves import cropped, is_distinct, node_values
 from stiffscope.errors import SolveError
 from stiffscope.notes import Note
 from stiffscope.solving.dynamics import Arrival, Dynamics, Noise
-from stiffscope.solving.engine import OUT_OF_STEPS, SINGULAR, Engine, Stretch, Task
+from stiffscope.solving.engine import OUT_OF_STEPS, SINGULAR, Stretch, Task
+from stiffscope.solving.handover import Engines
 from stiffscope.solving.progress import Progress
 from stiffscope.solving.sizes import NoiseMatters, Sizes, may_have_lost
 from stiffscope.solving.solution import Assembly, Solution
@@ -40,8 +41,6 @@ _LOOSE_RTOL = 1e-9
 # For how long that holds after a failure; and after how many it holds for good.
 _LOOSE_SHARE, _LOOSE_ULPS = 1e-9, 1000
 _MAX_STUMBLES = 200
-_MAX_HANDOVERS = 50  # failures of the compiled engine, after which it is not asked again
-_COARSE_TIME = 1e-12  # in ulp / span. Beyond it the compiled engine's first steps would merge.
 # Over a solve, errors add up to this many times the tolerance of one step.
 _NOISE_FACTOR = 100
 _UNBOUNDED = 1e12
@@ -98,7 +97,9 @@ class _Driver:
         self._notes: dict[str, Note] = {}
         self._pulses: list[float] = []
         self._recent_steps = deque([0], maxlen=4)
-        self._last_step, self._handovers, self._was_compiled = 0.0, 0, False
+        self._last_step = 0.0
+        self._coarseness = math.ulp(max(abs(start), abs(end))) / self._span
+        self._engines = Engines(dynamics, self._coarseness)
         self.has_lost = False
 
     @np.errstate(all="ignore")
@@ -121,9 +122,7 @@ class _Driver:
         return self._assembly.finished(self._end, y, self._all_notes())
 
     def _allow_for_coarse_time(self) -> None:
-        coarseness = math.ulp(max(abs(self._start), abs(self._end))) / self._span
-        if coarseness > _COARSE_TIME:
-            self._handovers = _MAX_HANDOVERS
+        coarseness = self._coarseness
         if self._dynamics.uses_time and _TIME_NOISE * coarseness > self._rtol:
             self._rtol, self._loose_until = _TIME_NOISE * coarseness, math.inf
         if coarseness > _WORTH_A_WARNING / _NOISE_FACTOR:
@@ -139,7 +138,7 @@ class _Driver:
         stop = dynamics.next_stop(start, self._end)
         if (
             dynamics.has_guards
-            or self._compiled_engine()
+            or self._engines.compiled
             or not is_distinct(start, stop, self._span)
         ):
             return np.zeros_like(y)
@@ -170,7 +169,8 @@ class _Driver:
             self._assembly.skip_to(stop)
             return stop, self._arrive(stop, y, has_moved=True)
 
-        stretch = self._integrated(task)
+        stretch = self._engines.dense(task, is_delicate=is_loose or bool(self._pulses))
+        self._steps_left -= stretch.steps + _STEPS_PER_TRY
         curve, change = stretch.curve, None
         if curve is not None and (change := dynamics.first_change(curve)) is not None:
             curve = cropped(curve, t, change)
@@ -190,7 +190,7 @@ class _Driver:
             return t, y
         if is_loose and self._stumbles:
             self._refuse_poles(curve)
-        if self._leaves_domain_when_compiled(curve):
+        if not self._engines.stays_in_domain(curve):
             return t, y
         return self._accept(curve, task, scales, is_guarded=good_until == change)
 
@@ -200,17 +200,6 @@ class _Driver:
         is_steep = (np.abs(curve(curve.x[:-1], 1)) * self._span > _POLE_SLOPE * sizes).any(axis=1)
         if is_steep.any() and (poles := is_steep & self._dynamics.unbounded_steps(curve)).any():
             raise SolveError(f"{SINGULAR} near t = {curve.x[poles.argmax()]:.6g}.")
-
-    def _leaves_domain_when_compiled(self, curve: PPoly) -> bool:
-        """Raise if the curve leaves the domain, unless SciPy has yet to confirm that."""
-        try:
-            self._dynamics.check_domain(curve)
-        except SolveError:
-            if not self._was_compiled:
-                raise
-            self._handovers = _MAX_HANDOVERS
-            return True
-        return False
 
     def _good_until(self, curve: PPoly, scales: Array, *, may_follow: bool) -> float:
         """Up to when a stretch stands. What was learned from the rest is kept for the next try."""
@@ -244,30 +233,6 @@ class _Driver:
         # From a tiny first step on a slow stretch, LSODA may never notice that it is stiff.
         first_step = min(self._last_step, (stop - t) / 10, self._span / 1000, self._max_step)
         return Task(t, stop, y, rtol, rtol * scales, self._max_step, steps, first_step)
-
-    def _compiled_engine(self) -> Engine | None:
-        return self._dynamics.compiled_engine() if self._handovers < _MAX_HANDOVERS else None
-
-    def _integrated(self, task: Task) -> Stretch:
-        # The compiled engine steps past its end and interpolates, so it cannot stop on a pulse.
-        # After a failure, it may hop over a singularity.
-        is_delicate = bool(self._pulses) or task.start < self._loose_until
-        engine = None if is_delicate else self._compiled_engine()
-        stretch = engine.dense(task) if engine else Stretch(None, 0)
-        self._was_compiled = stretch.curve is not None
-        if not self._was_compiled:
-            self._handovers += engine is not None
-            stretch = self._plainly(task)
-        self._steps_left -= stretch.steps + _STEPS_PER_TRY
-        return stretch
-
-    def _plainly(self, task: Task) -> Stretch:
-        engine = self._dynamics.plain_engine()
-        stretch = engine.dense(task)
-        has_started = stretch.curve is not None and len(stretch.curve.x) > 2
-        if task.first_step and not has_started and stretch.failure not in ("", OUT_OF_STEPS):
-            return engine.dense(task._replace(first_step=0.0))
-        return stretch
 
     def _may_pause(self, task: Task, stretch: Stretch) -> bool:
         """Whether the engine only ran out of the few steps that it may take ahead of a guard."""

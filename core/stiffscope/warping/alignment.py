@@ -59,13 +59,17 @@ def _from_first(sign: float, marks: Landmarks) -> Array:
     return marks.times[1:] if starts_wrong else marks.times
 
 
-def _continued(track: Track, times: Array, count: int) -> Array:
+def _continued(start: float, times: Array, count: int) -> Array:
     """The start and `count` landmarks. Where they die out, their rhythm is carried on."""
-    knots = np.append(track.start, times[:count])
-    if len(times) >= count:
-        return knots
-    gaps = np.diff(knots)[-2:] if len(knots) > 3 else np.diff(knots)[-1:]
-    return np.append(knots, knots[-1] + np.cumsum(np.resize(gaps, count + 1 - len(knots))))
+    knots, known = np.empty(count + 1), min(len(times), count)
+    knots[0], knots[1 : known + 1] = start, times[:known]
+    if known < count:
+        last, rest = knots[known], knots[known + 1 :]
+        rest[:] = last - knots[known - 1]
+        if known > 2:
+            rest[::2] = knots[known - 1] - knots[known - 2]
+        rest[:] = last + rest.cumsum()
+    return knots
 
 
 def _past_the_end(tracks: Sequence[Track], landmarks: list[Array]) -> Array | None:
@@ -73,8 +77,8 @@ def _past_the_end(tracks: Sequence[Track], landmarks: list[Array]) -> Array | No
     if not all(map(len, landmarks)):
         return None
     start, end = tracks[0].start, tracks[0].end
-    most = min(2 * max(int((times < end).sum()) for times in landmarks) + 6, _MAX_LANDMARKS)
-    knots = np.array([_continued(*pair, most) for pair in zip(tracks, landmarks, strict=True)])
+    most = min(2 * max(int(times.searchsorted(end)) for times in landmarks) + 6, _MAX_LANDMARKS)
+    knots = np.array([_continued(start, times, most) for times in landmarks])
     beyond = np.flatnonzero(knots.min(axis=0) > end + _MARGIN * (end - start))
     if not len(beyond) or knots[:, beyond[0]].max() > start + MAX_REACH * (end - start):
         return None

@@ -52,6 +52,7 @@ class Track:
         self.values = self.curve(self.nodes)
         inside = self.values[self.nodes <= end]
         self.low, self.range = float(inside.min()), float(np.ptp(inside))
+        self._landmarks: dict[tuple[float, float], Landmarks] = {}
 
     def at(self, times: Array) -> Array:
         """Past its reach, the curve holds its last value."""
@@ -77,16 +78,15 @@ class Track:
         is_new = self.nodes[np.minimum(places, len(self.nodes) - 1)] != knots
         is_new[-1] = True
         places, added = places[is_new], knots[is_new]
-        t = np.insert(self.nodes[:last], places, added)
-        rises = np.diff(np.insert(self.values[:last], places, self.curve(added)))
-        at = places + np.arange(len(places))
-        is_added = np.zeros(len(t), dtype=bool)
-        is_added[at] = True
-        old_step = np.cumsum(~is_added[:-1]) - 1
-        slopes = self._slopes.take(old_step, axis=1, mode="clip")
+        is_added = np.zeros(last + len(added), dtype=bool)
+        is_added[places + np.arange(len(places))] = True
+        old_step = np.cumsum(~is_added) - 1
+        t, values = (table.take(old_step, mode="clip") for table in (self.nodes, self.values))
+        t[is_added], values[is_added] = added, self.curve(added)
+        slopes = self._slopes.take(old_step[:-1], axis=1, mode="clip")
         cut = np.flatnonzero(is_added[:-1] | is_added[1:])
         slopes[:, cut] = self._slopes_within(t[cut], t[cut + 1])
-        return t, rises, slopes
+        return t, np.diff(values), slopes
 
     def repeated(self, reach: float) -> "Track":
         """The track with its last period repeated up to `reach`, if it oscillates.
@@ -122,9 +122,11 @@ class Track:
 
     def extrema(self, least: float, least_first: float = 0) -> Landmarks:
         """Extrema of relative prominence `least`, from the first that has `least_first`."""
-        (times, signs), prominence = self._extrema
-        kept = (prominence >= least) & (np.cumsum(prominence >= least_first) > 0)
-        return Landmarks(times[kept], signs[kept])
+        if (least, least_first) not in self._landmarks:
+            (times, signs), prominence = self._extrema
+            kept = (prominence >= least) & (np.cumsum(prominence >= least_first) > 0)
+            self._landmarks[least, least_first] = Landmarks(times[kept], signs[kept])
+        return self._landmarks[least, least_first]
 
     @cached_property
     def crossings(self) -> Landmarks:

@@ -13,8 +13,8 @@ from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import Store
-from stiffscope_dashboard.widgets.text import Notice, as_html, markup
 from stiffscope_dashboard.widgets.shortcuts import one_recount
+from stiffscope_dashboard.widgets.text import Notice, as_html, markup
 
 T = TypeVar("T")
 

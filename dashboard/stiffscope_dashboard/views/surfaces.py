@@ -1,5 +1,6 @@
 """How do x, x̃ and τ̃⁻¹ change with a parameter?"""
 
+import time
 from collections.abc import Hashable
 from typing import Any
 
@@ -20,6 +21,7 @@ from stiffscope_dashboard.widgets.controls import axis_select, toolbar
 from stiffscope_dashboard.widgets.sliders import PointSliders
 
 _PASSES = 4
+_FRAME_SECONDS = 1.0  # Drawing more often would take the processor from the solves.
 
 
 class SurfacesView(View):
@@ -92,7 +94,7 @@ class SurfacesView(View):
         store = self.store
         parameter = store.source.box.parameters[store.axis]
         points = row_points(parameter, store.point)
-        passes = []
+        passes, shown_at = [], 0.0
         for start in range(_PASSES):
             key = self.key("surface", store.mu, store.axis, self._surfaces_for, start)
             share = points[start::_PASSES]
@@ -106,6 +108,9 @@ class SurfacesView(View):
                 heavy=True,
             )
             passes.append(rows)
+            if 0 < start < _PASSES - 1 and time.monotonic() - shown_at < _FRAME_SECONDS:
+                continue
+            shown_at = time.monotonic()
             filled = np.stack(passes + passes[-1:] * (_PASSES - len(passes)), axis=1)
             self._surfaces = surface_charts(
                 filled.reshape(ROWS, 3, -1), clock, store.state, parameter
