@@ -9,6 +9,7 @@ import pandas as pd
 from stiffscope.design.study import Method
 from stiffscope.problems.library import load_problem
 from stiffscope.problems.problem import Problem
+from stiffscope.problems.source import Source
 
 
 class PaperStudy(NamedTuple):
@@ -47,3 +48,12 @@ def matching_study(problem: Problem, state: str) -> PaperStudy | None:
     if state != problem.states[0]:
         return None
     return next((s for s in paper_studies() if settings(s.problem) == settings(problem)), None)
+
+
+def is_from_paper(source: Source) -> bool:
+    """Whether these are the equations of one of the paper's problems, under its name."""
+    if not source.can_solve:
+        return False
+    problem = source.as_problem("A study")
+    studied = (study.problem for study in paper_studies())
+    return any((problem.title, problem.system) == (p.title, p.system) for p in studied)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stiffscope.arrays import Array, positive_number, whole_number
+from stiffscope.arrays import Array, flag, positive_number, whole_number
 from stiffscope.design.learner import Learner, initial_points
 from stiffscope.design.targets import Examiner, Targets
 from stiffscope.errors import StiffscopeError
@@ -47,6 +47,9 @@ class SequentialDesign:
         Smoothness of the kernel along s or t.
     seed : int
         Fixes the candidate points and the test points.
+    balanced : bool
+        Measure time by the span, and values by one height for the whole box, so that the results
+        do not depend on their units. By default they keep their own, as in the paper.
 
     Raises
     ------
@@ -72,6 +75,8 @@ class SequentialDesign:
         mu: float | None = 1,
         nu: float = 1,
         seed: int = 0,
+        *,
+        balanced: bool = False,
     ) -> None:
         if mu is not None:
             check_mu(mu)
@@ -79,7 +84,8 @@ class SequentialDesign:
         problem = as_problem(problem, "The sequential design")
         self.problem, self.state = problem, problem.check_state(state)
         self.mu, self.nu, self.seed = mu, nu, whole_number(seed, "seed", 0)
-        self._targets = Targets(problem, self.state, mu)
+        self.balanced = flag(balanced, "balanced")
+        self._targets = Targets(problem, self.state, mu, self.balanced)
         self._examiner: Examiner | None = None
         points = initial_points(problem.box.dimensions)
         self._solved = points[points[:, 0] == 0, 1:]

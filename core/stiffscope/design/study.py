@@ -34,6 +34,7 @@ def convergence_study(
     *,
     n: int = 200,
     seed: int = 0,
+    balanced: bool = False,
     executor: Executor | None = None,
 ) -> dict[Method, pd.DataFrame]:
     """Run several designs on one problem.
@@ -48,6 +49,8 @@ def convergence_study(
     n : int
         The points per GP at which each design ends.
     seed : int
+    balanced : bool
+        As for `SequentialDesign`.
     executor : concurrent.futures.Executor, optional
         Runs the designs side by side. The result does not depend on it.
 
@@ -69,15 +72,15 @@ def convergence_study(
         raise StiffscopeError(
             "methods must be pairs (mu, nu), as in [(None, 1), (1, 1)]."
         ) from None
-    run = partial(_history, problem, state, n, seed)
+    run = partial(_history, problem, state, n, seed, balanced)
     histories = executor.map(run, chosen) if executor else map(run, chosen)
     return dict(zip(chosen, histories, strict=True))
 
 
 def _history(
-    problem: Problem, state: str | None, n: int, seed: int, method: Method
+    problem: Problem, state: str | None, n: int, seed: int, balanced: bool, method: Method
 ) -> pd.DataFrame:
-    return SequentialDesign(problem, state, *method, seed).run(n).history
+    return SequentialDesign(problem, state, *method, seed, balanced=balanced).run(n).history
 
 
 def summarize(histories: Mapping[Method, pd.DataFrame], error: str) -> pd.DataFrame:

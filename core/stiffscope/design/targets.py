@@ -2,16 +2,20 @@
 
 import math
 import threading
+from contextlib import suppress
 
 import numpy as np
 from cachetools import LRUCache, cached
 
 from stiffscope.arrays import Array
+from stiffscope.design.learner import initial_points
+from stiffscope.errors import SolveError
 from stiffscope.metrics import relative_error
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.problem import Problem
+from stiffscope.problems.source import Source
 from stiffscope.warping.prediction import monotone, read_for_scoring
-from stiffscope.warping.warp import Warp
+from stiffscope.warping.warp import Warp, height_of
 
 # Far below the errors that a design reaches, and several times cheaper than the default.
 RTOL = 1e-8
@@ -22,8 +26,31 @@ _WARP_CACHE_BYTES = 96_000_000
 
 
 @cached(LRUCache(_WARP_CACHE_BYTES, getsizeof=lambda warp: warp.nbytes), lock=threading.Lock())
-def _warp(problem: Problem, clock: Clock, state: str, mu: float, point: tuple[float, ...]) -> Warp:
-    return Warp(clock.curve(problem.solve(problem.box.values(point), rtol=RTOL), state), mu)
+def _warp(
+    problem: Problem,
+    clock: Clock,
+    state: str,
+    mu: float,
+    height: float | None,
+    point: tuple[float, ...],
+) -> Warp:
+    run = problem.solve(problem.box.values(point), rtol=RTOL)
+    return Warp(clock.curve(run, state), mu, height)
+
+
+def gauging_points(source: Source) -> list[dict[str, float]]:
+    """The centre of the box and of each face, where every design starts."""
+    box = source.coverage.free
+    return [box.values(point[1:]) for point in initial_points(box.dimensions) if point[0] == 0]
+
+
+def height_over_box(source: Source, state: str) -> float:
+    """One extent of the values for all curves: the largest among those at the gauging points."""
+    heights, clock = [], source.clock
+    for point in gauging_points(source):
+        with suppress(SolveError):
+            heights.append(height_of(clock.curve(source.run_at(point, RTOL), state)))
+    return max(filter(math.isfinite, heights), default=math.inf)
 
 
 class Targets:
@@ -32,15 +59,19 @@ class Targets:
     Time is given on the clock's axis, so it is log t for a logarithmic problem.
     """
 
-    def __init__(self, problem: Problem, state: str, mu: float | None) -> None:
+    def __init__(
+        self, problem: Problem, state: str, mu: float | None, balanced: bool = False
+    ) -> None:
         self.problem, self.state, self.mu = problem, state, mu
         self.clock = problem.clock
+        self._height = height_over_box(problem, state) if balanced and mu else None
         # Over a range, the N points are shared among many curves, and each is less detailed.
         self.grid = np.linspace(0, 1, 801 if problem.box.dimensions else 2001)
         self.names = ("value",) if mu is None else ("value", "time")
 
     def warp(self, point: Array) -> Warp:
-        return _warp(self.problem, self.clock, self.state, self.mu or math.inf, tuple(point))
+        mu = self.mu or math.inf
+        return _warp(self.problem, self.clock, self.state, mu, self._height, tuple(point))
 
     def solution(self, times: Array, point: Array) -> Array:
         run = self.problem.solve(self.problem.box.values(point), rtol=RTOL)

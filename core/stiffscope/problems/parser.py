@@ -13,7 +13,7 @@ from stiffscope.language.statements import Statement, parse_statement, scope_of,
 from stiffscope.problems.equations import EquationSystem
 from stiffscope.problems.parameters import Parameter
 from stiffscope.problems.problem import Problem, checked_span
-from stiffscope.problems.wording import Editable, Wording
+from stiffscope.problems.wording import Editable, Wording, initial_label
 from stiffscope.solving.program import program_of
 from stiffscope.text import decode, plain_lines
 
@@ -102,15 +102,20 @@ def _parsed(found: Sequence[Passage]) -> list[tuple[Passage, list[Statement | Ev
     return parsed
 
 
+def _setting_name(item: Statement | Event) -> str:
+    if isinstance(item, Event):
+        return ""
+    if item.kind == "initial" and isinstance(item.value, float):
+        return initial_label(item.name, item.value)
+    return item.name if item.kind in ("setting", "span") else ""
+
+
 def _kept(passage: Passage, items: Sequence[Statement | Event]) -> str | Editable:
-    names = [
-        item.name if isinstance(item, Statement) and item.kind in ("setting", "span") else ""
-        for item in items
-    ]
+    names = [_setting_name(item) for item in items]
     if not any(names):
         return "\n".join(passage.lines)
     parts = zip(names, (source.strip() for source in passage.sources), strict=True)
-    return Editable(tuple(parts), tuple(passage.comments), len(passage.lines))
+    return Editable(tuple(parts), tuple(passage.comments), tuple(passage.lines))
 
 
 def _span_among(statements: Sequence[Statement], equations: Equations) -> Statement:

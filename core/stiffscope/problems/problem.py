@@ -2,6 +2,7 @@
 
 import dataclasses
 import threading
+import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -277,4 +278,7 @@ def checked_span(t_span: Any) -> tuple[float, float]:
 def _solve(
     system: System, values: tuple[tuple[str, float], ...], t_span: tuple[float, float], rtol: float
 ) -> Trajectory:
-    return system.solve(dict(values), t_span, rtol)
+    began = time.perf_counter()
+    run = system.solve(dict(values), t_span, rtol)
+    run._seconds = time.perf_counter() - began
+    return run

@@ -1,5 +1,6 @@
 """One solution, solved or sampled."""
 
+import math
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
@@ -64,6 +65,8 @@ class Trajectory:
         self._curves: dict[str, PPoly] = {}
         #: Whether it is a solver's own dense output, and no interpolation of samples.
         self.is_dense = False
+        #: How long its solve took, where that is known.
+        self._seconds = math.inf
         self._outputs: Outputs | None = None
         self._events = self._switches = np.empty(0)
         self._notes: tuple[Note, ...] = ()

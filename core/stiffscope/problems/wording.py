@@ -8,23 +8,33 @@ from typing import NamedTuple
 from stiffscope.errors import StiffscopeError
 from stiffscope.language.equations import Equations
 from stiffscope.language.statements import Statement
+from stiffscope.problems.parameters import format_number
 from stiffscope.solving.program import program_of
 
 
+def initial_label(state: str, time: float) -> str:
+    return f"{state}({format_number(time)})"
+
+
 class Editable(NamedTuple):
-    """Lines that hold settings. Each part is the name of a setting, or "", and its source."""
+    """Lines that hold settings. Each part is the name of a setting, or "", and its source.
+
+    An initial value counts as a setting, under the name that `initial_label` gives.
+    """
 
     parts: tuple[tuple[str, str], ...]
     comments: tuple[str, ...]
-    height: int
+    lines: tuple[str, ...]
 
     def written(self, settings: Mapping[str, str]) -> str:
+        if not any(name in settings for name, _ in self.parts):
+            return "\n".join(self.lines)
         parts = (f"{n} = {settings[n]}" if n in settings else text for n, text in self.parts)
         comments = "  ".join(self.comments)
         if comments and not comments.startswith("#"):
             comments = f"# {comments}"
         # Blank lines stand in for continued ones, so that line numbers stay.
-        return "  ".join(filter(None, ["; ".join(parts), comments])) + "\n" * (self.height - 1)
+        return "  ".join(filter(None, ["; ".join(parts), comments])) + "\n" * (len(self.lines) - 1)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What the dashboard needs of a surrogate beyond its public members."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -21,3 +22,8 @@ def aligned_curves(surrogate: Surrogate, state: str, unit: Array) -> Iterator[tu
     """Time, on the clock's axis, and value along s, at each point of the unit box."""
     ordered = sorted(surrogate._model(state).curves(unit), key=lambda curve: curve[0])
     return ((time, value) for _, time, value in ordered)
+
+
+def seconds_per_solve(surrogate: Surrogate) -> float:
+    """The median over its training. Infinite for a copy, which holds no runs."""
+    return surrogate._training.solves.typical_seconds if surrogate._training else math.inf

@@ -80,6 +80,11 @@ class Solves(GivenRuns):
         self.points = self.failed = np.empty((0, problem.box.dimensions))
         self.causes: list[str] = []
         self._stuck: set[int] = set()
+        self._seconds: list[float] = []
+
+    @property
+    def typical_seconds(self) -> float:
+        return float(np.median(self._seconds))
 
     def add(self, points: Array) -> None:
         problem, is_first = self.problem, not self.runs
@@ -92,6 +97,7 @@ class Solves(GivenRuns):
             else:
                 self.points = np.vstack([self.points, point])
                 self.runs.append(result)
+                self._seconds.append(result._seconds)
         if problem.log_time and is_first and self.runs:
             self.clock = Clock.logarithmic(*problem.t_span, self.runs[:1])
 

@@ -31,6 +31,7 @@ from stiffscope.threads import one_blas_thread
 from stiffscope.warping.prediction import Prediction
 
 _SOLVES_FOR_A_TOLERANCE = 160
+_SAME_PLACE = 1e-9
 
 
 @dataclass(eq=False, repr=False)
@@ -202,6 +203,7 @@ class Surrogate(Source):
         self,
         solves: int | None = None,
         *,
+        at: Mapping[str, ArrayLike] | None = None,
         tolerance: float | None = None,
         batch_size: int | None = None,
         executor: Executor | None = None,
@@ -213,6 +215,9 @@ class Surrogate(Source):
         ----------
         solves : int, optional
             How many to have in all. By default twice as many as now.
+        at : mapping, optional
+            Solve at these parameters first, given as for `predict`. Without `solves` or a
+            `tolerance`, nowhere else.
         tolerance, batch_size, executor, cache_dir
             As for `fit_surrogate`.
 
@@ -226,9 +231,21 @@ class Surrogate(Source):
         StiffscopeError
             If it has no problem to solve, as when it was made from a sweep.
         """
-        self._train(solves, tolerance, batch_size, executor, cache_dir, self.states)
+        chosen = None if at is None else self._new_points(at)
+        self._train(solves, tolerance, batch_size, executor, cache_dir, self.states, chosen)
         self._warn()
         return self
+
+    def _new_points(self, parameters: Mapping[str, ArrayLike]) -> Array:
+        """Users' parameters as rows in the unit box, without those that have been tried."""
+        unit, known = self.box.unit(parameters), np.vstack([self._points, *self._failed])
+        points = known
+        for point in unit.reshape(int(np.prod(unit.shape[:-1])), unit.shape[-1]):
+            if np.abs(points - point).max(axis=1, initial=0).min() > _SAME_PLACE:
+                points = np.vstack([points, point])
+        if len(points) > MAX_SOLVES:
+            raise StiffscopeError(f"A surrogate holds at most {MAX_SOLVES} solves.")
+        return points[len(known) :]
 
     def save(self, path: FilePath) -> None:
         """Write one file of arrays and JSON, which `load_surrogate` reads.
@@ -258,6 +275,7 @@ class Surrogate(Source):
         executor: Executor | None,
         cache_dir: FilePath | None,
         states: Sequence[str],
+        chosen: Array | None = None,
     ) -> None:
         if self.problem is None:
             raise StiffscopeError(
@@ -268,7 +286,9 @@ class Surrogate(Source):
         check_executor(executor)
         if batch_size is not None:
             whole_number(batch_size, "batch_size", 1)
-        if solves is None:
+        if solves is None and tolerance is None and chosen is not None:
+            solves = max(self.solves, 3)
+        elif solves is None:
             solves = _SOLVES_FOR_A_TOLERANCE if tolerance else default_solves(self.box)
             solves = min(max(solves, 2 * self.solves), MAX_SOLVES)
         budget = whole_number(solves, "solves", 3, MAX_SOLVES) if self.box.dimensions else 1
@@ -278,13 +298,19 @@ class Surrogate(Source):
         dispatch = Dispatch(executor, folder, self.problem.system.equations is not None)
         training = self._training or self._resumed(self.problem, states, dispatch)
         self._training, training.solves.dispatch = training, dispatch
+        if chosen is not None and len(chosen):
+            training.add(chosen)
+            self._take_from(training)
         while training.attempts < budget and not self._meets(tolerance):
             stage = min(next_stage(training.attempts, batch_size), budget)
             training.add(training.propose(stage - training.attempts))
             if stage == budget or (tolerance and len(training.solves.runs) >= 3):
-                self._models, self.notes = training.finish()
-                self.clock, self._failed = training.solves.clock, training.solves.failed
+                self._take_from(training)
         self._report_on(tolerance)
+
+    def _take_from(self, training: Training) -> None:
+        self._models, self.notes = training.finish()
+        self.clock, self._failed = training.solves.clock, training.solves.failed
 
     def _report_on(self, tolerance: float | None) -> None:
         """Replace any note on an earlier tolerance by one on this, if it was missed."""

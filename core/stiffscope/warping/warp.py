@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from stiffscope.arrays import TINY, Array, within
-from stiffscope.curves import distinct, interpolate, quintic_nodes
+from stiffscope.arrays import TINY, Array, flag, within
+from stiffscope.curves import distinct, interpolate, piece_ends, quintic_nodes
 from stiffscope.jumps import jump_times, ramped, snapped
 from stiffscope.warping.arclength import arc_length, monotone_inverse
 from stiffscope.warping.easing import check_mu, sigma_spline
@@ -16,6 +16,14 @@ from stiffscope.warping.extrema import find_extrema
 
 _BISECTIONS = 40  # which find s to 1e-12
 _FLAT = 1e-12  # A curve that travels less, relative to its size, is a constant with rounding noise.
+_NOISE = 1e-9  # of a curve's size. Balancing a smaller height would make the solver's noise count.
+
+
+def height_of(curve: PPoly) -> float:
+    """From the least value to the greatest; infinite for a constant, which has no extent."""
+    values = np.concatenate([curve.c[-1], piece_ends(curve), curve(find_extrema(curve).times)])
+    height = float(np.ptp(values))
+    return height if height > _NOISE * np.abs(values).max() else math.inf
 
 
 class Warp:
@@ -24,6 +32,7 @@ class Warp:
     Attributes
     ----------
     mu : 1, 2 or inf
+    balanced : bool
     span : pair of floats
         The first and the last time.
     extrema : array
@@ -35,16 +44,21 @@ class Warp:
     `StiffscopeError` for an s outside [0, 1], or a t outside the span.
     """
 
-    def __init__(self, curve: PPoly, mu: float) -> None:
+    def __init__(self, curve: PPoly, mu: float, height: float | None = None) -> None:
+        """With a `height`, values are measured by that and times by the span."""
         check_mu(mu)
-        self.mu = mu
+        self.mu, self.balanced = mu, height is not None
         start, end = self.span = curve.x[0], curve.x[-1]
         self._curve, self._jump_starts, jump_ends = ramped(curve, jump_times(curve), end - start)
         extrema = find_extrema(self._curve).times
         corners = self.corners = np.union1d(self._jump_starts, jump_ends)
         self.extrema = snapped(extrema, corners, end - start)
-        self._t, self._tau = arc_length(self._curve, self.extrema)
-        self._inverse = monotone_inverse(self._curve, self._t, self._tau)
+        # The graph that is walked has its values in units of time.
+        self._aspect = 1.0 if height is None else (end - start) / height
+        self._unit = 1.0 if height is None else end - start
+        graph = PPoly.construct_fast(self._aspect * self._curve.c, self._curve.x)
+        self._t, tau = arc_length(graph, self.extrema)
+        self._inverse, self._tau = monotone_inverse(graph, self._t, tau), tau / self._unit
         knots = distinct(np.unique(np.concatenate([[start], self.extrema, corners, [end]])))
         self._sigma = sigma_spline(self._places(knots), self.arc_length(knots), mu)
 
@@ -113,7 +127,7 @@ class Warp:
     def _ratios(self) -> tuple[float, float, float]:
         t = quintic_nodes(self._t)
         slope = np.abs(self._curve(t, 1))
-        bounded = slope / np.hypot(1, slope)
+        bounded = slope / np.hypot(1, self._aspect * slope)
         travel = np.abs(np.diff(self._curve(t))).sum()
         if travel <= _FLAT * np.abs(self._curve(self._t)).max():
             return 1.0, 1.0, 1.0
@@ -121,12 +135,17 @@ class Warp:
         return (
             math.inf if len(self._jump_starts) else float(duration * slope.max() / travel),
             float(duration * bounded.max() / np.trapezoid(bounded, t)),
-            float(self._tau[-1] * bounded.max() / travel),
+            float(self._unit * self._tau[-1] * bounded.max() / travel),
         )
 
 
 def reparameterize(
-    t: ArrayLike, x: ArrayLike, dxdt: ArrayLike | None = None, mu: float = math.inf
+    t: ArrayLike,
+    x: ArrayLike,
+    dxdt: ArrayLike | None = None,
+    mu: float = math.inf,
+    *,
+    balanced: bool = False,
 ) -> Warp:
     """Reparameterize a sampled curve by its arc length.
 
@@ -139,6 +158,9 @@ def reparameterize(
         The slopes, where known.
     mu : 1, 2 or inf
         How many derivatives of σ vanish at the extrema of x. For inf, σ is linear.
+    balanced : bool
+        Measure t and x each by its own extent, so that their units do not matter. By default a
+        unit of t is as long as a unit of x, as in the paper.
 
     Returns
     -------
@@ -155,4 +177,5 @@ def reparameterize(
     >>> float(warp.sigma(1).round(9)), float(warp.time(0.5).round(9))
     (5.0, 1.5)
     """
-    return Warp(interpolate(t, x, dxdt), mu)
+    curve = interpolate(t, x, dxdt)
+    return Warp(curve, mu, height_of(curve) if flag(balanced, "balanced") else None)

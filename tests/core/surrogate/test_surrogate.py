@@ -126,3 +126,11 @@ def test_a_sweep_reports_a_tolerance_that_it_misses():
     assert ss.fit_surrogate(runs, tolerance=0.01).notes == []
     with pytest.warns(ss.AccuracyWarning, match="tolerance 1e-12 was not reached with 7 runs"):
         ss.fit_surrogate(runs, tolerance=1e-12)
+
+
+def test_refining_at_chosen_points_solves_there_once():
+    problem = ss.parse_problem("x' = -k*x; x(0) = 1; k = 1 .. 9; t = 0 .. 1")
+    surrogate = ss.fit_surrogate(problem, 6).refine(at={"k": [3.3, 3.3, 1]})
+    assert surrogate.solves == 7
+    assert surrogate.predict(0.5, {"k": 3.3}).mean == pytest.approx(np.exp(-1.65), rel=1e-5)
+    assert surrogate.refine(10, at={"k": 4.4}).solves == 10
