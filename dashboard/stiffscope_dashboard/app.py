@@ -14,7 +14,7 @@ from stiffscope_dashboard.export.links import restore
 from stiffscope_dashboard.jobs.parcels import remember_import_path
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.lessons.course import LESSONS
-from stiffscope_dashboard.sidebar import Sidebar
+from stiffscope_dashboard.sidebar.sidebar import Sidebar
 from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.views.base import View, together
@@ -26,11 +26,12 @@ from stiffscope_dashboard.views.parts.export_dialog import ExportDialog
 from stiffscope_dashboard.views.solution import SolutionView
 from stiffscope_dashboard.views.start import StartView
 from stiffscope_dashboard.views.surfaces import SurfacesView
-from stiffscope_dashboard.views.what_if import WhatIfView
+from stiffscope_dashboard.views.what_if.view import WhatIfView
 from stiffscope_dashboard.widgets.controls import button
 from stiffscope_dashboard.widgets.shortcuts import remember_defaults
 from stiffscope_dashboard.widgets.text import Notice
 from stiffscope_dashboard.widgets.theme import HEADER_BUTTON_STYLE, PAGE_STYLE, TABS_STYLE, THEME
+from stiffscope_dashboard.widgets.viewport import Viewport
 from stiffscope_dashboard.widgets.workarounds import (
     detach_from_busy_flag,
     let_new_widgets_send_events,
@@ -84,7 +85,8 @@ class App:
         self._export: ExportDialog | None = None
         self.sidebar = Sidebar(self.store, self.visit, self.message)
         self.views: dict[str, View] = {}
-        self._main = _Main(self.visit, self.message)
+        self._viewport = Viewport(margin=0)
+        self._main = _Main(self.visit, self.message, self._viewport)
         if pn.state.curdoc and pn.state.curdoc.session_context:
             self._main.append(address_bar(self.store, self.visit.slot(self.message.fail)))
         export = button(
@@ -99,13 +101,15 @@ class App:
             items=list(VIEWS),
             active=list(VIEWS).index(self.store.view),
             sx=TABS_STYLE,
+            variant="scrollable",
             margin=(0, 0, 0, 12),
+            styles={"min-width": "0", "flex": "1 1 0"},
             sizing_mode="stretch_width",
         )
         self._tabs.param.watch(
             lambda event: self.store.param.update(view=list(VIEWS)[event.new]), "active"
         )
-        self.store.param.watch(self._open_view, ["view", "source"], precedence=1)
+        self.store.param.watch(self._open_view, ["view", "source", "panel"], precedence=1)
         self.page = pmui.Page(
             title="Stiffscope",
             header=[self._tabs, export],
@@ -117,7 +121,11 @@ class App:
             busy_indicator=None,
         )
         detach_from_busy_flag(self.page)
+        self._viewport.param.watch(self._fit_sidebar, "is_narrow")
         self._open_view()
+
+    def _fit_sidebar(self, *_: object) -> None:
+        self.page.sidebar_open = self.sidebar.is_shown and not self._viewport.is_narrow
 
     def _open_export(self) -> None:
         is_new = self._export is None
@@ -140,10 +148,10 @@ class App:
             self.views[title].open()
             if is_new:
                 self._main.append(self.views[title].layout)
-            uses = self.views[title].uses
-            if bool(uses) != self.sidebar.is_shown:
-                self.page.sidebar_open = bool(uses)
-            self.sidebar.offer(uses)
+            was_shown = self.sidebar.is_shown
+            self.sidebar.offer(self.views[title].uses)
+            if was_shown != self.sidebar.is_shown:
+                self._fit_sidebar()
 
 
 def create_app(source: Source | Sequence[Trajectory] | None = None) -> pmui.Page:

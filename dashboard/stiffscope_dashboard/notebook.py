@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from stiffscope import Problem, SequentialDesign, StiffscopeError, Surrogate
-from stiffscope.arrays import finite_number, whole_number
+from stiffscope.arrays import finite_number, flag, whole_number
 from stiffscope.design.study import Method
 from stiffscope.errors import unknown
 from stiffscope.gp.correlation import check_nu
@@ -19,13 +19,14 @@ from stiffscope.surrogate.surrogate import check_surrogate
 from stiffscope_dashboard.drawing.elements import to_layout
 from stiffscope_dashboard.lessons.course import LESSONS
 from stiffscope_dashboard.lessons.lesson import Clicks
-from stiffscope_dashboard.plots.analysis import analyse
+from stiffscope_dashboard.plots.analysis import has_shares, sensitivity, spread
 from stiffscope_dashboard.plots.contrast import contrast
 from stiffscope_dashboard.plots.convergence import ERROR_NAMES, convergence_chart
 from stiffscope_dashboard.plots.design import Pair, design_charts
+from stiffscope_dashboard.plots.feature_map import MAP_FEATURES, feature_map, with_sliders
 from stiffscope_dashboard.plots.solution import solution
 from stiffscope_dashboard.plots.surfaces import row_points, surface_charts, surface_rows, with_slice
-from stiffscope_dashboard.plots.what_if import what_if_chart
+from stiffscope_dashboard.plots.what_if import MAX_ALSO, Display, answer_at, what_if_charts
 from stiffscope_dashboard.sources import Point, Source
 
 
@@ -45,7 +46,12 @@ def _varied(source: Source, name: str | None) -> str:
 
 
 def plot_solution(
-    source: Source, state: str | None = None, *, point: Point | None = None, mu: float = 1
+    source: Source,
+    state: str | None = None,
+    *,
+    point: Point | None = None,
+    mu: float = 1,
+    balanced: bool = False,
 ) -> Any:
     """x(t) beside x̃(s), with the time map and σ.
 
@@ -59,6 +65,8 @@ def plot_solution(
         Parameters that are omitted take their centre.
     mu : 1, 2 or inf
         Smoothness of the time map.
+    balanced : bool
+        Measure time and value by their own extents, with one scale for the whole box.
 
     Returns
     -------
@@ -71,7 +79,7 @@ def plot_solution(
     """
     source = as_source(source)
     state, point = _filled(source, state, point)
-    return to_layout(solution(source, state, mu, point).charts)
+    return to_layout(solution(source, state, mu, point, flag(balanced, "balanced")).charts)
 
 
 def plot_surfaces(
@@ -81,6 +89,7 @@ def plot_surfaces(
     point: Point | None = None,
     mu: float = 1,
     over: str | None = None,
+    balanced: bool = False,
 ) -> Any:
     """x, x̃ and τ̃⁻¹ as heat maps over one parameter, above their slices at `point`.
 
@@ -96,6 +105,8 @@ def plot_surfaces(
         Smoothness of the time map.
     over : str, optional
         A parameter with a range.
+    balanced : bool
+        Measure time and value by their own extents, with one scale for the whole box.
 
     Returns
     -------
@@ -109,12 +120,12 @@ def plot_surfaces(
     source = as_source(source)
     state, point = _filled(source, state, point)
     parameter = source.box.parameters[_varied(source, over)]
-    rows, clock = surface_rows(source, state, mu, row_points(parameter, point))
+    rows, clock = surface_rows(source, state, mu, row_points(parameter, point), balanced)
     surfaces = surface_charts(rows, clock, state, parameter)
     return to_layout(
         with_slice(
             surfaces,
-            solution(source, state, mu, point).charts,
+            solution(source, state, mu, point, flag(balanced, "balanced")).charts,
             parameter.name,
             point[parameter.name],
         ),
@@ -132,6 +143,7 @@ def plot_design(
     n: int = 50,
     seed: int = 0,
     over: str | None = None,
+    balanced: bool = False,
 ) -> Any:
     """Both designs with `n` points. With `over`, their learned surfaces over that parameter.
 
@@ -151,6 +163,8 @@ def plot_design(
     seed : int
     over : str, optional
         A parameter with a range.
+    balanced : bool
+        Measure time and value by their own extents, with one scale for the whole box.
 
     Returns
     -------
@@ -164,7 +178,12 @@ def plot_design(
     problem = as_problem(problem, "plot_design")
     state, point = _filled(problem, state, point)
     n = whole_number(n, "n", 0)
-    pair = Pair(*(SequentialDesign(problem, state, m, nu, seed).run(n + 1) for m in (None, mu)))
+    pair = Pair(
+        *(
+            SequentialDesign(problem, state, m, nu, seed, balanced=balanced).run(n + 1)
+            for m in (None, mu)
+        )
+    )
     first = pair.reparameterized.history.n.iloc[0]
     return to_layout(design_charts(pair, max(n, first), point, over and _varied(problem, over)), 3)
 
@@ -199,6 +218,9 @@ def plot_what_if(
     point: Point | None = None,
     pins: Sequence[Point] = (),
     against: str = "",
+    also: Sequence[str] = (),
+    stacked: bool = False,
+    logy: bool = False,
     seed: int = 0,
 ) -> Any:
     """A prediction with its band, the spread over the ranges, and which parameter matters.
@@ -214,6 +236,9 @@ def plot_what_if(
         Up to four more points, whose curves are drawn too.
     against : str, optional
         Another state, for a phase portrait.
+    also : sequence of str
+        Up to five more states or outputs, in the same plot or `stacked`.
+    stacked, logy : bool
     seed : int
 
     Returns
@@ -227,10 +252,61 @@ def plot_what_if(
     """
     check_surrogate(surrogate, "plot_what_if")
     state, point = _filled(surrogate, state, point)
-    charts = {"what if": what_if_chart(surrogate, state, point, pins, against)}
-    return to_layout(
-        charts | (analyse(surrogate, state, seed).charts if surrogate.box.varied else {})
-    )
+    others = [also] if isinstance(also, str) else list(also)
+    if len(others) > MAX_ALSO:
+        raise StiffscopeError(f"At most {MAX_ALSO} more states can be shown.")
+    states = tuple(dict.fromkeys([state, *map(surrogate.check_state, others)]))
+    display = Display(states, against, flag(stacked, "stacked"), flag(logy, "logy"))
+    now = answer_at(surrogate, display, point, band=True)
+    pinned = [answer_at(surrogate, display, pin, band=False) for pin in pins]
+    charts = what_if_charts(display, surrogate.clock.log, now, pinned)
+    if surrogate.box.varied:
+        charts |= spread(surrogate, state, seed).charts
+    if has_shares(surrogate):
+        charts |= sensitivity(surrogate, state, seed).charts
+    return to_layout(charts)
+
+
+def plot_map(
+    surrogate: Surrogate,
+    state: str | None = None,
+    *,
+    point: Point | None = None,
+    feature: str = "peak",
+    over: str | Sequence[str] = (),
+) -> Any:
+    """A feature over one or two parameters, with the regimes and the solves marked.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    state : str, optional
+        The first by default.
+    point : mapping of name to number, optional
+        Where the other parameters stay. Those that are omitted take their centre.
+    feature : "peak", "period", "final value", "number of peaks" or "time of peak"
+    over : one or two names, optional
+        By default the first two that vary. Over one, the late minima and maxima are drawn too.
+
+    Returns
+    -------
+    holoviews.Layout
+
+    Raises
+    ------
+    StiffscopeError
+        For an unknown name, or an unusable value.
+    """
+    check_surrogate(surrogate, "plot_map")
+    state, point = _filled(surrogate, state, point)
+    if feature not in MAP_FEATURES:
+        raise StiffscopeError(unknown("feature", feature, MAP_FEATURES))
+    free = [parameter.name for parameter in surrogate.coverage.free.varied]
+    names = [over] if isinstance(over, str) else list(over) or free[:2]
+    if not 0 < len(names) == len(set(names) & set(free)) <= 2:
+        raise StiffscopeError(f"A map runs over one or two of the varied parameters, {free}.")
+    charts = feature_map(surrogate, state, feature, names, point).charts
+    return to_layout(with_sliders(charts, [point[name] for name in names]))
 
 
 def plot_contrast(
@@ -241,6 +317,7 @@ def plot_contrast(
     mu: float = 1,
     nu: float = 1,
     samples: int = 60,
+    balanced: bool = False,
 ) -> Any:
     """A GP through equal steps in time, beside one through equal steps along the curve.
 
@@ -258,6 +335,8 @@ def plot_contrast(
         Smoothness of the kernel.
     samples : int
         Points per GP, from 3 to 1,000.
+    balanced : bool
+        Measure time and value by their own extents, with one scale for the whole box.
 
     Returns
     -------
@@ -271,8 +350,9 @@ def plot_contrast(
     source = as_source(source)
     state, point = _filled(source, state, point)
     check_nu(nu)
+    count = whole_number(samples, "samples", 3, 1000)
     return to_layout(
-        contrast(source, state, mu, nu, point, whole_number(samples, "samples", 3, 1000)).charts
+        contrast(source, state, mu, nu, point, count, flag(balanced, "balanced")).charts
     )
 
 

@@ -1,15 +1,19 @@
 """What one visitor has chosen. It holds no widget."""
 
 import uuid
+from collections.abc import Mapping
 
 import param
 
 from stiffscope import load_problem
+from stiffscope.design.published import is_from_paper
 from stiffscope.design.sequential import ERRORS, MAX_POINTS
 from stiffscope.design.study import Method
 from stiffscope.gp.correlation import SMOOTHNESSES
+from stiffscope.problems.parameters import Parameter
 from stiffscope_dashboard.lessons.course import LESSONS
 from stiffscope_dashboard.plots.axes import MUS
+from stiffscope_dashboard.plots.feature_map import MAP_FEATURES
 from stiffscope_dashboard.sources import Source
 
 METHODS = {
@@ -28,6 +32,7 @@ VIEW_TITLES = (
 )
 BUDGETS = (0, 50, 100, 200, 400, 800, MAX_POINTS)
 SOLVES = (0, 10, 20, 40, 80, 158)
+PANELS = ("Curve", "Map", "Spread", "Sensitivity", "Methods")
 
 
 class Store(param.Parameterized):
@@ -37,10 +42,12 @@ class Store(param.Parameterized):
     state = param.String()
     mu = param.Selector(default=1, objects=list(MUS.values()))
     nu = param.Selector(default=1, objects=SMOOTHNESSES)
+    balanced = param.Boolean(doc="Whether arc length measures time and value by their extents.")
     seed = param.Integer(default=0, bounds=(0, 9))
     point = param.Dict(doc="Where the sliders stand: a value for each varied parameter.")
     axis = param.String(doc="The varied parameter that heat maps run over.")
     view = param.Selector(default="Start", objects=VIEW_TITLES)
+    solid = param.Boolean(doc="Whether surfaces are drawn in 3D.")
 
     samples = param.Integer(default=60, bounds=(10, 200), doc="Points per GP on the first screen.")
 
@@ -56,23 +63,34 @@ class Store(param.Parameterized):
     error = param.Selector(default="error", objects=ERRORS)
 
     solves = param.Selector(default=0, objects=SOLVES, doc="0 is the usual number.")
+    wants_ranges = param.Boolean(doc="Whether What if may choose ranges, where there are none.")
     pins = param.List(default=[], item_type=dict)
     against = param.String(doc="The state along the horizontal axis; empty for time.")
+    also = param.List(default=[], item_type=str, doc="Further states and outputs to show.")
+    stacked = param.Boolean(doc="Whether each of them has a plot of its own.")
+    logy = param.Boolean()
+    panel = param.Selector(default="Curve", objects=PANELS, doc="What is shown beside the curve.")
+    feature = param.Selector(default="peak", objects=MAP_FEATURES)
+    second_axis = param.String(doc="The other parameter of a map; empty for a map over one.")
 
     def __init__(self, source: Source | None = None) -> None:
         super().__init__()
         self.adopt(source or load_problem("van_der_pol"))
 
     def adopt(self, source: Source, **others: object) -> None:
-        """Change the problem, and keep whichever choices still apply to it."""
-        varied = {parameter.name: parameter for parameter in source.coverage.free.varied}
+        """Take up another model, and keep whichever choices still apply to it."""
+        #: The same for as long as only the model's settings change.
+        self.model_key = uuid.uuid4()
+        self.adjust(
+            source, **{"balanced": not is_from_paper(source), "wants_ranges": True} | others
+        )
+
+    def adjust(self, source: Source, **others: object) -> None:
+        """Take up the same model with other ranges, values or span."""
         before = self.source.box.parameters if self.source else {}
-        point = {
-            name: self.point[name]
-            if before.get(name) == parameter and name in self.point
-            else parameter.rounded(0.5)
-            for name, parameter in varied.items()
-        }
+        point = {p.name: self._kept(p, before.get(p.name)) for p in source.coverage.free.varied}
+        axis = self.axis if self.axis in point else next(iter(point), "")
+        second = [name for name in (self.second_axis, *point) if name in point and name != axis]
         # Cache keys hold this, and must not keep an upload alive.
         self.source_key = source if source.can_solve else uuid.uuid4()
         self.param.update(
@@ -84,11 +102,30 @@ class Store(param.Parameterized):
                 "point": source.coverage.kept_inside(point),
                 "pins": self.pins if before == source.box.parameters and source.can_solve else [],
                 "against": self.against if self.against in source.signals else "",
-                "axis": self.axis if self.axis in varied else next(iter(varied), ""),
+                "also": [name for name in self.also if name in source.signals],
+                "axis": axis,
+                "second_axis": second[0] if second else "",
             }
             | others
         )
 
+    def _kept(self, now: Parameter, before: Parameter | None) -> float:
+        """Where a slider starts: where it stood, or at the value that it had as a constant."""
+        if before == now and now.name in self.point:
+            return self.point[now.name]
+        if before and not before.varies and now.low <= before.low <= now.high:
+            return before.low
+        return now.rounded(0.5)
+
     def move(self, name: str, value: float) -> None:
         """Set one slider. In a sweep that does not fill its box, the others may have to follow."""
         self.point = self.source.coverage.kept_inside(self.point | {name: value}, name)
+
+    def move_near(self, values: Mapping[str, float]) -> None:
+        """Set sliders to the notches nearest to a click, which may lie outside their ranges."""
+        point = self.point
+        for name, value in values.items():
+            p = self.source.box.parameters[name]
+            notch = p.rounded(float(p.to_unit(min(max(value, p.low), p.high))))
+            point = point | {name: notch}
+        self.point = self.source.coverage.kept_inside(point, next(iter(values)))

@@ -156,6 +156,9 @@ class Visitor:
     def slider(self, index=0):
         return self.page.locator(".MuiSlider-root").filter(visible=True).nth(index).locator("input")
 
+    def toggle(self, label):
+        self.page.get_by_text(label, exact=True).filter(visible=True).first.click()
+
     def text(self, text):
         return self.page.get_by_text(text).filter(visible=True).first
 

@@ -100,3 +100,16 @@ def test_the_price(student):
     student.slider().press("Home")
     student.chart("delay", lambda c: number(c) < number(before))
     assert number(student.chart("aligned")) < number(student.chart("paper")) / 100
+
+
+def test_start_and_a_lesson_fit_a_phone(visit):
+    user = visit(width=390, height=800)
+    expect(user.page.get_by_role("switch", name="Vary p")).to_be_hidden()
+    user.click("Learn why, in nine lessons")
+    user.choose("Lesson", "4. Walking along the curve")
+    x, _, width, _ = user.chart("morph")["frame"]
+    assert 0 < x < x + width < 390
+    expect(user.page.get_by_role("button").filter(has_text="Export")).to_be_in_viewport(ratio=1)
+    user.open("Start")
+    user.chart("conventional")
+    expect(user.page.get_by_role("switch", name="Vary p")).to_be_hidden()

@@ -1,6 +1,11 @@
 import numpy as np
+import pytest
+from playwright.sync_api import expect
 
 import stiffscope as ss
+from cases import model
+from driver import FIGURES
+from wire import link
 
 
 def test_slider_pin_check_and_phase_portrait(visit):
@@ -21,5 +26,54 @@ def test_slider_pin_check_and_phase_portrait(visit):
 
     user.choose("Plot against", "state v")
     assert min(user.chart("what if", lambda c: "against v" in c["title"])["layers"][2]["x"]) < -10
+    user.open("Methods")
     aligned, _, paper, _, fixed, _ = user.chart("rivals", lambda c: c["layers"][2]["x"])["layers"]
     assert aligned["y"][-1] < 1e-3 * min(paper["y"][-1], fixed["y"][-1])
+
+
+DECAY = model("x' = -k*x; x(0) = a; half = x/2; k = 1 .. 3; a = 1 .. 2; t = 0 .. 1")
+
+
+def test_hover_several_signals_a_log_axis_and_single_pins(visit):
+    user = visit(link(DECAY, view="What if", solves=10, pins=[{"k": 1, "a": 1}, {"k": 3, "a": 2}]))
+    user.sees("Actual error here")
+    assert user.chart("what if")["frame"][3] > 300
+    user.page.mouse.move(*user.point_at("what if", 0.5, 0.5))
+    values = user.page.locator(".bk-tooltip-row-value")
+    expect(values).to_have_count(4)
+    t, x, first, _ = map(float, values.all_inner_texts())
+    assert (x, first) == pytest.approx((1.5 * np.exp(-2 * t), np.exp(-t)), rel=1e-2)
+
+    user.click("k = 1, a = 1")
+    kept, removed = user.chart("what if", lambda c: not c["layers"][4]["x"])["layers"][3:5]
+    assert (kept["y"][0], removed["y"]) == (pytest.approx(2, rel=1e-2), [])
+
+    user.page.get_by_text("Also show").first.locator("..").get_by_role("combobox").click()
+    user.page.get_by_role("option", name="half").click()
+    user.page.keyboard.press("Escape")
+    assert user.chart("what if", lambda c: len(c["layers"]) > 7)["layers"][-1]["y"][
+        0
+    ] == pytest.approx(0.75, rel=1e-2)
+    user.toggle("Stacked")
+    user.toggle("Log y")
+    user.chart("what if half", lambda c: c["scales"][1] == "LogScale")
+
+
+def test_a_click_on_a_map_moves_the_sliders_and_a_new_problem_clears_it(visit):
+    user = visit(link(DECAY, view="What if", solves=10))
+    user.open("Map")
+    user.choose("Feature", "final value")
+    user.chart("map", lambda c: "Final" in c["title"])
+    user.page.mouse.click(*user.point_at("map", 0.25, 0.25))
+    star = user.chart("map", lambda c: c["layers"][-1]["x"] != [2])["layers"][-1]
+    assert (*star["x"], *star["y"]) == pytest.approx((1.5, 1.75), abs=0.03)
+    expect(user.field("k Drag")).to_have_value(f"{star['x'][0]:g}")
+    user.choose("And over", "(none)")
+    user.chart("late extrema")
+    user.open("Sensitivity")
+    user.sees("share of k")
+
+    user.choose("Problem", ss.load_problem("hires").title)
+    user.sees("This follows once the surrogate is trained")
+    assert user.page.evaluate(f"Object.keys(({FIGURES})())") in ([], ["what if"])
+    expect(user.text("share of k")).to_be_hidden()

@@ -41,6 +41,7 @@ def test_version_1_still_opens_whole():
         "x",
         10,
     )
+    assert not store.balanced
     assert (store.lesson, store.choices, store.clicks) == ("gp", {"scale": "0.2"}, [[0.5, 1]])
     assert restore(encode(store), None)[0].param.values() | {"name": ""} == store.param.values() | {
         "name": ""
@@ -52,7 +53,7 @@ def test_version_1_still_opens_whole():
     [
         (VERSION_1[:-9], "damaged"),
         ("nonsense", "damaged"),
-        ("2" + VERSION_1[1:], "newer version"),
+        ("3" + VERSION_1[1:], "newer version"),
         (packed("x" * 10**7), "damaged"),
         (packed(SETTINGS | {"model": "x' = 2x"}), "Line 1"),
         (packed(SETTINGS | {"point": {"λ": 11}}), "outside the range"),

@@ -13,6 +13,7 @@ from scipy import stats
 
 from stiffscope.arrays import Array, whole_number, within
 from stiffscope.errors import AccuracyWarning, StiffscopeError
+from stiffscope.problems.clock import Clock
 from stiffscope.problems.coverage import spread_points
 from stiffscope.problems.parameters import Box, Parameter
 from stiffscope.surrogate.surrogate import Surrogate, check_surrogate
@@ -63,6 +64,13 @@ def features(t: Array, x: Array) -> Array:
     return np.array([peak, t[first], period, x[-1]])
 
 
+def within_span(clock: Clock, time: Array, value: Array) -> tuple[Array, Array]:
+    """A predicted curve, which may run on past the span, up to its end and in plain time."""
+    end = clock.span[1]
+    inside, last = time < end, read_curve(np.array([end]), time, value)
+    return clock.from_axis(np.append(time[inside], end)), np.append(value[inside], last)
+
+
 def _outputs(
     surrogate: Surrogate, state: str | None, times: Array, distributions: Mapping[str, Any] | None
 ) -> Callable[[Array], Array]:
@@ -73,15 +81,15 @@ def _outputs(
             raise StiffscopeError(f"`{name}` can have no distribution. {' '.join(coverage.notes)}")
     for note in coverage.notes:
         warnings.warn(note, AccuracyWarning, stacklevel=4)
-    axis, end = np.append(clock.checked(times), clock.span[1]), clock.span[1]
+    axis = clock.checked(times)
 
     def evaluate(uniform: Array) -> Array:
         rows = np.empty((len(uniform), len(times) + len(FEATURES)))
         places = _distributed(surrogate.coverage.free, uniform, distributions)
         for row, time, value in model.curves(places):
-            sampled, inside = read_curve(axis, time, value), time < end
-            t = clock.from_axis(np.append(time[inside], end))
-            rows[row] = np.append(sampled[:-1], features(t, np.append(value[inside], sampled[-1])))
+            rows[row] = np.append(
+                read_curve(axis, time, value), features(*within_span(clock, time, value))
+            )
         return rows
 
     return evaluate

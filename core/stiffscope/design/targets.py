@@ -2,7 +2,6 @@
 
 import math
 import threading
-from contextlib import suppress
 
 import numpy as np
 from cachetools import LRUCache, cached
@@ -23,6 +22,7 @@ TEST_POINTS = 10
 _TEST_POSITIONS = 100
 _TEST_TIMES = 2001
 _WARP_CACHE_BYTES = 96_000_000
+_HEIGHTS_KEPT = 64
 
 
 @cached(LRUCache(_WARP_CACHE_BYTES, getsizeof=lambda warp: warp.nbytes), lock=threading.Lock())
@@ -44,12 +44,19 @@ def gauging_points(source: Source) -> list[dict[str, float]]:
     return [box.values(point[1:]) for point in initial_points(box.dimensions) if point[0] == 0]
 
 
+@cached(LRUCache(_HEIGHTS_KEPT), lock=threading.Lock())
+def _height_at(source: Source, state: str, point: tuple[tuple[str, float], ...]) -> float:
+    try:
+        return height_of(source.clock.curve(source.run_at(dict(point), RTOL), state))
+    except SolveError:
+        return math.inf
+
+
 def height_over_box(source: Source, state: str) -> float:
     """One extent of the values for all curves: the largest among those at the gauging points."""
-    heights, clock = [], source.clock
-    for point in gauging_points(source):
-        with suppress(SolveError):
-            heights.append(height_of(clock.curve(source.run_at(point, RTOL), state)))
+    # Runs are no key: they are read anew, which is cheap.
+    at = _height_at if source.can_solve else _height_at.__wrapped__
+    heights = (at(source, state, tuple(point.items())) for point in gauging_points(source))
     return max(filter(math.isfinite, heights), default=math.inf)
 
 

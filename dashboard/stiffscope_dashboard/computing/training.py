@@ -4,15 +4,24 @@ import copy
 import threading
 import warnings
 from contextlib import AbstractContextManager
+from typing import NamedTuple
 
 from cachetools import LRUCache
 
 from stiffscope import AccuracyWarning, Problem, Surrogate, fit_surrogate
 from stiffscope.problems.runs import Runs
 from stiffscope.problems.source import Source
+from stiffscope.surrogate.inspection import seconds_per_solve
 from stiffscope.surrogate.training import next_stage
+from stiffscope_dashboard.computing.survey import CHEAP_SECONDS
 
-_under_way: LRUCache[tuple[Problem, tuple[str, ...], int, bool], Surrogate] = LRUCache(2)
+# Each step is a number of solves to reach, or a point to solve at, as pairs of name and value.
+Step = int | tuple[tuple[str, float], ...]
+Plan = tuple[Step, ...]
+
+_under_way: LRUCache[tuple[Problem, tuple[str, ...], int, bool], tuple[Plan, Surrogate]] = LRUCache(
+    2
+)
 _LEARNED_TOGETHER = 4
 _lock = threading.Lock()  # a Dask worker runs jobs on several threads
 
@@ -33,22 +42,46 @@ def fit_quietly(runs: Runs, states: tuple[str, ...]) -> Surrogate:
         return fit_surrogate(runs, states=states)
 
 
+class Trained(NamedTuple):
+    surrogate: Surrogate
+    is_cheap: bool
+
+
+def extended(plan: Plan, step: Step) -> Plan:
+    """Reaching one number and then a larger one is the same as reaching the larger at once."""
+    merges = plan and isinstance(plan[-1], int) and isinstance(step, int)
+    return (*plan[:-1], step) if merges else (*plan, step)
+
+
+def follow_plan(
+    problem: Problem, states: tuple[str, ...], seed: int, align: bool, plan: Plan
+) -> Trained:
+    """The same as a fresh fit, but going on from the step before if this worker still has it."""
+    key, (first, *steps) = (problem, states, seed, align), plan
+    with _lock:
+        done, earlier = _under_way.pop(key, ((), None))
+    is_ahead = earlier and isinstance(plan[-1], int) and earlier.solves > plan[-1]
+    with _unwarned():
+        if earlier and extended(done, plan[-1]) == plan and not is_ahead:
+            surrogate, steps = earlier, [plan[-1]]
+        else:
+            assert isinstance(first, int)
+            surrogate = fit_surrogate(problem, first, states=states, seed=seed, align=align)
+        for step in steps:
+            if isinstance(step, int):
+                surrogate.refine(step)
+            else:
+                surrogate.refine(at=dict(step))
+    result = Trained(copy.copy(surrogate), seconds_per_solve(surrogate) <= CHEAP_SECONDS)
+    with _lock:
+        _under_way[key] = plan, surrogate
+    return result
+
+
 def train(
     problem: Problem, states: tuple[str, ...], seed: int, align: bool, solves: int
 ) -> Surrogate:
-    """The same as a fresh fit, but going on from the last stage if this worker still has it."""
-    key = problem, states, seed, align
-    with _lock:
-        earlier = _under_way.pop(key, None)
-    with _unwarned():
-        if earlier and earlier.solves < solves:
-            surrogate = earlier.refine(solves)
-        else:
-            surrogate = fit_surrogate(problem, solves, states=states, seed=seed, align=align)
-    result = copy.copy(surrogate)
-    with _lock:
-        _under_way[key] = surrogate
-    return result
+    return follow_plan(problem, states, seed, align, (solves,)).surrogate
 
 
 def stages(budget: int) -> list[int]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from stiffscope.arrays import Array
 
 Kind = Literal["line", "points", "band", "image", "rule"]
+Hover = Literal["", "x", "point"]
 Ticks = tuple[tuple[float, str], ...]
 
 
@@ -37,11 +38,13 @@ class Chart:
     logy: bool = False
     fit_bands: bool = False
     yticks: Ticks = ()
+    #: "x" reads every line at the pointer's x, and "point" whatever is under the pointer.
+    hover: Hover = ""
 
     @property
     def structure(self) -> "Structure":
         layers = tuple((layer.kind, layer.role, layer.marker) for layer in self.layers)
-        return Structure(layers, self.logx, self.logy, self.fit_bands, self.yticks)
+        return Structure(layers, self.logx, self.logy, self.fit_bands, self.yticks, self.hover)
 
     def first_layer(self) -> "Chart":
         return replace(self, layers=self.layers[:1])
@@ -55,6 +58,7 @@ class Structure(NamedTuple):
     logy: bool
     fit_bands: bool
     yticks: Ticks
+    hover: Hover
 
     def placeholder(self) -> Chart:
         """A chart of this structure, with nobody's numbers or names in it."""
@@ -89,6 +93,6 @@ def rule(role: str, label: str, x: ArrayLike) -> Layer:
     return Layer("rule", role, label, _columns(x=x))
 
 
-def image(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Layer:
-    """x and y must be equally spaced on their axes."""
-    return Layer("image", "truth", "", _columns(x=x, y=y, z=z))
+def image(x: ArrayLike, y: ArrayLike, z: ArrayLike, label: str = "") -> Layer:
+    """x and y must be equally spaced on their axes. The label names z."""
+    return Layer("image", "truth", label, _columns(x=x, y=y, z=z))

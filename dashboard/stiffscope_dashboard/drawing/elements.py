@@ -10,6 +10,8 @@ from stiffscope.arrays import Array
 from stiffscope_dashboard.drawing.chart import Chart, Charts, Layer
 from stiffscope_dashboard.drawing.palette import STYLES
 
+_MARKER_SIZES = {"dot": 2.5, "circle": 6, "star": 14}
+
 
 def plain(text: str) -> str:
     """Keep Bokeh from reading a user's name as TeX."""
@@ -52,13 +54,18 @@ def _element(layer: Layer, chart: Chart) -> Any:
         element = hv.Scatter(columns)
         options = {
             "color": style.colour,
-            "marker": layer.marker,
-            "size": 6 if layer.marker == "circle" else 10,
+            "marker": "circle" if layer.marker == "dot" else layer.marker,
+            "size": _MARKER_SIZES.get(layer.marker, 10),
             "line_color": "#222222" if layer.role == "on image" else style.colour,
         }
     else:
         element = hv.Image(columns["z"][::-1], bounds=image_bounds(layer, chart))
-        options = {"cmap": "viridis", "colorbar": True, "clim": colour_limits(columns["z"])}
+        options = {
+            "cmap": "viridis",
+            "clipping_colors": {"NaN": (0, 0, 0, 0)},
+            "colorbar": True,
+            "clim": colour_limits(columns["z"]),
+        }
     return element.relabel(plain(layer.label)).opts(backend="bokeh", axiswise=True, **options)
 
 

@@ -7,6 +7,7 @@ from bokeh import models
 
 from stiffscope_dashboard.drawing.chart import Chart, Layer
 from stiffscope_dashboard.drawing.elements import colour_limits, image_bounds, plain
+from stiffscope_dashboard.drawing.hover import label_hover
 from stiffscope_dashboard.drawing.stencil import empty_figure
 
 
@@ -24,6 +25,8 @@ class LiveFigure:
         self.model.title.text = plain(chart.title)
         self.model.xaxis.axis_label = plain(chart.xlabel)
         self.model.yaxis.axis_label = plain(chart.ylabel)
+        if chart.hover:
+            label_hover(self.model, chart)
         for layer, old, renderer in zip(
             chart.layers, self.chart.layers, self.model.renderers, strict=False
         ):

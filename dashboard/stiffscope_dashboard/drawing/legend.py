@@ -7,6 +7,7 @@ from stiffscope_dashboard.drawing.palette import STYLES
 
 _SHAPES = {
     "circle": "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
+    "dot": "M-2 0a2 2 0 1 0 4 0a2 2 0 1 0-4 0",
     "square": "M-5-5h10v10h-10z",
     "triangle": "M0-6l6 10h-12z",
     "diamond": "M0-7l5 7l-5 7l-5-7z",
@@ -35,7 +36,7 @@ def legend_html(charts: Charts) -> str:
     entries: dict[str, dict[str, None]] = {}
     for chart in charts.values():
         for layer in chart.layers:
-            if layer.label and len(layer.columns["x"]):
+            if layer.label and layer.kind != "image" and len(layer.columns["x"]):
                 entries.setdefault(layer.label, {})[_swatch(layer)] = None
     return "".join(
         '<span style="white-space: nowrap; display: inline-block; margin-right: 12px">'

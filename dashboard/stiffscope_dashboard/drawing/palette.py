@@ -17,9 +17,12 @@ STYLES = {
     "conventional": Style("#D55E00", (7, 3)),
     "reparameterized": Style("#1583CC"),
     "time map": Style("#3FA9E6", (4, 2), 2.6),
-    "aligned": Style("#009E73", (10, 2, 2, 2), 2.6),
+    "aligned": Style("#009E73", width=2.8),
     "highlight": Style("#CC79A7", (3, 3)),
     "accent": Style("#E69F00", (5, 2)),
+    "boundary": Style("#CC79A7", width=2.4),
+    "faint": Style("#808080", (4, 4), 1.3),
+    "fainter": Style("#808080", (1, 3), 1.5),
     "on image": Style("#FFFFFF", (6, 4)),
 }
 # For pinned curves and for parameters, which have no colour of their own.
@@ -28,6 +31,14 @@ STYLES |= {
     for i, (colour, dash) in enumerate(
         zip(("#E69F00", "#CC79A7", "#A6761D", "#8C7AE6") * 3, ((), (8, 3), (2, 2)) * 4, strict=True)
     )
+}
+# For the further states and outputs that What if shows.
+STYLES |= {
+    "signal 1": Style("#0072B2", (12, 3)),
+    "signal 2": Style("#D0403A", (10, 3, 2, 3)),
+    "signal 3": Style("#A89F00", (5, 3)),
+    "signal 4": Style("#56B4E9", (14, 3, 2, 3, 2, 3)),
+    "signal 5": Style("#B05AC4", (2, 3)),
 }
 
 MARKERS = (

@@ -18,18 +18,19 @@ _GRID_CSS = """
 :host {{
   display: grid; gap: 4px 8px; width: 100%;
   grid-template-columns: repeat(auto-fit, minmax(max(320px, calc(100% / {columns} - 8px)), 1fr));
-  grid-auto-rows: clamp(215px, calc((100vh - {reserved}px) / {rows}), min(620px, 45vw));
+  grid-auto-rows: clamp({least}px, calc((100vh - {reserved}px) / var(--rows)), min(720px, 50vw));
 }}
 """
 _LEAD_CSS = """
 :host > div:first-of-type, :host > div:nth-of-type(2):last-of-type { grid-column: 1 / -1; }
 """
+_LEAST_HEIGHT, _LEAST_SHARED_HEIGHT = 215, 105  # pixels
 
 
 class ChartGrid(Pane):
     """Shows `Charts`. `reserved` is the page height, in pixels, that is not left for them.
 
-    With `lead`, the first chart gets a row to itself.
+    With `lead`, the first chart gets a row to itself. Without `rows`, the charts share the height.
     """
 
     priority = None
@@ -40,19 +41,20 @@ class ChartGrid(Pane):
         self,
         *,
         columns: int,
-        rows: int,
+        rows: int = 0,
         reserved: int,
         cursor: bool = False,
         lead: bool = False,
         on_tap: Callable[[str, float, float], None] | None = None,
     ) -> None:
         super().__init__({}, sizing_mode="stretch_width", margin=(0, 10))
-        self._css = (
-            _GRID_CSS.format(columns=columns, rows=rows, reserved=reserved) + _LEAD_CSS * lead
-        )
+        least = _LEAST_HEIGHT if rows else _LEAST_SHARED_HEIGHT
+        self._css = _GRID_CSS.format(columns=columns, least=least, reserved=reserved)
+        self._css += _LEAD_CSS * lead
+        self._rows = rows
         self._cursor, self._on_tap = cursor, on_tap
         self._scope: object = None
-        self._stale = False
+        self._stale = self._is_blank = False
         self._figures: dict[str, dict[str, LiveFigure]] = {}
         self._drawn_scope: dict[str, object] = {}
 
@@ -62,7 +64,7 @@ class ChartGrid(Pane):
 
     def show(self, charts: Charts, scope: object = None) -> None:
         """The zoom survives as long as `scope` stays the same."""
-        self._scope, self._stale = scope, False
+        self._scope, self._stale, self._is_blank = scope, False, False
         self.object = charts
 
     @property
@@ -74,6 +76,11 @@ class ChartGrid(Pane):
         if not self._stale:
             self._stale = True
             self.param.trigger("object")
+
+    def clear(self) -> None:
+        """Show nothing. The figures are only hidden, since the next charts may fit them."""
+        self._stale = self._is_blank = True
+        self.param.trigger("object")
 
     def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
         legend = models.Div(sizing_mode="stretch_width", margin=(2, 0), disable_math=True)
@@ -109,7 +116,9 @@ class ChartGrid(Pane):
         if list(figures.values()) != list(old.values()):
             grid.elements = [figure.model for figure in figures.values()]
         legend.text = legend_html(self.object)
-        legend.styles = grid.styles = {"opacity": "0.3" if self._stale else "1"}
+        legend.styles = {"opacity": "0.3" if self._stale else "1"}
+        grid.styles = legend.styles | {"--rows": str(self._rows or len(figures) or 1)}
+        legend.visible = grid.visible = not self._is_blank
         self._figures[ref], self._drawn_scope[ref] = figures, self._scope
 
     def _new_figure(self, name: str, legend: Any) -> LiveFigure:

@@ -13,6 +13,7 @@ from bokeh.model import Model
 
 from stiffscope_dashboard.drawing.chart import Structure
 from stiffscope_dashboard.drawing.elements import to_overlay
+from stiffscope_dashboard.drawing.hover import add_hover
 from stiffscope_dashboard.drawing.ticks import set_ticks
 
 
@@ -70,6 +71,8 @@ def _draw(structure: Structure) -> Any:
         renderer.update(selection_glyph=None, nonselection_glyph=None, muted_glyph=None)
     _set_axes(figure, structure)
     _set_ranges(figure, structure)
+    if structure.hover:
+        add_hover(figure, structure)
     return figure
 
 

@@ -1,4 +1,4 @@
-"""The settings as one versioned query value: "1." and URL-safe base64 of deflated JSON."""
+"""The settings as one versioned query value: "2." and URL-safe base64 of deflated JSON."""
 
 import base64
 import json
@@ -8,11 +8,11 @@ from typing import Any
 from stiffscope import StiffscopeError, parse_problem
 from stiffscope.arrays import finite_number
 from stiffscope_dashboard.lessons.lesson import MAX_CLICKS
-from stiffscope_dashboard.plots.what_if import MAX_PINS
+from stiffscope_dashboard.plots.what_if import MAX_ALSO, MAX_PINS
 from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import METHODS, Store
 
-VERSION = 1
+VERSION = 2
 _MAX_JSON_BYTES = 200_000
 _GENERAL = (
     "view",
@@ -27,8 +27,15 @@ _GENERAL = (
     "budget",
     "error",
     "solves",
+    "balanced",
+    "solid",
+    "stacked",
+    "logy",
+    "panel",
+    "feature",
+    "wants_ranges",
 )
-_ON_THE_MODEL = ("state", "point", "axis", "pins", "against")
+_ON_THE_MODEL = ("state", "point", "axis", "pins", "against", "also", "second_axis")
 
 
 def encode(store: Store) -> str:
@@ -73,7 +80,8 @@ def _settings(link: str) -> dict[str, Any]:
     text = inflater.decompress(base64.urlsafe_b64decode(payload + "=="), _MAX_JSON_BYTES)
     if not inflater.eof:
         raise ValueError("cut off")
-    return json.loads(text)
+    # Version 1 knew only the paper's units.
+    return {"balanced": False} | json.loads(text)
 
 
 def _restored(settings: dict[str, Any], source: Source | None) -> tuple[Store, str]:
@@ -104,11 +112,14 @@ def _restored(settings: dict[str, Any], source: Source | None) -> tuple[Store, s
         chosen["state"] not in states
         or chosen["against"] not in ("", *states)
         or chosen["axis"] not in (store.axis, *store.point)
+        or chosen["second_axis"] not in ("", *store.point)
+        or not set(chosen["also"]) <= set(states)
     ):
         raise StiffscopeError("Its settings are for another model.")
     store.param.update(
         chosen
         | {
+            "also": chosen["also"][:MAX_ALSO],
             "point": point(chosen["point"]),
             "pins": [point(pin) for pin in chosen["pins"][:MAX_PINS]],
         }

@@ -7,15 +7,17 @@ from stiffscope_dashboard.lessons import (
     one_scale,
     price,
     process,
+    regimes,
     sampling,
     stiffness,
+    units,
     walking,
 )
 from stiffscope_dashboard.lessons.lesson import Clicks, Figure
 
 LESSONS = {
     module.LESSON.name: module.LESSON
-    for module in (stiffness, process, one_scale, walking, kinks, sampling, price)
+    for module in (stiffness, process, one_scale, walking, kinks, sampling, price, units, regimes)
 }
 
 

@@ -18,14 +18,16 @@ def draw(zoom: float, mu: float) -> Figure:
     run = _PROBLEM.solve()
     offsets = np.linspace(-0.3, 0.3, 801) / zoom
     curves, slopes, turns = [], [], {}
-    for i, (label, smoothness) in enumerate(MUS.items()):
+    others = iter(("faint", "fainter"))
+    for label, smoothness in MUS.items():
         warp = reparameterize(run.t, run["x"], run["v"], smoothness)
         x = warp.value(warp.position(warp.extrema[0]) + offsets)
         slope = np.gradient(x, offsets)
         turns[smoothness] = short(np.ptp(slope))
-        curves.append(line(f"series {i}", f"μ = {label}", offsets, x))
+        role = "reparameterized" if smoothness == mu else next(others)
+        curves.append(line(role, f"μ = {label}", offsets, x))
         if smoothness == mu:
-            slopes.append(line(f"series {i}", "", offsets, slope))
+            slopes.append(line(role, "", offsets, slope))
     charts = {
         "extremum": Chart(
             f"x̃ at its first minimum, zoomed {zoom:g} times", _AXIS, "x", tuple(curves)

@@ -16,6 +16,7 @@ from stiffscope_dashboard.plots.convergence import error_axes
 
 _SAMPLES = 30
 _SCALES = [0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5]
+_FINE_SCALES = np.union1d(_SCALES, np.geomspace(_SCALES[0], _SCALES[-1], 80))
 _CASES = {
     "stiff and nonstationary": van_der_pol(30, 40),
     "stiff, but stationary": parse_problem(
@@ -33,7 +34,7 @@ def draw(case: Problem, scale: float) -> Figure:
     observed, truth = run.at(sampled, "x"), run.at(t, "x")
     means = {
         s: Posterior(sampled[:, None], observed, np.array([s]), math.inf).mean(t[:, None])
-        for s in _SCALES
+        for s in _FINE_SCALES
     }
     errors = {s: relative_error(mean, truth) for s, mean in means.items()}
     fit = (
@@ -42,7 +43,7 @@ def draw(case: Problem, scale: float) -> Figure:
         points("conventional", "GP", sampled, observed),
     )
     curve = (
-        line("conventional", "", _SCALES, list(errors.values())),
+        line("conventional", "", _FINE_SCALES, list(errors.values())),
         rule("highlight", "your length scale", [scale]),
     )
     charts = {

@@ -12,6 +12,7 @@ from stiffscope_dashboard.plots.axes import NUS, TIME
 
 _T = np.linspace(0, 1, 201)
 _SCALES = [0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 1]
+_FINE_SCALES = np.geomspace(_SCALES[0], _SCALES[-1], 120)
 _GIVEN = [(0.1, -0.8), (0.2, 0.1), (0.3, 0.9), (0.8, -0.4)]
 # Clicks are not exact, and two may land at one time.
 _NOISE = 1e-3
@@ -25,7 +26,7 @@ def draw(scale: float, nu: float, clicks: Clicks) -> Figure:
     # The same random numbers each time, so that the draws stretch as the slider moves.
     root = np.linalg.cholesky(kernel(_T[:, None]) + 1e-8 * np.eye(len(_T)))
     draws = np.random.default_rng(3).standard_normal((3, len(_T))) @ root.T
-    likelihoods = np.array([gp.log_marginal_likelihood(np.log([s])) for s in _SCALES])
+    likelihoods = np.array([gp.log_marginal_likelihood(np.log([s])) for s in _FINE_SCALES])
 
     label = "posterior mean, 95% band"
     posterior = (
@@ -35,7 +36,7 @@ def draw(scale: float, nu: float, clicks: Clicks) -> Figure:
     )
     prior = tuple(line(f"series {i}", "", _T, values) for i, values in enumerate(draws))
     likelihood = (
-        line("conventional", "", _SCALES, np.exp(likelihoods - likelihoods.max())),
+        line("conventional", "", _FINE_SCALES, np.exp(likelihoods - likelihoods.max())),
         rule("highlight", "your length scale", [scale]),
     )
     charts = {
@@ -54,7 +55,7 @@ def draw(scale: float, nu: float, clicks: Clicks) -> Figure:
     numbers = {
         "scale": scale,
         "count": len(t),
-        "best": _SCALES[likelihoods.argmax()],
+        "best": float(f"{_FINE_SCALES[likelihoods.argmax()]:.2g}"),
         "width": 2 * Z_95 * std.max(),
         "prior_width": 2 * Z_95,
     }

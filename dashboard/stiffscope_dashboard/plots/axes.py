@@ -12,11 +12,17 @@ TIME = "time t"
 POSITION = "position along the curve s"
 MUS = {"1: cubic easing": 1, "2: quintic easing": 2, "∞: no easing": math.inf}
 NUS = {"0: rough": 0, "1: one derivative": 1, "2: two derivatives": 2, "∞: Gaussian": math.inf}
+UNITS = {"balanced": True, "as given, like the paper": False}
 
 
 def tilde(state: str) -> str:
     is_symbol = len(state.rstrip("0123456789")) == 1
     return f"{state[0]}\u0303{state[1:]}" if is_symbol else state
+
+
+def time_label(clock: Clock) -> str:
+    """Of values on the clock's axis."""
+    return "log₁₀ t" if clock.log else TIME
 
 
 def shown_time(clock: Clock, axis: Array) -> Array:

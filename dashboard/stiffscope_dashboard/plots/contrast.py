@@ -14,7 +14,7 @@ from stiffscope_dashboard.drawing.chart import Chart, Charts, line, points
 from stiffscope_dashboard.formatting import percent
 from stiffscope_dashboard.plots.axes import TIME, shown_time
 from stiffscope_dashboard.plots.solution import drawing_positions
-from stiffscope_dashboard.sources import Point, Source, run_at
+from stiffscope_dashboard.sources import Point, Source, height_for, run_at
 
 _FINE = np.linspace(0, 1, 1201)
 
@@ -22,6 +22,8 @@ _FINE = np.linspace(0, 1, 1201)
 class Contrast(NamedTuple):
     charts: Charts
     verdict: str
+    #: In time, and along the curve.
+    errors: list[float]
 
 
 def _learned(values: Array, nu: float) -> Array:
@@ -32,11 +34,18 @@ def _learned(values: Array, nu: float) -> Array:
 
 
 def contrast(
-    source: Source, state: str, mu: float, nu: float, point: Point, count: int
+    source: Source,
+    state: str,
+    mu: float,
+    nu: float,
+    point: Point,
+    count: int,
+    balanced: bool = False,
 ) -> Contrast:
     clock = source.clock
     curve = clock.curve(run_at(source, point), state)
-    warp, uniform = Warp(curve, mu), np.linspace(*clock.span, len(_FINE))
+    warp = Warp(curve, mu, height_for(source, state, balanced))
+    uniform = np.linspace(*clock.span, len(_FINE))
     equal_t, equal_s = np.linspace(*clock.span, count), warp.time(np.linspace(0, 1, count))
     fits = {
         "conventional": ("Equal steps in time", equal_t, uniform),
@@ -61,6 +70,5 @@ def contrast(
         )
     gain = errors[0] / (errors[1] or 1)
     outcome = f"is {gain:.1f} times as accurate" if gain > 1.15 else "gains nothing here"
-    return Contrast(
-        charts, f"With {count} samples and the same kernel, walking along the curve {outcome}."
-    )
+    verdict = f"With {count} samples and the same kernel, walking along the curve {outcome}."
+    return Contrast(charts, verdict, errors)

@@ -10,7 +10,7 @@ from stiffscope.design.replay import Replay, Slice
 from stiffscope.design.sequential import SequentialDesign
 from stiffscope.warping.prediction import band_in_time
 from stiffscope_dashboard.drawing.chart import Chart, Charts, Layer, band, image, line, points, rule
-from stiffscope_dashboard.plots.axes import POSITION, TIME, shown_time, tilde
+from stiffscope_dashboard.plots.axes import POSITION, TIME, shown_time, tilde, time_label
 from stiffscope_dashboard.plots.convergence import error_axes
 from stiffscope_dashboard.plots.solution import drawing_positions
 
@@ -140,7 +140,7 @@ def _along_s(gps: dict[str, Replay], slices: dict[str, Slice], s: Array, point: 
             yticks=tuple(lanes.items()),
         ),
         "value": chart(_WARPED, f"Its curve {tilde(targets.state)}", targets.state),
-        "time": chart(_MAP, "Its time map τ̃⁻¹", "log₁₀ t" if targets.clock.log else TIME),
+        "time": chart(_MAP, "Its time map τ̃⁻¹", time_label(targets.clock)),
     }
 
 
@@ -166,7 +166,12 @@ def _surfaces(gps: dict[str, Replay], point: Array, plane: str) -> Charts:
             sample_x = shown_time(clock, start + sample_x * (end - start))
         sample_y = parameter.from_unit(samples[:, 1 + column])
         layers = (
-            image(x, parameter.from_unit(rest[:, column]), gp.posterior.mean_on_grid(grid, rest)),
+            image(
+                x,
+                parameter.from_unit(rest[:, column]),
+                gp.posterior.mean_on_grid(grid, rest),
+                time_label(clock) if role == _MAP else targets.state,
+            ),
             points("on image", "samples", sample_x[:-1], sample_y[:-1]),
             points("highlight", "next point", sample_x[-1:], sample_y[-1:], "star"),
         )

@@ -10,12 +10,13 @@ from stiffscope.problems.parameters import describe
 from stiffscope.warping.warp import Warp
 from stiffscope_dashboard.drawing.chart import Chart, Charts, Layer, line, points
 from stiffscope_dashboard.plots.axes import POSITION, TIME, resolve, shown_time, tilde
-from stiffscope_dashboard.sources import Point, Source, run_at
+from stiffscope_dashboard.sources import Point, Source, height_for, run_at
 
 _EQUAL_STEPS = 40
 # Values of r. The paper's problems with r = 2, 10 and 35 gain nothing, some and much.
 _NEARLY_STATIONARY = 5
 _VERY_UNEVEN = 20
+_ALL_VALUE = 30  # spans of arc length from one extremum to the next
 
 
 class Solution(NamedTuple):
@@ -23,9 +24,11 @@ class Solution(NamedTuple):
     verdict: str
 
 
-def solution(source: Source, state: str, mu: float, point: Point) -> Solution:
+def solution(
+    source: Source, state: str, mu: float, point: Point, balanced: bool = False
+) -> Solution:
     run, clock = run_at(source, point), source.clock
-    warp = Warp(clock.curve(run, state), mu)
+    warp = Warp(clock.curve(run, state), mu, height_for(source, state, balanced))
     place = describe({name: run.parameters[name] for name in point})
     shown = f"The nearest run is shown: {place}. " if point and not source.can_solve else ""
     return Solution(
@@ -101,8 +104,17 @@ def verdict(warp: Warp) -> str:
         advice = "The curve is nearly stationary already, so reparameterizing will not pay."
     elif along_s > r / 2:
         advice = (
-            "The slopes are below 1 in these units, so arc length is close to time "
-            "and reparameterizing will not pay."
+            "This curve is low beside others in the ranges, so arc length is close to time here."
+            if warp.balanced
+            else "The slopes are below 1 in these units, so arc length is close to time and "
+            "reparameterizing will not pay. Choose balanced units in the sidebar."
+        )
+    elif not warp.balanced and warp.sigma(1) > _ALL_VALUE * np.ptp(warp.span) * (
+        len(warp.extrema) + 1
+    ):
+        advice = (
+            "The values are so large in these units that time hardly counts, which squeezes the "
+            "slow stretches into corners. Choose balanced units in the sidebar."
         )
     elif r < _VERY_UNEVEN:
         advice = "Reparameterizing will pay moderately."

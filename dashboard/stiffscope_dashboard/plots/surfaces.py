@@ -12,8 +12,8 @@ from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import Parameter
 from stiffscope.warping.warp import Warp
 from stiffscope_dashboard.drawing.chart import Chart, Charts, image, line
-from stiffscope_dashboard.plots.axes import POSITION, TIME, tilde
-from stiffscope_dashboard.sources import Point, Source, run_at
+from stiffscope_dashboard.plots.axes import POSITION, TIME, tilde, time_label
+from stiffscope_dashboard.sources import Point, Source, height_for, run_at
 
 ROWS = 48
 _COLUMNS = np.linspace(0, 1, 360)
@@ -27,21 +27,21 @@ def row_points(parameter: Parameter, point: Point) -> list[Point]:
     return [{**point, parameter.name: float(value)} for value in row_values(parameter)]
 
 
-def _row(curve: PPoly, clock: Clock, mu: float) -> Array:
+def _row(curve: PPoly, clock: Clock, mu: float, height: float | None) -> Array:
     """x, x̃ and τ̃⁻¹ of one solution, of shape (3, columns)."""
-    warp, uniform = Warp(curve, mu), clock.to_axis(clock.grid(len(_COLUMNS)))
+    warp, uniform = Warp(curve, mu, height), clock.to_axis(clock.grid(len(_COLUMNS)))
     return np.array([curve(uniform), warp.value(_COLUMNS), warp.time(_COLUMNS)])
 
 
 def surface_rows(
-    source: Source, state: str, mu: float, points: Sequence[Point]
+    source: Source, state: str, mu: float, points: Sequence[Point], balanced: bool = False
 ) -> tuple[Array, Clock]:
     """One row per point. A failed solve leaves its row blank."""
-    clock = source.clock
+    clock, height = source.clock, height_for(source, state, balanced)
     rows = np.full((len(points), 3, len(_COLUMNS)), np.nan)
     for i, point in enumerate(points):
         try:
-            rows[i] = _row(clock.curve(run_at(source, point), state), clock, mu)
+            rows[i] = _row(clock.curve(run_at(source, point), state), clock, mu, height)
         except SolveError:
             continue
     return rows, clock
@@ -64,7 +64,7 @@ def surface_charts(rows: Array, clock: Clock, state: str, parameter: Parameter) 
             title,
             xlabel,
             name,
-            (image(x, values, rows[:, i]),),
+            (image(x, values, rows[:, i], time_label(clock) if i == 2 else state),),
             clock.log and i == 0,
             parameter.log,
         )

@@ -55,6 +55,7 @@ class View(pn.viewable.Viewer):
         self.tables: dict[str, pd.DataFrame] = {}
         self.work, self.drawing = visit.slot(self.fail), visit.slot(self.fail)
         self._changed = set(self.settings)
+        self._model_shown = store.model_key
         heading = markup(as_html(self.guide), margin=(6, 10, 4, 10), visible=bool(self.guide))
         self._content = pn.Column(*self.build(), sizing_mode="stretch_width")
         self.layout = pn.Column(
@@ -68,6 +69,10 @@ class View(pn.viewable.Viewer):
 
     def restart(self) -> None:
         self.drawing.start(self.redraw)
+
+    def clear(self) -> None:
+        """Take away what belongs to another model."""
+        self.grid.clear()
 
     async def redraw(self) -> None:
         raise NotImplementedError
@@ -146,6 +151,9 @@ class View(pn.viewable.Viewer):
         changed, self._changed = self._changed, set()
         with together():
             self._content.visible = self.is_available
+            if self._model_shown != self.store.model_key and "source" in self.settings:
+                self._model_shown = self.store.model_key
+                self.clear()
             if not self.is_available:
                 self.tables = {}
                 self.grid.dim()

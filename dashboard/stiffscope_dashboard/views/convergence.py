@@ -28,7 +28,7 @@ class ConvergenceView(View):
         "A steeper line learns faster. The rate is its slope; a gain is the factor over the "
         "conventional GP."
     )
-    settings = ("source", "state", "mu", "nu", "seed", "methods", "budget")
+    settings = ("source", "state", "mu", "nu", "balanced", "seed", "methods", "budget")
     details = ("error",)
 
     def build(self) -> list[Any]:
@@ -76,7 +76,8 @@ class ConvergenceView(View):
 
     @property
     def paper(self) -> PaperStudy | None:
-        return matching_study(self.store.source, self.store.state)
+        store = self.store
+        return None if store.balanced else matching_study(store.source, store.state)
 
     @property
     def n(self) -> int:
@@ -93,6 +94,7 @@ class ConvergenceView(View):
                 methods=methods,
                 n=self.n,
                 seed=store.seed,
+                balanced=store.balanced,
             ),
             "figure = " + call("sd.plot_convergence", "histories", error=store.error),
         ]

@@ -8,12 +8,14 @@ import panel_material_ui as pmui
 
 from stiffscope.design.learner import initial_points
 from stiffscope.design.study import Method
+from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.design import Pair
 from stiffscope_dashboard.plots.design_status import design_frame
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.parts.design_jobs import next_stretch
-from stiffscope_dashboard.widgets.controls import axis_select, bound, button, toolbar
+from stiffscope_dashboard.views.parts.solid_mode import SolidMode
+from stiffscope_dashboard.widgets.controls import axis_select, bound, button, switch, toolbar
 from stiffscope_dashboard.widgets.sliders import PointSliders
 from stiffscope_dashboard.widgets.text import Notice, markup, table_html
 
@@ -25,8 +27,8 @@ _LOOK_AHEAD = 11
 class DesignView(View):
     title = "Design"
     guide = "Both designs add a sample where they are least sure. Watch the jumps, and the errors."
-    settings = ("source", "state", "mu", "nu", "seed")
-    details = ("point", "axis", "steps", "plane")
+    settings = ("source", "state", "mu", "nu", "balanced", "seed")
+    details = ("point", "axis", "steps", "plane", "solid")
 
     def build(self) -> list[Any]:
         self._pair: Pair | None = None
@@ -46,12 +48,8 @@ class DesignView(View):
             margin=(0, 14),
             description="Drag back to see any earlier step.",
         )
-        self.plane = pmui.Switch(
-            label="Surfaces",
-            description="Show the samples on the learned surfaces.",
-            margin=(0, 4),
-            align="center",
-        )
+        self.plane = switch("Surfaces", "Show the samples on the learned surfaces.")
+        self._solid = SolidMode(self.store)
         self.axis = axis_select(self.store)
         self.sliders = PointSliders(self.store, self.notice.fail, basis="300px")
         self.stage, self.status = (
@@ -67,9 +65,24 @@ class DesignView(View):
             button("Reset", "Go back to the initial samples.", self._reset),
             bound(self.rewind, self.store, "steps"),
             bound(self.plane, self.store, "plane"),
+            self._solid.switch,
             self.axis,
         )
-        return [controls, self.grid, self.stage, toolbar(self.status, self.sliders)]
+        return [
+            controls,
+            self._solid.place,
+            self.grid,
+            self.stage,
+            toolbar(self.status, self.sliders),
+        ]
+
+    @property
+    def charts(self) -> Charts:
+        return super().charts | self._solid.charts
+
+    def clear(self) -> None:
+        super().clear()
+        self._solid.clear()
 
     @property
     def _initial(self) -> int:
@@ -81,20 +94,27 @@ class DesignView(View):
 
     @property
     def _over(self) -> str | None:
-        return self.store.axis if self.store.plane and self.store.axis else None
+        store = self.store
+        return store.axis if (store.plane or store.solid) and store.axis else None
 
     def python(self) -> list[str]:
         store = self.store
         return [
             self.plot_call(
-                "plot_design", mu=store.mu, nu=store.nu, n=self._n, seed=store.seed, over=self._over
+                "plot_design",
+                mu=store.mu,
+                nu=store.nu,
+                n=self._n,
+                seed=store.seed,
+                over=self._over,
+                balanced=store.balanced,
             )
         ]
 
     def sync_controls(self) -> None:
         self.sliders.refresh()
-        self.plane.visible = bool(self.store.point)
-        self.axis.visible = self.store.plane and len(self.store.point) > 1
+        self.plane.visible = self._solid.switch.visible = bool(self.store.point)
+        self.axis.visible = bool(self._over) and len(self.store.point) > 1
         self.rewind.end = max(self.rewind.end, self.store.steps)
 
     def restart(self) -> None:
@@ -162,13 +182,15 @@ class DesignView(View):
                 self.stage.say(f"Running both designs: {reached} of {self._n} points…")
             await self._reach(reached + 1)
         n, plane = self._n, self._over
-        key = self.key("frame", store.mu, store.nu, store.seed, n, plane, *store.point.items())
+        key = self.key(
+            "frame", store.mu, store.nu, store.balanced, store.seed, n, plane, *store.point.items()
+        )
         frame = await self.compute(design_frame, self._pair, n, store.point, plane, key=key)
         with together():
             self.notice.say(
                 f"This view stops at N = {MAX_SHOWN}." if n == MAX_SHOWN else "", "note"
             )
-            self.grid.show(frame.charts, self.scope)
+            self.grid.show(self._solid.flat_ones(frame.charts), self.scope)
             self.stage.say(frame.stage)
             self.status.object = table_html(frame.table)
         self.tables = {"status": frame.table, "history": frame.history}

@@ -52,7 +52,9 @@ class LessonsView(View):
             self._answer,
             styles={"flex": "2 1 360px", "max-width": "760px"},
         )
-        figure = pn.Column(self._controls, self.grid, styles={"flex": "5 1 660px"})
+        figure = pn.Column(
+            self._controls, self.grid, styles={"flex": "5 1 660px", "min-width": "0"}
+        )
         columns = pn.FlexBox(text, figure, sizing_mode="stretch_width")
         return [toolbar(picker, self._previous, self._next, full_view), columns]
 
@@ -80,6 +82,7 @@ class LessonsView(View):
         place = list(LESSONS).index(self.store.lesson)
         self._previous.disabled, self._next.disabled = place == 0, place == len(LESSONS) - 1
         self._reveal.visible, self._answer.visible = True, False
+        self.grid.clear()
         self._body.object = f"## {self.lesson.text({}).title}\n\nComputing the figure…"
         chosen = self.lesson.chosen(self.store.choices)
         widgets = [
@@ -150,7 +153,8 @@ class LessonsView(View):
 
     def _open_full_view(self) -> None:
         settings = self.lesson.opens(**self.lesson.values(self.store.choices))
-        self.store.adopt(settings.pop("source"), state="x", **settings)
+        source = settings.pop("source")
+        self.store.adopt(source, **{"state": source.states[0], "balanced": False} | settings)
 
     async def redraw(self) -> None:
         lesson, clicks = self.lesson, self.store.clicks

@@ -4,6 +4,7 @@ from typing import Any
 
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.solution import Solution, solution
+from stiffscope_dashboard.sources import needed_of
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.widgets.sliders import PointSliders
 from stiffscope_dashboard.widgets.text import Notice
@@ -11,13 +12,14 @@ from stiffscope_dashboard.widgets.text import Notice
 
 async def current_solution(view: View) -> Solution:
     store = view.store
-    key = view.key("solution", store.mu, *store.point.items())
+    key = view.key("solution", store.mu, store.balanced, *store.point.items())
     return await view.compute(
         solution,
-        store.source.around([store.point], store.state),
+        needed_of(store.source, store.state, [store.point], store.balanced),
         store.state,
         store.mu,
         store.point,
+        store.balanced,
         key=key,
     )
 
@@ -28,7 +30,7 @@ class SolutionView(View):
         "The dots are equal steps along the curve: in time they crowd into the jumps. "
         "Point at a plot to find the same place on the others."
     )
-    settings = ("source", "state", "mu")
+    settings = ("source", "state", "mu", "balanced")
     details = ("point",)
     needs = "runs"
 
@@ -39,10 +41,14 @@ class SolutionView(View):
         return [self.sliders, self.grid, self.verdict]
 
     def python(self) -> list[str]:
-        return [self.plot_call("plot_solution", mu=self.store.mu)]
+        return [self.plot_call("plot_solution", mu=self.store.mu, balanced=self.store.balanced)]
 
     def sync_controls(self) -> None:
         self.sliders.refresh()
+
+    def clear(self) -> None:
+        super().clear()
+        self.verdict.say("")
 
     async def redraw(self) -> None:
         result = await current_solution(self)

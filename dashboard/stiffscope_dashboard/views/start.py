@@ -7,12 +7,13 @@ import panel_material_ui as pmui
 
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.contrast import contrast
+from stiffscope_dashboard.sources import needed_of
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.widgets.controls import bound, button, toolbar
 from stiffscope_dashboard.widgets.text import Notice
 
 _NEXT = {
-    "Lessons": ("Learn why, in seven lessons", "For those new to stiffness or to GPs."),
+    "Lessons": ("Learn why, in nine lessons", "For those new to stiffness or to GPs."),
     "Design": ("Watch the method at work", "Step through the adaptive design."),
     "What if": ("Ask a what-if question", "Move parameters, and get answers at once."),
     "Your model": ("Bring your own model", "Equations, or a simulator's export."),
@@ -27,7 +28,7 @@ class StartView(View):
         "steady pace turns the jumps into slopes that it can learn."
     )
     needs = "runs"
-    settings = ("source", "state", "mu", "nu")
+    settings = ("source", "state", "mu", "nu", "balanced")
     details = ("samples", "point")
 
     def build(self) -> list[Any]:
@@ -38,7 +39,7 @@ class StartView(View):
             start=low,
             end=high,
             step=5,
-            width=320,
+            width=300,
             margin=(0, 20, 0, 14),
         )
         self.verdict = Notice(style={"flex": "1 1 300px"})
@@ -59,14 +60,28 @@ class StartView(View):
 
     def python(self) -> list[str]:
         store = self.store
-        return [self.plot_call("plot_contrast", mu=store.mu, nu=store.nu, samples=store.samples)]
+        return [
+            self.plot_call(
+                "plot_contrast",
+                mu=store.mu,
+                nu=store.nu,
+                samples=store.samples,
+                balanced=store.balanced,
+            )
+        ]
+
+    def clear(self) -> None:
+        super().clear()
+        self.verdict.say("")
 
     async def redraw(self) -> None:
         store = self.store
-        source = store.source.around([store.point], store.state)
-        key = self.key("contrast", store.mu, store.nu, store.samples, *store.point.items())
+        source = needed_of(store.source, store.state, [store.point], store.balanced)
+        method = store.mu, store.nu
+        options = store.samples, store.balanced
+        key = self.key("contrast", *method, *options, *store.point.items())
         result = await self.compute(
-            contrast, source, store.state, store.mu, store.nu, store.point, store.samples, key=key
+            contrast, source, store.state, *method, store.point, *options, key=key
         )
         with together():
             self.grid.show(result.charts, self.scope)

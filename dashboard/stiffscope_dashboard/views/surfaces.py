@@ -15,7 +15,9 @@ from stiffscope_dashboard.plots.surfaces import (
     surface_rows,
     with_slice,
 )
+from stiffscope_dashboard.sources import needed_of
 from stiffscope_dashboard.views.base import View, together
+from stiffscope_dashboard.views.parts.solid_mode import SolidMode
 from stiffscope_dashboard.views.solution import current_solution
 from stiffscope_dashboard.widgets.controls import axis_select, toolbar
 from stiffscope_dashboard.widgets.sliders import PointSliders
@@ -30,8 +32,8 @@ class SurfacesView(View):
         "Sharp, slanted edges are what a GP cannot fit; along s they soften and line up. "
         "Click a heat map to see that slice."
     )
-    settings = ("source", "state", "mu", "axis")
-    details = ("point",)
+    settings = ("source", "state", "mu", "balanced", "axis")
+    details = ("point", "solid")
     needs = "runs"
 
     def build(self) -> list[Any]:
@@ -40,13 +42,24 @@ class SurfacesView(View):
         self.grid = ChartGrid(columns=3, rows=2, reserved=200, on_tap=self._tapped)
         self._surfaces: Charts = {}
         self._surfaces_for: Hashable = None
-        return [toolbar(self.axis, self.sliders), self.grid]
+        self._solid = SolidMode(self.store)
+        return [toolbar(self._solid.switch, self.axis, self.sliders), self._solid.place, self.grid]
+
+    @property
+    def charts(self) -> Charts:
+        return self._solid.charts | super().charts
+
+    def clear(self) -> None:
+        super().clear()
+        self._solid.clear()
 
     def python(self) -> list[str]:
         store = self.store
         if not store.axis:
-            return [self.plot_call("plot_solution", mu=store.mu)]
-        return [self.plot_call("plot_surfaces", mu=store.mu, over=store.axis)]
+            return [self.plot_call("plot_solution", mu=store.mu, balanced=store.balanced)]
+        return [
+            self.plot_call("plot_surfaces", mu=store.mu, over=store.axis, balanced=store.balanced)
+        ]
 
     def sync_controls(self) -> None:
         self.sliders.refresh()
@@ -58,9 +71,7 @@ class SurfacesView(View):
 
     def _tapped(self, chart: str, x: float, y: float) -> None:
         if chart.endswith("surface") and self.store.axis:
-            parameter = self.store.source.box.parameters[self.store.axis]
-            unit = float(parameter.to_unit(np.clip(y, parameter.low, parameter.high)))
-            self.store.move(parameter.name, parameter.rounded(unit))
+            self.store.move_near({self.store.axis: y})
 
     async def redraw(self) -> None:
         store = self.store
@@ -73,9 +84,9 @@ class SurfacesView(View):
         charts = (await current_solution(self)).charts
         if value is None:
             self.notice.say(
-                "A surface needs a range. Give a parameter one, such as `1 .. 5`.", "note"
+                "A surface needs a range. Switch one on in the sidebar, under Parameters.", "note"
             )
-            self.grid.show(charts, self.scope)
+            self.grid.show(self._solid.flat_ones(charts), self.scope)
         elif self._surfaces:
             blank = int(
                 np.isnan(self._surfaces["original surface"].layers[0].columns["z"][:, 0]).sum()
@@ -85,9 +96,8 @@ class SurfacesView(View):
                     f"{blank} of {ROWS} rows are blank: their solves failed." if blank else "",
                     "note",
                 )
-                self.grid.show(
-                    with_slice(self._surfaces, charts, store.axis, value), (self.scope, store.axis)
-                )
+                charts = with_slice(self._surfaces, charts, store.axis, value)
+                self.grid.show(self._solid.flat_ones(charts), (self.scope, store.axis))
 
     async def _compute_surfaces(self) -> None:
         """Every fourth row first, so that a coarse picture comes early."""
@@ -96,14 +106,17 @@ class SurfacesView(View):
         points = row_points(parameter, store.point)
         passes, shown_at = [], 0.0
         for start in range(_PASSES):
-            key = self.key("surface", store.mu, store.axis, self._surfaces_for, start)
+            key = self.key(
+                "surface", store.mu, store.balanced, store.axis, self._surfaces_for, start
+            )
             share = points[start::_PASSES]
             rows, clock = await self.compute(
                 surface_rows,
-                store.source.around(share, store.state),
+                needed_of(store.source, store.state, share, store.balanced),
                 store.state,
                 store.mu,
                 share,
+                store.balanced,
                 key=key,
                 heavy=True,
             )

@@ -41,6 +41,10 @@ def select(
     )
 
 
+def switch(label: str, help_text: str) -> pmui.Switch:
+    return pmui.Switch(label=label, description=help_text, margin=(0, 4), align="center")
+
+
 def text_input(label: str, help_text: str, **more: Any) -> pmui.TextInput:
     return pmui.TextInput(label=label, description=help_text, size="small", **_sized(more))
 

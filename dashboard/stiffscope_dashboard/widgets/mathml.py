@@ -1,7 +1,9 @@
 """A model's equations as MathML, which browsers typeset without any download."""
 
 import unicodedata
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from html import escape
 from typing import NamedTuple
 
@@ -14,6 +16,8 @@ from stiffscope.problems.parameters import format_number
 _OR, _AND, _NOT, _RELATION, _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(9)
 _RELATIONS = {"<": "&lt;", "<=": "≤", ">": "&gt;", ">=": "≥", "==": "=", "!=": "≠"}
 _FENCES = {"abs": ("|", "|"), "floor": ("⌊", "⌋"), "ceil": ("⌈", "⌉")}
+# In characters of MathML: what fits the sidebar, and what a page is sent at most.
+_FEW_ROWS, _LITTLE_MARKUP, _MOST_MARKUP = 3, 1100, 400_000
 
 
 class _Typeset(NamedTuple):
@@ -144,23 +148,36 @@ def _event(event: Event, start: float) -> str:
     return "".join(rows)
 
 
-def equations_html(model: Equations) -> str:
+def _rows(model: Equations) -> Iterator[str]:
     # Neither a lower derivative's x' = x' nor an assigned constant's k' = 0 was written.
     unwritten = {*model.assigned, *(state[:-1] for state in model.states if order_of(state))}
-    rows = [
-        _equation(_derivative(e.name), e.expression)
-        for e in model.derivatives
-        if e.name not in unwritten
-    ]
-    rows += [_definition(e) for e in model.definitions if not order_of(e.name)]
-    rows += [_event(event, model.initial_time) for event in model.events]
+    for e in model.derivatives:
+        if e.name not in unwritten:
+            yield _equation(_derivative(e.name), e.expression)
+    yield from (_definition(e) for e in model.definitions if not order_of(e.name))
+    yield from (_event(event, model.initial_time) for event in model.events)
     start = _bracketed(_leaf(model.initial_time).markup)
-    initial = [
-        _equation(_name(e.name) + start, e.expression)
-        for e in model.initial_values
-        if e.name not in model.assigned
-    ]
+    for e in model.initial_values:  # Plain numbers are in the table of parameters.
+        if e.uses and e.name not in model.assigned:
+            yield _equation(_name(e.name) + start, e.expression)
+
+
+def _group(markup: str) -> str:
+    return f'<div class="equations" tabindex="0" role="group" aria-label="Equations">{markup}</div>'
+
+
+@lru_cache(maxsize=16)
+def equations_html(model: Equations) -> str:
+    """Short equations as they are. Long ones behind a button, which shows them page-wide."""
+    rows, size = [], 0
+    for row in _rows(model):
+        if (size := size + len(row)) > _MOST_MARKUP:
+            rows.append("<p>The rest is under Your model.</p>")
+            break
+        rows.append(row)
+    if len(rows) <= _FEW_ROWS and size <= _LITTLE_MARKUP:
+        return _group("".join(rows))
     return (
-        f'<div class="equations" tabindex="0" role="group" aria-label="Equations">{"".join(rows)}'
-        f'<div class="initial">{"".join(initial)}</div></div>'
+        '<button class="opener" popovertarget="equations">Read the equations</button>'
+        f'<div popover id="equations">{_group("".join(rows))}</div>'
     )

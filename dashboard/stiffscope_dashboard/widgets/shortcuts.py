@@ -49,7 +49,8 @@ def remember_defaults() -> None:
 
     descriptors._get_default, descriptors.has_unstable_default = default, has_unstable_default
     models: Any = HasProps
-    models._overridden_defaults = classmethod(cache(models._overridden_defaults.__func__))
+    overridden: Any = cache(models._overridden_defaults.__func__)
+    models._overridden_defaults = classmethod(overridden)
 
 
 @contextmanager

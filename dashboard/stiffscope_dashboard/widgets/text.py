@@ -14,10 +14,20 @@ code { font-size: 0.95em; padding: 0 3px; border-radius: 3px; background: #8882;
 .note, .error { padding: 5px 10px; border-left: 4px solid #E69F00; background: #E69F0022; }
 .error { border-color: #d32f2f; background: #d32f2f22; }
 .quiet { opacity: 0.8; font-size: 14px; }
-.equations { display: grid; gap: 7px; max-height: 190px; overflow: auto; padding: 8px 0; }
+.group { font-size: 13px; font-weight: bold; opacity: 0.8; border-top: 1px solid #8884; }
+.group { padding-top: 5px; }
+.equations { display: grid; gap: 7px; overflow-x: auto; padding: 6px 0 2px; }
+.equations > div > math { display: flex; flex-wrap: wrap; align-items: baseline; }
+.equations > div > math > mo:not([form], [stretchy]) { margin: 0 0.25em; }
+.opener { font: inherit; color: inherit; background: none; border: 0; padding: 0; }
+.opener { font-size: 14px; text-decoration: underline; cursor: pointer; }
+[popover] { max-width: 88vw; max-height: 84vh; padding: 14px 24px; font-size: 18px; }
+[popover] { border: 0; border-radius: 8px; color: inherit; }
+[popover] { background: var(--mui-palette-background-paper, Canvas); }
+[popover]::backdrop { background: #0008; }
+[popover] .equations { gap: 12px; }
 .cases { border-left: 1.5px solid; border-radius: 6px; }
 .cases mtd { text-align: left; padding: 2px 4px; }
-.initial { display: flex; flex-wrap: wrap; gap: 2px 14px; max-width: 250px; }
 .syntax { display: grid; grid-template-columns: max-content 1fr; gap: 4px 10px; font-size: 14px; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; font-size: 14px; overflow-wrap: normal; }
@@ -38,6 +48,10 @@ def markup(html: str = "", **options: object) -> pn.pane.HTML:
     """A pane for HTML that the caller has escaped."""
     defaults = {"margin": (3, 10), "sizing_mode": "stretch_width"}
     return pn.pane.HTML(html, disable_math=True, stylesheets=[_CSS], **defaults | options)
+
+
+def group_title(text: str) -> pn.pane.HTML:
+    return markup(f'<div class="group">{escape(text)}</div>')
 
 
 def prose(**options: object) -> pn.pane.Markdown:

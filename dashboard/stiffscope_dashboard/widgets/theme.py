@@ -27,6 +27,7 @@ PAGE_STYLE = {
     _TABLET: {"& .title": {"display": "none"}},
 }
 TABS_STYLE = {
+    _TABLET: {"maxWidth": "calc(100vw - 205px)"},
     "& .MuiTab-root": {
         "color": "#ffffffd9",
         "textTransform": "none",
@@ -37,6 +38,17 @@ TABS_STYLE = {
     },
     "& .MuiTab-root.Mui-selected": {"color": "#fff"},
     "& .MuiTabs-indicator": {"backgroundColor": "#fff", "height": 3},
+}
+PANEL_TABS_STYLE = {
+    "minHeight": 38,
+    "& .MuiTab-root": {
+        "textTransform": "none",
+        "fontSize": 15,
+        "minWidth": 0,
+        "minHeight": 38,
+        "px": 1.2,
+        "py": 0,
+    },
 }
 HEADER_BUTTON_STYLE = {
     "color": "#fff",

@@ -60,7 +60,7 @@ class OwnModelView(View):
     def python(self) -> list[str]:
         if not self.store.source.has_runs:
             return [self.plot_call("plot_what_if")]
-        return [self.plot_call("plot_solution", mu=self.store.mu)]
+        return [self.plot_call("plot_solution", mu=self.store.mu, balanced=self.store.balanced)]
 
     def sync_controls(self) -> None:
         self.panels["Equations"].sync()
