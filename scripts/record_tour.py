@@ -7,6 +7,8 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
+from stiffscope import load_problem
+
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests" / "browser"))
 from driver import FLAGS, STIFFSCOPE_SERVE, Visitor, find_chromium, serve  # noqa: E402
@@ -20,7 +22,7 @@ def main() -> None:
         )
 
         def frame(chart: str, milliseconds: int) -> None:
-            user.page.mouse.move(140, 740)
+            user.page.mouse.move(1000, 30)
             user.chart(chart)
             user.page.wait_for_timeout(1500)
             shot = Image.open(io.BytesIO(user.page.screenshot())).convert("RGB")
@@ -39,14 +41,22 @@ def main() -> None:
             user.click("+10")
             user.click("+10")
             frame("errors", 500)
+        user.open("Surfaces")
+        user.toggle("3D")
+        user.page.wait_for_selector(".scenes canvas")
+        frame("original", 2500)
         user.open("What if")
-        user.chart("rivals", lambda chart: len(chart["layers"][2]["x"]) > 3)
+        user.sees("Trained on 20 solves")
         user.click("Pin curve")
-        for p in ("10.1", "10.2", "10.3", "10.4", "10.5"):
+        for p in ("10.1", "10.3", "10.5"):
             user.type("p Drag", p)
-            frame("what if", 400)
-        user.click("Check with solver")
-        frame("what if", 3000)
+            frame("what if", 600)
+        user.choose("Problem", load_problem("fitzhugh_nagumo").title)
+        user.open("Map")
+        user.sees("Trained on 40 solves")
+        for across in (0.25, 0.6):
+            user.page.mouse.click(*user.point_at("late extrema", across, 0.5))
+            frame("late extrema", 2000)
     frames[0].save(
         ROOT / "assets" / "tour.gif",
         save_all=True,

@@ -41,9 +41,11 @@ def test_the_first_screen_makes_the_point_at_every_size_and_theme(visit):
     ("view", "last"), [("Surfaces", "time map"), ("Design", "time"), ("What if", "sobol")]
 )
 def test_four_parameters_fit_a_projector(visit, view, last):
-    user = visit(link(ss.load_problem("brusselator"), view=view, steps=0, solves=10))
+    user = visit(
+        link(ss.load_problem("brusselator"), view=view, steps=0, solves=10, panel="Sensitivity")
+    )
     user.chart(last)
     user.page.wait_for_function(f"({BOXES})().every(box => box.bottom <= 768)")
     expect(user.field("p4 Drag")).to_be_in_viewport(ratio=1)
     if view == "What if":
-        expect(user.page.get_by_role("cell", name="share of p4")).to_be_in_viewport(ratio=1)
+        expect(user.page.get_by_role("cell", name="p4")).to_be_in_viewport(ratio=1)

@@ -93,6 +93,7 @@ def test_an_upload_is_questioned_corrected_learned_and_saved(visit, tmp_path):
     user.open("Design")
     user.sees("uploaded runs come without a solver")
     user.open("What if")
+    user.open("Spread")
     user.chart("spread")
     curve = user.chart("what if")["layers"][2]
     np.testing.assert_allclose(curve["y"], 9 - 1.25 * np.array(curve["x"]), atol=1e-2)
@@ -153,9 +154,11 @@ def test_events_are_typeset_and_drawn_as_jumps_and_outputs_can_be_shown(visit):
         return [np.ptp(x[np.abs(t - dose) < 1e-5]) for dose in (2, 6)]
 
     assert upright_rises(user.chart("original")["layers"][0]) == pytest.approx([3, 3], rel=1e-3)
+    user.click("Read the equations")
     equations = user.page.get_by_role("group", name="Equations")
     for word in ("otherwise", "every", "←"):
         expect(equations).to_contain_text(word)
+    user.page.keyboard.press("Escape")
     user.open("What if")
     user.sees("Trained on 20 solves")
     assert upright_rises(user.chart("what if")["layers"][2]) == pytest.approx([3, 3], rel=1e-3)

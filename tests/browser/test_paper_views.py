@@ -76,7 +76,7 @@ def test_design_steps_plays_and_rewinds(visit):
     expect(user.page.locator("button", has_text="Play")).to_be_enabled()
     user.slider().press("Home")
     user.chart("errors", lambda c: last_n(c) == 9)
-    user.page.get_by_role("switch").click()
+    user.page.get_by_role("switch", name="Surfaces").click()
     assert len(user.chart("reparameterized surface")["layers"][1]["x"]) == 9
 
     user.choose("Problem", "Brusselator")

@@ -4,7 +4,6 @@ from playwright.sync_api import expect
 
 import stiffscope as ss
 from cases import model
-from driver import FIGURES
 from wire import link
 
 
@@ -31,6 +30,8 @@ def test_slider_pin_check_and_phase_portrait(visit):
     assert aligned["y"][-1] < 1e-3 * min(paper["y"][-1], fixed["y"][-1])
 
 
+TITLES = """() => [...Bokeh.index.all_views()]
+  .filter(v => v.model.type == "Figure" && v.el.offsetWidth).map(v => v.model.title.text)"""
 DECAY = model("x' = -k*x; x(0) = a; half = x/2; k = 1 .. 3; a = 1 .. 2; t = 0 .. 1")
 
 
@@ -48,8 +49,8 @@ def test_hover_several_signals_a_log_axis_and_single_pins(visit):
     kept, removed = user.chart("what if", lambda c: not c["layers"][4]["x"])["layers"][3:5]
     assert (kept["y"][0], removed["y"]) == (pytest.approx(2, rel=1e-2), [])
 
-    user.page.get_by_text("Also show").first.locator("..").get_by_role("combobox").click()
-    user.page.get_by_role("option", name="half").click()
+    user.page.get_by_role("combobox", name="Also show").click()
+    user.page.locator(".MuiMenuItem-root", has_text="half").click()
     user.page.keyboard.press("Escape")
     assert user.chart("what if", lambda c: len(c["layers"]) > 7)["layers"][-1]["y"][
         0
@@ -74,6 +75,6 @@ def test_a_click_on_a_map_moves_the_sliders_and_a_new_problem_clears_it(visit):
     user.sees("share of k")
 
     user.choose("Problem", ss.load_problem("hires").title)
-    user.sees("This follows once the surrogate is trained")
-    assert user.page.evaluate(f"Object.keys(({FIGURES})())") in ([], ["what if"])
-    expect(user.text("share of k")).to_be_hidden()
+    user.sees("k7: 230 .. 330")
+    assert not [title for title in user.page.evaluate(TITLES) if "x(t)" in title]
+    expect(user.text("share of a")).to_be_hidden()

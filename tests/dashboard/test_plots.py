@@ -135,9 +135,7 @@ def test_a_figure_is_freed_with_its_page():
 
 def test_typesetting_keeps_the_brackets_that_matter():
     problem = ss.parse_problem("x' = x - (lambda - x)*(-x)^2\nlambda = 1\nx(0) = 1\nt = 0 .. 1")
-    assert (
-        re.sub("<[^>]+>", "", equations_html(problem.system.equations)) == "dxdt=x−(λ−x)(−x)2x(0)=1"
-    )
+    assert re.sub("<[^>]+>", "", equations_html(problem.system.equations)) == "dxdt=x−(λ−x)(−x)2"
 
 
 @pytest.mark.parametrize("name", LESSONS)

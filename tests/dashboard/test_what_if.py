@@ -46,7 +46,8 @@ def test_cheap_solves_are_added_until_it_is_accurate(headless):
 def test_an_expensive_simulator_runs_only_when_asked_and_then_once(headless, monkeypatch):
     calls = []
 
-    def simulator(k):
+    def simulator(parameters):
+        k = parameters["k"]
         calls.append(k)
         t = np.linspace(0, 1, 50)
         return t, {"x": np.exp(-k * t) + (k > 1.77)}
@@ -56,6 +57,9 @@ def test_an_expensive_simulator_runs_only_when_asked_and_then_once(headless, mon
         simulator, states=["x"], parameters={"k": (1, 3)}, t_span=(0, 1)
     )
     user = headless(problem)
+    user.set(view="Start")
+    assert calls == [2]
+    calls.clear()
     view = user.set(view="What if")
     user.set(point={"k": 1.771})
     assert len(calls) == 20
@@ -133,3 +137,10 @@ def test_a_log_axis_shows_only_positive_values(stacked):
 def test_a_map_refuses_what_it_cannot_show(options):
     with pytest.raises(ss.StiffscopeError, match=r"varied parameters|mean"):
         sd.plot_map(ss.fit_surrogate(DECAY, 6), **options)
+
+
+def test_a_map_leaves_blank_where_solves_fail():
+    surrogate = ss.fit_surrogate(model("x' = k*x^2; x(0) = 1; k = 0.2 .. 1.5; t = 0 .. 1"), 10)
+    peaks = feature_map(surrogate, "x", "peak", ["k"], {}).charts["map"].layers[0].columns
+    assert np.isnan(peaks["y"][peaks["x"] > 1.3]).all()
+    assert peaks["y"][0] == pytest.approx(1.25, rel=1e-3)

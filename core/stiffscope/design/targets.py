@@ -41,6 +41,8 @@ def _warp(
 def gauging_points(source: Source) -> list[dict[str, float]]:
     """The centre of the box and of each face, where every design starts."""
     box = source.coverage.free
+    if source.can_solve and not source.as_problem("A design").system.is_ode:
+        return [box.values(np.full(box.dimensions, 0.5))]  # A simulator may be expensive.
     return [box.values(point[1:]) for point in initial_points(box.dimensions) if point[0] == 0]
 
 

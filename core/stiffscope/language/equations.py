@@ -12,7 +12,7 @@ from stiffscope.language.expressions import MAX_NESTING, Call, Expression, names
 from stiffscope.language.operations import FUNCTIONS, RESERVED
 from stiffscope.language.statements import Statement
 
-MAX_STATES = 100
+MAX_STATES = 300
 
 
 class Equation(NamedTuple):

@@ -17,7 +17,7 @@ from stiffscope.problems.wording import Editable, Wording, initial_label
 from stiffscope.solving.program import program_of
 from stiffscope.text import decode, plain_lines
 
-MAX_CHARACTERS = 20_000
+MAX_CHARACTERS = 500_000
 
 
 def parse_problem(text: str | bytes) -> Problem:

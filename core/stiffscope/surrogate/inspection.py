@@ -4,8 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from stiffscope.arrays import Array
 from stiffscope.notes import Note
+from stiffscope.surrogate.acquisition import solvable
 from stiffscope.surrogate.surrogate import Surrogate
 
 
@@ -27,3 +30,8 @@ def aligned_curves(surrogate: Surrogate, state: str, unit: Array) -> Iterator[tu
 def seconds_per_solve(surrogate: Surrogate) -> float:
     """The median over its training. Infinite for a copy, which holds no runs."""
     return surrogate._training.solves.typical_seconds if surrogate._training else math.inf
+
+
+def is_answerable(surrogate: Surrogate, unit: Array) -> np.ndarray:
+    """Which of these places were sampled, and are not among failed solves."""
+    return surrogate.coverage.contains(unit) & solvable(unit, surrogate._points, surrogate._failed)

@@ -1,17 +1,10 @@
-"""What a worker makes of a typed model or of uploaded files."""
+"""What a worker makes of uploaded tables."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from stiffscope import Problem, StiffscopeError, parse_problem
+from stiffscope import StiffscopeError
 from stiffscope.tables.reading import Reading, interpret, read_tables
-from stiffscope_dashboard.computing.survey import check
-
-
-def checked_problem(text: str) -> Problem:
-    problem = parse_problem(text)
-    check(problem)
-    return problem
 
 
 class Attempt(NamedTuple):

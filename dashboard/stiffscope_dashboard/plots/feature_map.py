@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import find_peaks
 
-from stiffscope import Surrogate
+from stiffscope import StiffscopeError, Surrogate
 from stiffscope.analysis.sensitivity import FEATURES, features, within_span
 from stiffscope.arrays import Array
 from stiffscope.problems.parameters import Parameter
-from stiffscope.surrogate.inspection import aligned_curves
+from stiffscope.surrogate.inspection import aligned_curves, is_answerable
 from stiffscope.surrogate.regimes import Regimes
 from stiffscope_dashboard.drawing.chart import Chart, Charts, image, line, points, rule
 from stiffscope_dashboard.formatting import short
@@ -83,13 +83,15 @@ def _in_words(regimes: Regimes, parts: np.ndarray, state: str, columns: dict[str
 def feature_map(
     surrogate: Surrogate, state: str, feature: str, names: Sequence[str], point: Point
 ) -> FeatureMap:
-    """The other parameters stay as in `point`. What a sweep never sampled stays blank."""
+    """The other parameters stay as in `point`. What was never sampled or solved stays blank."""
     coverage, clock, regimes = surrogate.coverage, surrogate.clock, surrogate.regimes(state)
     over = [coverage.free.parameters[name] for name in names]
     count = _ALONG_ONE if len(over) == 1 else _ALONG_TWO
     places = _places(surrogate, point, over, count)
     columns = coverage.free.columns(places)
-    parts, is_known = regimes.part_at(columns), coverage.contains(places)
+    parts, is_known = regimes.part_at(columns), is_answerable(surrogate, places)
+    if not is_known.any():
+        raise StiffscopeError("The solves failed all around here, so there is nothing to map.")
     curves = [within_span(clock, *c) for c in aligned_curves(surrogate, state, places[is_known])]
     values = np.full(len(places), np.nan)
     values[is_known] = [_feature(feature, *curve) for curve in curves]
@@ -99,7 +101,7 @@ def feature_map(
         title += ": it has none here"
     axes = [parameter.from_unit(np.linspace(0, 1, count)) for parameter in over]
     solves = [regimes.runs[name] for name in names]
-    words = _in_words(regimes, parts, state, {name: columns[name] for name in names})
+    words = _in_words(regimes, parts[is_known], state, {n: columns[n][is_known] for n in names})
     if len(over) == 2:
         layers = (
             image(axes[0], axes[1], values.reshape(count, count), feature),

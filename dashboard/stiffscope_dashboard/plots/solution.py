@@ -109,17 +109,13 @@ def verdict(warp: Warp) -> str:
             else "The slopes are below 1 in these units, so arc length is close to time and "
             "reparameterizing will not pay. Choose balanced units in the sidebar."
         )
-    elif not warp.balanced and warp.sigma(1) > _ALL_VALUE * np.ptp(warp.span) * (
-        len(warp.extrema) + 1
-    ):
-        advice = (
-            "The values are so large in these units that time hardly counts, which squeezes the "
-            "slow stretches into corners. Choose balanced units in the sidebar."
-        )
     elif r < _VERY_UNEVEN:
         advice = "Reparameterizing will pay moderately."
     else:
         advice = "Reparameterizing will pay well."
+    legs = len(warp.extrema) + 1
+    if not warp.balanced and warp.sigma(1) > _ALL_VALUE * np.ptp(warp.span) * legs:
+        advice += " Time hardly counts in these units, so balanced units may do better."
     return (
         f"Steepest slope over mean slope: r = {r:.4g} before and r̃ = "
         f"{warp.mmr_reparameterized:.3g} after ({along_s:.3g} when averaged over s). {advice}"

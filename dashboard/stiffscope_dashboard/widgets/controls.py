@@ -67,7 +67,7 @@ def bound(widget: Any, store: Store, name: str, options: Callable[[], Any] | Non
 
 
 def axis_select(store: Store) -> pmui.Select:
-    widget = select("Over parameter", "The parameter along the vertical axis.", [], width=170)
+    widget = select("Over parameter", "The parameter along the vertical axis.", [], width=135)
     return bound(widget, store, "axis", lambda: list(store.point) or [""])
 
 

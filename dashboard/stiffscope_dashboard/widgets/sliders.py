@@ -37,7 +37,7 @@ class PointSliders(pn.viewable.Viewer):
         if varied != list(self._rows):
             self._rows = {parameter: self._row(parameter) for parameter in varied}
             self._layout.objects = [
-                pn.Row(field, slider, styles={"flex": "1 1 205px", "max-width": "520px"})
+                pn.Row(field, slider, styles={"flex": "1 1 190px", "max-width": "520px"})
                 for slider, field in self._rows.values()
             ]
         with self._refreshing:

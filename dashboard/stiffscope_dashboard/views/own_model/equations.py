@@ -11,7 +11,7 @@ from stiffscope.language.operations import COMPARISONS, FUNCTIONS
 from stiffscope.problems.library import MAX_FILE_BYTES
 from stiffscope.problems.parser import MAX_CHARACTERS
 from stiffscope.text import decode
-from stiffscope_dashboard.computing.uploads import checked_problem
+from stiffscope_dashboard.computing.models import checked_problem
 from stiffscope_dashboard.views.base import View
 from stiffscope_dashboard.widgets.controls import button, code_area, download, toolbar, upload
 from stiffscope_dashboard.widgets.text import Notice, markup
