@@ -15,7 +15,7 @@ class ModelError(StiffscopeError):
 
     def __init__(self, message: str, line: int = 0) -> None:
         super().__init__(f"Line {line}: {message}" if line else message)
-        self.line = line
+        self.line, self.cause = line, message
 
 
 class SolveError(StiffscopeError):

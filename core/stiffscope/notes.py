@@ -2,7 +2,20 @@
 
 from typing import Literal, Self
 
-Topic = Literal["accuracy", "failure", "tolerance", "reading", "solving", "coverage", "other"]
+Topic = Literal[
+    "accuracy",
+    "failure",
+    "tolerance",
+    "reading",
+    "solving",
+    "coverage",
+    "other",
+    "misfit",
+    "bound",
+    "undetermined",
+    "combination",
+    "optimum",
+]
 
 
 class Note(str):

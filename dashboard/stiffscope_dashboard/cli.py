@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from stiffscope import StiffscopeError
+from stiffscope import Problem, StiffscopeError, load_problem
 from stiffscope_dashboard.jobs.pool import SCHEDULER_VARIABLE, shared_pool
 from stiffscope_dashboard.jobs.worker import when_gone
 from stiffscope_dashboard.lessons.lesson import FOLDER_VARIABLE
@@ -20,6 +20,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="stiffscope", description="GP surrogates of stiff ODEs.")
     commands = parser.add_subparsers(required=True, dest="command")
     add = commands.add_parser("serve", help="serve the dashboard").add_argument
+    add("file", nargs="?", type=Path, metavar="FILE", help="open on this model: text, SBML or XPP")
     add("--port", type=int, default=5006, help="default: 5006")
     add("--address", default="localhost", help="where to listen; default: localhost")
     add("--show", action="store_true", help="open a browser")
@@ -54,8 +55,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if value:
             os.environ[variable] = str(value)
     try:
+        problem = load_problem(str(options.file)) if options.file else None
         prepare(options.num_procs, options.basic_auth)
-        _serve(options)
+        _serve(options, problem)
     except KeyboardInterrupt:
         return
     except StiffscopeError as error:
@@ -64,7 +66,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(f"Cannot serve on {options.address}, port {options.port}: {error}")
 
 
-def _serve(options: argparse.Namespace) -> None:
+def _serve(options: argparse.Namespace, problem: Problem | None) -> None:
     import panel as pn
     from bokeh.server.util import create_hosts_allowlist
 
@@ -82,7 +84,7 @@ def _serve(options: argparse.Namespace) -> None:
     parent = os.getpid()
     # With several processes this forks, and returns once in each of them.
     server = pn.serve(
-        {"/": create_app},
+        {"/": lambda: create_app(problem)},
         port=options.port,
         address=options.address,
         websocket_origin=origins,

@@ -3,6 +3,8 @@
 A derivative becomes a name with primes: `d²x/dt²` and `der(der(x))` are both the name `x''`.
 """
 
+from collections import deque
+from itertools import islice
 from typing import NamedTuple
 
 from stiffscope.errors import ModelError
@@ -24,13 +26,13 @@ def base_of(name: str) -> str:
 def with_primes(tokens: list[Token], line: int, scope: Scope) -> list[Token]:
     """The tokens with each derivative as one name. Names that the model defines stay themselves."""
     # From the right, so that what a derivative applies to is already one name.
-    done: list[Token] = []
+    done: deque[Token] = deque()
     for i in reversed(range(len(tokens))):
-        done.insert(0, tokens[i])
+        done.appendleft(tokens[i])
         if tokens[i].kind != "name":
             continue
         follows_divisor = i > 0 and tokens[i - 1].text in ("/", "^")
-        texts = [token.text for token in done[: 4 * MAX_ORDER]]
+        texts = [token.text for token in islice(done, 4 * MAX_ORDER)]
         found = _primed(texts) or _applied(texts, scope)
         if not found and not follows_divisor and "dt" not in scope.names:
             found = _quotient(texts, line)
@@ -38,8 +40,10 @@ def with_primes(tokens: list[Token], line: int, scope: Scope) -> list[Token]:
             name, length = found
             if not base_of(name).isidentifier() or order_of(name) > MAX_ORDER:
                 raise ModelError(f"only a state has derivatives, up to order {MAX_ORDER}.", line)
-            done[:length] = [Token("name", name)]
-    return done
+            for _ in range(length):
+                done.popleft()
+            done.appendleft(Token("name", name))
+    return list(done)
 
 
 def _primed(texts: list[str]) -> tuple[str, int] | None:

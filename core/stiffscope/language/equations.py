@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
@@ -56,20 +57,30 @@ class Equations:
         names = (d.name for d in sorted(named, key=lambda d: d.line))
         return tuple(name for name in names if not order_of(name) and name not in self.states)
 
+    @cached_property
+    def _dependents(self) -> dict[frozenset[str], set[str]]:
+        return {}
+
+    @cached_property
+    def _functions(self) -> set[str]:
+        return {d.name for d in self.definitions if d.arguments}
+
     def depending_on(self, names: Iterable[str]) -> set[str]:
         """These names, and the definitions that use any of them."""
-        found = set(names)
-        for definition in self.definitions:
-            if found.intersection(definition.uses):
-                found.add(definition.name)
-        return found
+        key = frozenset(names)
+        if key not in self._dependents:
+            found = self._dependents[key] = set(key)
+            for definition in self.definitions:
+                if not found.isdisjoint(definition.uses):
+                    found.add(definition.name)
+        return self._dependents[key]
 
     def changing_in(self, expression: Expression, changing: Iterable[str]) -> str | None:
         """A name in the expression that is one of those `changing`, or depends on them."""
         found = self.depending_on(changing)
-        if "t" in found:  # Written without its argument, a function of t is taken at t.
-            found |= {d.name for d in self.definitions if d.arguments and d.name in expression}
-        return next((name for name in names_in(expression) if name in found), None)
+        # Written without its argument, a function of t is taken at t.
+        bare = self._functions.intersection(expression) if "t" in found else ()
+        return next((name for name in names_in(expression) if name in found or name in bare), None)
 
 
 def check_equations(statements: Sequence[Statement], events: Sequence[Event]) -> Equations:
@@ -80,7 +91,7 @@ def check_equations(statements: Sequence[Statement], events: Sequence[Event]) ->
     others = [s for s in statements if s.kind in ("setting", "definition", "function")]
     written = [Equation(s.name, s.expression, s.line, s.arguments) for s in others]
     named = _by_name([*slopes, *written])
-    settings = [s.name for s in others if s.kind == "setting"]
+    settings = dict.fromkeys(s.name for s in others if s.kind == "setting")
     initial = [s for s in statements if s.kind == "initial"]
     starts = _by_name([Equation(s.name, s.expression, s.line) for s in initial])
 

@@ -44,16 +44,34 @@ def is_event(source: str) -> bool:
     return bool(_EVENT.match(source))
 
 
-def _continues(before: str, code: str) -> bool:
-    before, code = plain_signs(before).rstrip(), plain_signs(code)
-    if not before or before.endswith(";"):
-        return False
-    if _CONTINUATION_MARK.search(before) or (before.endswith((",", ":")) and is_event(before)):
-        return True
-    if _ASSIGNS.search(code) or not code.strip():
-        return False
-    is_open = before.count("(") > before.count(")")
-    return is_open or bool(_OPERATOR_LAST.search(before[-4:]) or _OPERATOR_FIRST.match(code))
+class _Joined:
+    """The code of a line, and of those that have continued it so far."""
+
+    def __init__(self, code: str) -> None:
+        self._parts: list[str] = []
+        self._open_brackets, self._is_event = 0, False
+        self.add(code)
+
+    def add(self, code: str) -> None:
+        if self._parts:
+            self._parts[-1] = _CONTINUATION_MARK.sub("", self._parts[-1])
+        self._parts.append(code)
+        self._open_brackets += code.count("(") - code.count(")")
+        self._is_event = self._is_event or (":" in code and is_event(str(self)))
+
+    def __str__(self) -> str:
+        return " ".join(self._parts)
+
+    def goes_on_with(self, code: str) -> bool:
+        before, code = plain_signs(self._parts[-1]).rstrip()[-4:], plain_signs(code)
+        if not before or before.endswith(";"):
+            return False
+        if _CONTINUATION_MARK.search(before) or (before.endswith((",", ":")) and self._is_event):
+            return True
+        if _ASSIGNS.search(code) or not code.strip():
+            return False
+        is_open = self._open_brackets > 0
+        return is_open or bool(_OPERATOR_LAST.search(before) or _OPERATOR_FIRST.match(code))
 
 
 def passages(lines: list[str]) -> list[Passage]:
@@ -61,15 +79,16 @@ def passages(lines: list[str]) -> list[Passage]:
     parts = [split_comment(line) for line in lines]
     found, first = [], 0
     while first < len(lines):
-        joined, last = parts[first][0], first
-        for following in range(first + 1, len(lines) if joined.strip() else 0):
+        joined, last = _Joined(parts[first][0]), first
+        for following in range(first + 1, len(lines) if parts[first][0].strip() else 0):
             code = parts[following][0]
             if code.strip():
-                if not _continues(joined, code):
+                if not joined.goes_on_with(code):
                     break
-                joined, last = f"{_CONTINUATION_MARK.sub('', joined)} {code}", following
+                joined.add(code)
+                last = following
         own = slice(first, last + 1)
-        sources = [source for source in joined.split(";") if plain_signs(source).strip()]
+        sources = [source for source in str(joined).split(";") if plain_signs(source).strip()]
         comments = [comment for _, comment in parts[own] if comment]
         found.append(Passage(first + 1, lines[own], sources, comments))
         first = last + 1

@@ -126,8 +126,10 @@ def parse_statement(sides: Sides, scope: Scope) -> Statement | Event:
             raise ModelError("only a parameter can be a range; give the range a name.", line)
         return statement._replace(kind="setting", value=_range(right, line))
 
-    inner = Scope({*scope.names, *statement.arguments}, scope.functions)
-    expression = parse_expression(right, line, inner if statement.arguments else scope)
+    if statement.arguments:
+        used = (token.text for token in right if token.text in scope.names)
+        scope = Scope({*used, *statement.arguments}, scope.functions)
+    expression = parse_expression(right, line, scope)
     if not names_in(expression):
         value = constant_value(expression, line)
         if statement.kind == "definition":

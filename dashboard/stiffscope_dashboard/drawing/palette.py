@@ -40,6 +40,10 @@ STYLES |= {
     "signal 4": Style("#56B4E9", (14, 3, 2, 3, 2, 3)),
     "signal 5": Style("#B05AC4", (2, 3)),
 }
+# For a family of curves, in the order of their parameter. The ends of viridis are left out, as
+# they vanish on a dark or a light page.
+_SHADES = ("#5B3A9B", "#44519C", "#33699A", "#268290", "#1F9E89", "#46B96E", "#86C440", "#CDBE1B")
+STYLES |= {f"shade {i}": Style(colour, width=1.8) for i, colour in enumerate(_SHADES)}
 
 MARKERS = (
     "circle",

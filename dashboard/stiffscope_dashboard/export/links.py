@@ -3,6 +3,7 @@
 import base64
 import json
 import zlib
+from functools import lru_cache
 from typing import Any
 
 from stiffscope import StiffscopeError, parse_problem
@@ -13,7 +14,13 @@ from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import METHODS, Store
 
 VERSION = 2
-_MAX_JSON_BYTES = 200_000
+_MAX_JSON_BYTES = 1_000_000
+# A request carries the address twice, and the server takes 64 kB of headers.
+MAX_LINK_CHARACTERS, _ROOM_FOR_SETTINGS = 16_000, 1000
+TOO_LONG = (
+    "This model is too long for a link, so the address leaves it out. "
+    "To keep it or pass it on, press Download model."
+)
 _GENERAL = (
     "view",
     "seed",
@@ -38,21 +45,32 @@ _GENERAL = (
 _ON_THE_MODEL = ("state", "point", "axis", "pins", "against", "also", "second_axis")
 
 
-def encode(store: Store) -> str:
-    settings = {name: getattr(store, name) for name in _GENERAL} | {
-        "mu": f"{store.mu:g}",
-        "nu": f"{store.nu:g}",
-    }
-    if store.source.can_solve:
-        settings |= {name: getattr(store, name) for name in _ON_THE_MODEL} | {
-            "model": store.source.text
-        }
-    else:
-        settings["upload"] = store.source.title
+def _packed(settings: dict[str, Any]) -> str:
     text = json.dumps(settings, ensure_ascii=False, separators=(",", ":"))
-    return f"{VERSION}." + base64.urlsafe_b64encode(
-        zlib.compress(text.encode(), 9)
-    ).decode().rstrip("=")
+    data = base64.urlsafe_b64encode(zlib.compress(text.encode(), 9)).decode()
+    return f"{VERSION}.{data.rstrip('=')}"
+
+
+@lru_cache(maxsize=8)
+def _fits(text: str) -> bool:
+    return len(_packed({"model": text})) <= MAX_LINK_CHARACTERS - _ROOM_FOR_SETTINGS
+
+
+def is_too_long(source: Source) -> bool:
+    """Whether a link must leave the model out."""
+    return not _fits(source.text)
+
+
+def encode(store: Store) -> str:
+    source = store.source
+    settings = {name: getattr(store, name) for name in _GENERAL}
+    settings |= {"mu": f"{store.mu:g}", "nu": f"{store.nu:g}"}
+    if not source.can_solve:
+        return _packed(settings | {"upload": source.title})
+    if is_too_long(source):
+        return _packed(settings | {"long model": source.title[:80]})
+    settings |= {name: getattr(store, name) for name in _ON_THE_MODEL}
+    return _packed(settings | {"model": source.text})
 
 
 def restore(link: str, source: Source | None) -> tuple[Store, str]:
@@ -99,6 +117,15 @@ def _restored(settings: dict[str, Any], source: Source | None) -> tuple[Store, s
             store,
             f"This link was made with `{str(settings['upload'])[:80]}`, which it does not "
             "contain. Upload that again under Your model.",
+        )
+    if "long model" in settings:
+        title = str(settings["long model"])[:80]
+        if title == store.source.title[:80]:
+            return store, "This model is too long for a link, so it has the ranges of its file."
+        return (
+            store,
+            f"This link was made with `{title or 'a model'}`, which is too long for a link. "
+            "Open its file under Your model.",
         )
 
     def point(values: dict[str, Any]) -> dict[str, float]:

@@ -9,11 +9,13 @@ import pandas as pd
 import panel as pn
 import panel_material_ui as pmui
 
+from stiffscope.problems.parser import MAX_CHARACTERS
+from stiffscope_dashboard.export.links import TOO_LONG, is_too_long
 from stiffscope_dashboard.export.script import script
 from stiffscope_dashboard.export.spreadsheets import chart_table, to_csv
 from stiffscope_dashboard.views.base import View
 from stiffscope_dashboard.widgets.controls import button, code_area, download, select, toolbar
-from stiffscope_dashboard.widgets.text import markup
+from stiffscope_dashboard.widgets.text import Notice, markup
 
 # The clipboard API exists only on localhost and HTTPS, and a class may have neither.
 _COPY = """
@@ -37,7 +39,12 @@ class ExportDialog(pn.viewable.Viewer):
             "Download CSV", "The numbers behind the choice.", self._csv, "data.csv"
         )
         self._choice.param.watch(self._name_file, "value")
-        self._script = code_area("Python script", "It draws this view into an HTML file.", rows=12)
+        self._script = code_area(
+            "Python script",
+            "It draws this view into an HTML file.",
+            rows=12,
+            max_length=4 * MAX_CHARACTERS,
+        )
         self._copied = markup(width=80, sizing_mode=None, align="center")
         copy_script = button("Copy as Python", "Copy the script.", self._confirm)
         copy_script.js_on_click(
@@ -45,12 +52,21 @@ class ExportDialog(pn.viewable.Viewer):
         )
         copy_link = button("Copy link", "Copy an address that restores this view.", self._confirm)
         copy_link.js_on_click(code=_COPY % "window.location.href")
+        self._too_long = Notice()
+        self._model = download(
+            "Download model",
+            "The model text, with its ranges.",
+            lambda: io.BytesIO(self._text.encode()),
+            "model.ode",
+        )
+        self._text = ""
         self._dialog = pmui.Dialog(
             pn.Column(
                 toolbar(self._choice, self._download),
                 markup("To save a plot as an image, point at it and press Save in its toolbar."),
                 self._script,
-                toolbar(copy_script, copy_link, self._copied),
+                self._too_long,
+                toolbar(copy_script, copy_link, self._model, self._copied),
                 width=620,
             ),
             title="Export this view",
@@ -68,7 +84,9 @@ class ExportDialog(pn.viewable.Viewer):
         self._choice.param.update(options=names, value=names[0])
         self._download.disabled = not self._tables
         self._script.value = script(view.store, view.python()) if view.is_available else ""
-        self._copied.object = ""
+        self._copied.object, self._text = "", view.store.source.text
+        self._model.visible = bool(self._text)
+        self._too_long.say(TOO_LONG if is_too_long(view.store.source) else "", "note")
         self._dialog.open = True
 
     def _name_file(self, event: object) -> None:
