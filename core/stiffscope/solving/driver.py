@@ -46,6 +46,7 @@ _NOISE_FACTOR = 100
 _UNBOUNDED = 1e12
 _POLE_SLOPE = 1e6  # in sizes per span. A 0/0 that has a limit is far less steep.
 _INSTANT = 1e-17  # of the span
+_WAIT = 1e-6  # of the span. Events this far apart do not chatter, even if no state moves between.
 # A function of t is as noisy as t is coarse. This is the tolerance that allows for, per ulp / span.
 _TIME_NOISE = 3
 _WORTH_A_WARNING = 1e-5
@@ -312,10 +313,12 @@ class _Driver:
         noise = _NOISE_FACTOR * (task.rtol * self._sizes.peaks + task.atol)
         is_instant = t - task.start < _INSTANT * self._span
         has_moved = not is_guarded or (bool((excursion > noise).any()) and not is_instant)
-        return t, self._arrive(t, y, has_moved=has_moved)
+        has_waited = t - task.start > _WAIT * self._span
+        return t, self._arrive(t, y, has_moved=has_moved, has_waited=has_waited)
 
-    def _arrive(self, t: float, y: Array, *, has_moved: bool) -> Array:
+    def _arrive(self, t: float, y: Array, *, has_moved: bool, has_waited: bool = False) -> Array:
         arrival: Arrival = self._dynamics.arrive(t, y)
+        has_moved = has_moved or (has_waited and bool(arrival.events))
         if t < self._end:
             self._progress.record(t, arrival, has_moved=has_moved)
         if arrival.events:

@@ -89,7 +89,7 @@ class Events:
             magnifies |= is_magnified
             before = branches.constants
             branches.constants = branches.updated(t, y, before)
-            due |= Counter(self._rising(t, y, before, branches.constants))
+            due += Counter(self._rising(t, y, before, branches.constants))
         return Fired(y, tuple(lines), magnifies)
 
     def _assigned(self, index: int, t: float, y: Array, noise: Array) -> tuple[Array, bool]:

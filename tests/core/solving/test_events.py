@@ -132,3 +132,14 @@ def test_a_run_goes_on_past_its_span_as_if_the_span_were_longer():
 def test_events_without_end_or_value_name_their_line(text, message):
     with pytest.raises(ss.SolveError, match=message):
         model(text).solve()
+
+
+def test_a_timer_is_no_chatter_though_no_state_moves():
+    text = "n' = 0; n(0) = 0; last = 0\nwhen t - last >= 0.01: last = t, n = n + 1\nt = 0 .. 0.995"
+    assert ss.parse_problem(text).solve()["n"][-1] == 99
+
+
+def test_a_condition_that_turns_true_twice_at_one_instant_runs_its_event_twice():
+    events = "at 1: x = 1\nat 1: x = 0\nat 1: x = 1\nwhen x > 0.5: n = n + 1"
+    run = ss.parse_problem(f"x' = 0; x(0) = 0; n = 0\n{events}\nt = 0 .. 2").solve()
+    assert run["n"][-1] == 2
