@@ -116,6 +116,7 @@ BOUNDS: dict[str, Callable[..., Interval]] = {
     "cos": partial(_wave, np.cos, 0),
     "tan": _tangent,
     "cosh": lambda a: _monotone("cosh", None, _magnitude(a)),
+    "factorial": lambda a: _monotone("factorial", (0, math.inf), (np.floor(a[0]), np.ceil(a[1]))),
     "angle on side": _angle,
     "if": _choice,
     **{name: partial(_monotone, name, domain) for name, domain in _DOMAINS.items()},

@@ -44,6 +44,11 @@ def _choose_float(condition: float, a: float, b: float) -> float:
     return a if condition else b
 
 
+def _factorial(a: Any) -> Any:
+    """Of whole numbers only, so that it is constant wherever it is defined."""
+    return np.where((a >= 0) & (a == np.floor(a)), np.round(special.gamma(a + 1)), np.nan)
+
+
 def _angle_on_side(y: Any, x: Any, is_above: Any) -> Any:
     """atan2, carried on smoothly across its cut from the side that is given."""
     return np.arctan2(y + 0.0, x) + 2 * np.pi * (x < 0) * (is_above - 1.0 * (y >= 0))
@@ -103,6 +108,7 @@ _RESERVED_FUNCTIONS = {
 FUNCTIONS = _RESERVED_FUNCTIONS | {
     "if": Operation(_choose_float, _choose, ("0", "0", "0")),
     "mod": _stepwise(lambda a, b: a - b * np.floor(np.divide(a, b)), 2),
+    "factorial": _stepwise(_factorial, 1),
     "floor": _stepwise(np.floor, 1),
     "ceil": _stepwise(np.ceil, 1),
     "atan2": Operation(
@@ -154,6 +160,8 @@ def why_undefined(name: str, arguments: list[float]) -> str:
         return "the logarithm of zero or a negative number"
     if name in ("asin", "acos", "atanh"):
         return f"{name} of a number outside -1 to 1"
+    if name == "factorial" and (first < 0 or first % 1):
+        return "the factorial of a negative number or a fraction"
     if name == "acosh":
         return "acosh of a number below 1"
     if name == "^" and first < 0 and last % 1:

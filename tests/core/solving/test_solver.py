@@ -44,7 +44,7 @@ def test_accuracy_does_not_depend_on_units(size, span):
         *(
             f"{f}(x*y)"
             for f in FUNCTIONS
-            if FUNCTIONS[f].arity == 1 and f not in ("acosh", "floor", "ceil")
+            if FUNCTIONS[f].arity == 1 and f not in ("acosh", "floor", "ceil", "factorial")
         ),
         "acosh(1 + x*y)",
         "atan2(x, -y)",

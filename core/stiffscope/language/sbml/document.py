@@ -1,0 +1,108 @@
+"""Reading a document with libsbml, flattening its submodels, and refusing what is no ODE."""
+
+from graphlib import CycleError, TopologicalSorter
+
+import libsbml
+
+from stiffscope.errors import ModelError
+
+# Of a model with submodels, once all are filled in. Flattening takes more than linear time.
+MAX_SUBMODELS, MAX_FLAT_SIZE = 300, 1_500_000
+_LONGEST_MESSAGE = 300
+
+
+def read_document(xml: str) -> libsbml.SBMLDocument:
+    """A document of one flat model, which lives only as long as the document does."""
+    document = libsbml.readSBMLFromString(xml)
+    _raise_first_error(document, "This file is not valid SBML")
+    if document.getModel() is None:
+        raise ModelError("This SBML file holds no model.")
+    composition = document.getModel().getPlugin("comp")
+    if composition is not None and composition.getNumSubmodels():
+        _check_expansion(document)
+        _flatten(document)
+    _refuse_unsupported(document.getModel())
+    return document
+
+
+def _raise_first_error(document: libsbml.SBMLDocument, opening: str) -> None:
+    errors = [document.getError(i) for i in range(document.getNumErrors())]
+    summaries = (libsbml.CompModelFlatteningFailed, libsbml.CompLineNumbersUnreliable)
+    for error in errors:
+        is_drawing = error.getPackage() in ("layout", "render")
+        if error.isWarning() or error.isInfo() or is_drawing or error.getErrorId() in summaries:
+            continue
+        # The rule that was broken comes first, and the particulars last.
+        detail = error.getMessage().strip().split("\n")[-1].strip()
+        if detail.startswith("Reference:"):
+            detail = error.getShortMessage()
+        raise ModelError(f"{opening}, at line {error.getLine()}: {detail[:_LONGEST_MESSAGE]}")
+
+
+def _check_expansion(document: libsbml.SBMLDocument) -> None:
+    main = document.getModel()
+    definitions = [*document.getPlugin("comp").getListOfModelDefinitions(), main]
+    models = {model.getId(): model for model in definitions}
+    if len(models) < len(definitions):
+        raise ModelError("Two model definitions in this SBML file have the same id.")
+    parts = {
+        name: [part.getModelRef() for part in model.getPlugin("comp").getListOfSubmodels()]
+        for name, model in models.items()
+    }
+    try:
+        order = list(TopologicalSorter(parts).static_order())
+    except CycleError as error:
+        raise ModelError(f"The submodel `{error.args[1][0]}` contains itself.") from None
+    counts: dict[str, int] = {}
+    sizes: dict[str, int] = {}
+    for name in order:
+        if name not in models:
+            raise ModelError(f"The submodel `{name}` is not defined in this file.")
+        counts[name] = sum(1 + counts[part] for part in parts[name])
+        sizes[name] = len(models[name].toSBML()) + sum(sizes[part] for part in parts[name])
+        if counts[name] > MAX_SUBMODELS or sizes[name] > MAX_FLAT_SIZE:
+            raise ModelError(
+                f"The submodels of `{name}` expand beyond the limit of {MAX_SUBMODELS} submodels "
+                f"or {MAX_FLAT_SIZE:,} characters of SBML."
+            )
+
+
+def _flatten(document: libsbml.SBMLDocument) -> None:
+    options = libsbml.ConversionProperties()
+    options.addOption("flatten comp", True)
+    options.addOption("performValidation", False)
+    status = document.convert(options)
+    failure = "The submodels of this SBML file cannot be joined"
+    _raise_first_error(document, failure)
+    if status != libsbml.LIBSBML_OPERATION_SUCCESS:
+        raise ModelError(f"{failure}.")
+
+
+def _refuse_unsupported(model: libsbml.Model) -> None:
+    if model.getPlugin("fbc") is not None and model.getPlugin("fbc").getNumObjectives():
+        raise ModelError("This is a flux balance model, of the SBML package `fbc`, and no ODE.")
+    for number, rule in enumerate(model.getListOfRules(), start=1):
+        if rule.isAlgebraic() and rule.isSetMath():
+            formula = libsbml.formulaToL3String(rule.getMath())[:80]
+            raise ModelError(
+                f"Rule {number}, `0 = {formula}`, is an algebraic rule, which cannot be solved. "
+                "Write it as an assignment rule for one variable."
+            )
+    reactions = list(model.getListOfReactions())
+    for reaction in reactions:
+        if reaction.isSetFast() and reaction.getFast():
+            raise ModelError(
+                f"`{reaction.getId()}` is a fast reaction, which cannot be solved. Give it a "
+                "large rate instead."
+            )
+    has_laws = any(reaction.isSetKineticLaw() for reaction in reactions)
+    if reactions and not has_laws and not model.getNumRules():
+        raise ModelError(
+            f"No reaction has a kinetic law, `{reactions[0].getId()}` for one, so this model is a "
+            "map of a network and has no rates to solve."
+        )
+    for number, event in enumerate(model.getListOfEvents(), start=1):
+        delay = event.getDelay().getMath() if event.isSetDelay() else None
+        if delay is not None and not (delay.isNumber() and delay.getValue() == 0):
+            name = event.getId() or f"event{number}"
+            raise ModelError(f"The event `{name}` has a delay, and delays cannot be solved.")

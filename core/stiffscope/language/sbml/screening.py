@@ -1,0 +1,131 @@
+"""A first pass over the XML, which refuses what libsbml must never see."""
+
+import re
+from dataclasses import dataclass
+from xml.parsers import expat
+
+from stiffscope.errors import ModelError
+
+MAX_CHARACTERS = 20 * 2**20
+MAX_ELEMENTS = 300_000
+# libsbml recurses once per level, and makes a level of each term of a sum or product.
+MAX_DEPTH, MAX_FORMULA_DEPTH = 200, 3000
+
+_DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
+_SBML = "http://www.sbml.org/sbml/level"
+_PACKAGE = re.compile(re.escape(_SBML) + r"3/version\d+/(\w+)/version\d+")
+_XINCLUDE = re.compile(r"http://www\.w3\.org/\d+/XInclude")
+_OTHER_FORMATS = {"cellml": "CellML", "sed-ml": "SED-ML", "copasi": "COPASI's own format"}
+_OTHER_FORMATS |= {"neuroml": "NeuroML", "sbgn": "SBGN-ML", "omex": "a COMBINE manifest"}
+# These carry no mathematics, and are most of a large file.
+_REMARKS = ("notes", "annotation", "message", "listOfLayouts")
+_TAG = re.compile(rb"""<(?:"[^"]*"|'[^']*'|[^>"'])*+>""")
+
+
+def screened(xml: str) -> str:
+    """The document without its declaration, which may name another encoding, and its remarks."""
+    if len(xml) > MAX_CHARACTERS:
+        raise ModelError(f"This XML file is larger than the limit of {MAX_CHARACTERS >> 20} MB.")
+    xml = xml.lstrip("\ufeff \t\r\n")
+    if declaration := _DECLARATION.match(xml):
+        xml = xml[declaration.end() :]
+    content = xml.encode(errors="replace")
+    pieces, position = [], 0
+    for start, closing in _Screen().remarks_in(content):
+        opening = _TAG.match(content, start)
+        is_empty = opening and opening[0].endswith(b"/>")
+        end = opening.end() if opening and is_empty else content.index(b">", closing) + 1
+        pieces += [content[position:start], b"\n" * content.count(b"\n", start, end)]
+        position = end
+    body = b"".join([*pieces, content[position:]]).decode()
+    return f'<?xml version="1.0" encoding="UTF-8"?>{body}'
+
+
+@dataclass
+class _Open:
+    """An element that has not ended yet."""
+
+    tag: str
+    children: int = 0
+    height: int = 0
+
+
+class _Screen:
+    def __init__(self) -> None:
+        self._parser = expat.ParserCreate("UTF-8", namespace_separator=" ")
+        self._parser.StartDoctypeDeclHandler = self._refuse_doctype
+        self._parser.StartElementHandler = self._start
+        self._parser.EndElementHandler = self._end
+        self._open: list[_Open] = []
+        self._count = 0
+        self._remarks: list[tuple[int, int]] = []
+        self._remark_depth = self._remark_start = 0
+
+    def remarks_in(self, content: bytes) -> list[tuple[int, int]]:
+        """Check the document, and return where the first and last tag of each remark begin."""
+        try:
+            self._parser.Parse(content, True)
+        except expat.ExpatError as error:
+            raise ModelError(f"This file is not well-formed XML: {error}.") from None
+        return self._remarks
+
+    def _refuse_doctype(self, name: str, *_: object) -> None:
+        raise ModelError(
+            f"This XML file has a DOCTYPE (`{name[:40]}`), whose entities could expand without "
+            "bound or name other files. SBML needs none; remove it."
+        )
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        namespace, _, tag = name.rpartition(" ")
+        if not self._open:
+            _check_root(namespace, tag, attributes)
+        if _XINCLUDE.fullmatch(namespace):
+            raise ModelError("This file uses XInclude, and a model may not read other files.")
+        if not self._remark_depth:
+            self._check_element(tag, attributes)
+        self._open.append(_Open(tag))
+        if tag in _REMARKS and not self._remark_depth:
+            self._remark_depth, self._remark_start = len(self._open), self._parser.CurrentByteIndex
+        if len(self._open) > MAX_DEPTH:
+            raise ModelError(f"This XML file is nested more than {MAX_DEPTH} levels deep.")
+
+    def _check_element(self, tag: str, attributes: dict[str, str]) -> None:
+        self._count += 1
+        if self._count > MAX_ELEMENTS:
+            raise ModelError(f"This SBML model has more than {MAX_ELEMENTS:,} elements.")
+        if tag == "externalModelDefinition":
+            ids = [value for key, value in attributes.items() if key.split(" ")[-1] == "id"]
+            raise ModelError(
+                f"`{''.join(ids)[:80]}` is an external model definition, and a model may not read "
+                "other files. Flatten it into one file first."
+            )
+
+    def _end(self, name: str) -> None:
+        if len(self._open) == self._remark_depth:
+            self._remarks.append((self._remark_start, self._parser.CurrentByteIndex))
+            self._remark_depth = 0
+        element = self._open.pop()
+        height = element.height + (element.children if element.tag in ("apply", "piecewise") else 1)
+        if height > MAX_FORMULA_DEPTH:
+            raise ModelError(f"A formula in this file has more than {MAX_FORMULA_DEPTH:,} terms.")
+        if self._open:
+            parent = self._open[-1]
+            parent.children += 1
+            parent.height = max(parent.height, height)
+
+
+def _check_root(namespace: str, tag: str, attributes: dict[str, str]) -> None:
+    if tag != "sbml":
+        root = f"{namespace} {tag}".lower()
+        kinds = [kind for mark, kind in _OTHER_FORMATS.items() if mark in root]
+        kind = kinds[0] if kinds else f"XML that begins with `<{tag[:40]}>`"
+        raise ModelError(f"This file is {kind}, not SBML; export the model as SBML.")
+    if namespace == f"{_SBML}1":
+        raise ModelError("This file is SBML level 1; save it as level 2 or 3.")
+    if not namespace.startswith(_SBML):
+        raise ModelError("This file lacks SBML's namespace, the `xmlns` of `<sbml>`.")
+    for name, value in attributes.items():
+        owner, _, attribute = name.rpartition(" ")
+        package = found[1] if (found := _PACKAGE.fullmatch(owner)) else owner[:80]
+        if attribute == "required" and value.strip() in ("true", "1") and package != "comp":
+            raise ModelError(f"This model needs the SBML package `{package}`, which is not read.")
