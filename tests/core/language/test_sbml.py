@@ -277,6 +277,8 @@ EXTERNAL = '<comp:externalModelDefinition comp:id="far" comp:source="other.xml"/
 QUAL = 'xmlns:q="http://www.sbml.org/sbml/level3/version1/qual/version1" q:required="true" level'
 FAST = sbml(compartment(1), A, B, reaction("A", "B", 1, local='<localParameter id="k"/>'))
 FAST = FAST.replace("version2", "version1").replace('version="2"', 'version="1"')
+REPLACING = """<comp:listOfReplacedElements>
+<comp:replacedElement comp:submodelRef="a" comp:idRef="nowhere"/></comp:listOfReplacedElements>"""
 REFUSED = {
     "`x` uses a delay": sbml(X, rule("rate", "x", "delay(x, 1)")),
     "`event1` has a delay": sbml(X, event("time > 1", delay=1, x=2)),
@@ -298,6 +300,13 @@ REFUSED = {
     "level 1": '<sbml xmlns="http://www.sbml.org/sbml/level1" level="1" version="2"/>',
     "not well-formed": sbml(X)[:-9],
     "not valid SBML.*valeu": sbml(X).replace("value", "valeu"),
+    "'1,5'.* is no number": sbml(X, rule("rate", "x", 1.5)).replace("1.5", "1,5"),
+    "not in base 10": sbml(X, rule("rate", "x", 17)).replace("<cn", '<cn base="16"'),
+    "cannot be joined": composed(
+        model(f'<parameter id="x" constant="true">{REPLACING}</parameter>', extra=submodels(a="d")),
+        definition("d", extra=submodels(b="e")),
+        definition("e", X),
+    ),
     "`k` has no value": sbml(X, parameter("k"), rule("rate", "x", "k")),
     "`k` is used, but": sbml(X, rule("rate", "x", "k")),
     "`x` is defined twice": sbml(X, X),

@@ -1,42 +1,38 @@
 """Reading a document with libsbml, flattening its submodels, and refusing what is no ODE."""
 
+import subprocess
+import sys
 from graphlib import CycleError, TopologicalSorter
 
 import libsbml
 
 from stiffscope.errors import ModelError
+from stiffscope.language.sbml import flattening
+from stiffscope.language.sbml.screening import screened
 
 # Of a model with submodels, once all are filled in. Flattening takes more than linear time.
 MAX_SUBMODELS, MAX_FLAT_SIZE = 300, 1_500_000
-_LONGEST_MESSAGE = 300
+_FLATTENING_SECONDS = 20
 
 
 def read_document(xml: str) -> libsbml.SBMLDocument:
     """A document of one flat model, which lives only as long as the document does."""
-    document = libsbml.readSBMLFromString(xml)
-    _raise_first_error(document, "This file is not valid SBML")
-    if document.getModel() is None:
-        raise ModelError("This SBML file holds no model.")
+    document = _parsed(xml)
     composition = document.getModel().getPlugin("comp")
     if composition is not None and composition.getNumSubmodels():
         _check_expansion(document)
-        _flatten(document)
+        document = _parsed(screened(_flattened(xml)))
     _refuse_unsupported(document.getModel())
     return document
 
 
-def _raise_first_error(document: libsbml.SBMLDocument, opening: str) -> None:
-    errors = [document.getError(i) for i in range(document.getNumErrors())]
-    summaries = (libsbml.CompModelFlatteningFailed, libsbml.CompLineNumbersUnreliable)
-    for error in errors:
-        is_drawing = error.getPackage() in ("layout", "render")
-        if error.isWarning() or error.isInfo() or is_drawing or error.getErrorId() in summaries:
-            continue
-        # The rule that was broken comes first, and the particulars last.
-        detail = error.getMessage().strip().split("\n")[-1].strip()
-        if detail.startswith("Reference:"):
-            detail = error.getShortMessage()
-        raise ModelError(f"{opening}, at line {error.getLine()}: {detail[:_LONGEST_MESSAGE]}")
+def _parsed(xml: str) -> libsbml.SBMLDocument:
+    document = libsbml.readSBMLFromString(xml)
+    if cause := flattening.first_error(document):
+        raise ModelError(f"This file is not valid SBML, {cause}")
+    if document.getModel() is None:
+        raise ModelError("This SBML file holds no model.")
+    return document
 
 
 def _check_expansion(document: libsbml.SBMLDocument) -> None:
@@ -67,15 +63,21 @@ def _check_expansion(document: libsbml.SBMLDocument) -> None:
             )
 
 
-def _flatten(document: libsbml.SBMLDocument) -> None:
-    options = libsbml.ConversionProperties()
-    options.addOption("flatten comp", True)
-    options.addOption("performValidation", False)
-    status = document.convert(options)
+def _flattened(xml: str) -> str:
     failure = "The submodels of this SBML file cannot be joined"
-    _raise_first_error(document, failure)
-    if status != libsbml.LIBSBML_OPERATION_SUCCESS:
-        raise ModelError(f"{failure}.")
+    command = [sys.executable, "-P", flattening.__file__]
+    try:
+        done = subprocess.run(
+            command, input=xml.encode(), capture_output=True, timeout=_FLATTENING_SECONDS
+        )
+    except subprocess.TimeoutExpired:
+        raise ModelError(f"{failure} within {_FLATTENING_SECONDS} seconds.") from None
+    output = done.stdout.decode(errors="replace")
+    if done.returncode == flattening.REFUSED and output:
+        raise ModelError(f"{failure}, {output}")
+    if done.returncode:
+        raise ModelError(f"{failure}; check its ports, replacements and deletions.")
+    return output
 
 
 def _refuse_unsupported(model: libsbml.Model) -> None:

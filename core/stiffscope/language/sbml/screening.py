@@ -7,7 +7,7 @@ from xml.parsers import expat
 from stiffscope.errors import ModelError
 
 MAX_CHARACTERS = 20 * 2**20
-MAX_ELEMENTS = 300_000
+MAX_ELEMENTS, MAX_SYMBOLS = 300_000, 20_000
 # libsbml recurses once per level, and makes a level of each term of a sum or product.
 MAX_DEPTH, MAX_FORMULA_DEPTH = 200, 3000
 
@@ -17,6 +17,16 @@ _PACKAGE = re.compile(re.escape(_SBML) + r"3/version\d+/(\w+)/version\d+")
 _XINCLUDE = re.compile(r"http://www\.w3\.org/\d+/XInclude")
 _OTHER_FORMATS = {"cellml": "CellML", "sed-ml": "SED-ML", "copasi": "COPASI's own format"}
 _OTHER_FORMATS |= {"neuroml": "NeuroML", "sbgn": "SBGN-ML", "omex": "a COMBINE manifest"}
+_SYMBOLS = ("compartment", "species", "parameter", "reaction", "functionDefinition")
+# libsbml reads as much of a number as it can, so that `1,5` would silently be 1.
+_WHOLE = r"\s*[-+]?[0-9]+(\.0*)?\s*"
+_REAL = r"\s*[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|inf|nan)\s*"
+_NUMBERS = {
+    "real": _REAL,
+    "integer": _WHOLE,
+    "rational": f"{_WHOLE}<sep/>{_WHOLE}",
+    "e-notation": f"{_REAL}<sep/>{_WHOLE}",
+}
 # These carry no mathematics, and are most of a large file.
 _REMARKS = ("notes", "annotation", "message", "listOfLayouts")
 _TAG = re.compile(rb"""<(?:"[^"]*"|'[^']*'|[^>"'])*+>""")
@@ -57,7 +67,9 @@ class _Screen:
         self._parser.StartElementHandler = self._start
         self._parser.EndElementHandler = self._end
         self._open: list[_Open] = []
-        self._count = 0
+        self._elements = self._symbols = 0
+        self._number: list[str] = []
+        self._number_type = ""
         self._remarks: list[tuple[int, int]] = []
         self._remark_depth = self._remark_start = 0
 
@@ -90,17 +102,42 @@ class _Screen:
             raise ModelError(f"This XML file is nested more than {MAX_DEPTH} levels deep.")
 
     def _check_element(self, tag: str, attributes: dict[str, str]) -> None:
-        self._count += 1
-        if self._count > MAX_ELEMENTS:
+        self._elements += 1
+        self._symbols += tag in _SYMBOLS
+        if self._symbols > MAX_SYMBOLS:
+            raise ModelError(f"This SBML model has more than {MAX_SYMBOLS:,} symbols.")
+        if self._elements > MAX_ELEMENTS:
             raise ModelError(f"This SBML model has more than {MAX_ELEMENTS:,} elements.")
-        if tag == "externalModelDefinition":
+        if tag == "cn":
+            self._start_number(attributes)
+        elif tag == "sep":
+            self._number.append("<sep/>")
+        elif tag == "externalModelDefinition":
             ids = [value for key, value in attributes.items() if key.split(" ")[-1] == "id"]
             raise ModelError(
                 f"`{''.join(ids)[:80]}` is an external model definition, and a model may not read "
                 "other files. Flatten it into one file first."
             )
 
+    def _start_number(self, attributes: dict[str, str]) -> None:
+        if attributes.get("base", "10").strip() != "10":
+            line = self._parser.CurrentLineNumber
+            raise ModelError(f"The number on line {line} of this file is not in base 10.")
+        self._number, self._number_type = [], attributes.get("type", "real").strip()
+        self._parser.CharacterDataHandler = self._number.append
+
+    def _end_number(self) -> None:
+        self._parser.CharacterDataHandler = None
+        text, kind = "".join(self._number), self._number_type
+        if not re.fullmatch(_NUMBERS.get(kind, _REAL), text, re.IGNORECASE):
+            raise ModelError(
+                f"{text.strip()[:40]!r}, on line {self._parser.CurrentLineNumber} of this file, is "
+                f"no number of the type `{kind[:20]}`."
+            )
+
     def _end(self, name: str) -> None:
+        if self._open[-1].tag == "cn" and not self._remark_depth:
+            self._end_number()
         if len(self._open) == self._remark_depth:
             self._remarks.append((self._remark_start, self._parser.CurrentByteIndex))
             self._remark_depth = 0

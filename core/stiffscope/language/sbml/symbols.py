@@ -12,8 +12,6 @@ from stiffscope.language.sbml.names import Names
 from stiffscope.language.sbml.system import System, plain_value
 from stiffscope.language.sbml.terms import ONE, ZERO, Term, number, product, ratio
 
-MAX_SYMBOLS = 20_000
-
 
 class Symbols:
     """Fills a `System` with all but the events. Its own tables are by name in the text."""
@@ -225,7 +223,5 @@ def _names_of(model: libsbml.Model) -> Names:
     for reaction in reactions:
         references = [*reaction.getListOfReactants(), *reaction.getListOfProducts()]
         symbols += [reference for reference in references if reference.isSetId()]
-    if len(symbols) > MAX_SYMBOLS:
-        raise ModelError(f"The model has {len(symbols):,} symbols; the limit is {MAX_SYMBOLS:,}.")
     arguments = [argument for function in functions for argument in arguments_of(function)]
     return Names((symbol.getId() for symbol in symbols), arguments)
