@@ -1,0 +1,65 @@
+"""The lines of an XPP file, with continuations joined and arrays written out."""
+
+import re
+
+from stiffscope.errors import ModelError
+
+_MAX_EXPANDED_CHARACTERS = 500_000
+_RANGE = re.compile(r"\[(\d{1,6})\.\.(\d{1,6})\]")
+_INDEX = re.compile(r"\[j(?:([-+*])(\d{1,6}))?\]", re.I)
+
+Line = tuple[int, str]  # its number in the file, and its text
+
+
+def expanded_lines(text: str) -> list[Line]:
+    """The statements before `done`, one for each member of an array."""
+    result: list[Line] = []
+    size = 0
+    lines = iter(_joined(text))
+    for number, line in lines:
+        span = _RANGE.search(line)
+        if span is None:
+            result.append((number, line))
+            continue
+        block = []
+        if line.startswith("%"):
+            for member in lines:
+                if member[1].startswith("%"):
+                    break
+                block.append(member)
+        else:
+            block.append((number, _RANGE.sub("[j]", line, count=1)))
+        indices = range(int(span[1]), int(span[2]) + 1)
+        size += len(indices) * (1 + sum(len(member) for _, member in block))
+        if not indices or size > _MAX_EXPANDED_CHARACTERS:
+            raise ModelError("This array is empty or too large.", number)
+        result += [(at, _indexed(member, j, at)) for j in indices for at, member in block]
+    return result
+
+
+def _joined(text: str) -> list[Line]:
+    lines = []
+    pending = ""
+    for number, raw in enumerate(text.splitlines(), 1):
+        line, pending = (pending + raw).strip(), ""
+        if line.endswith("\\"):
+            pending = line[:-1]
+        elif line.lower() in ("d", "done"):
+            break
+        elif line and not re.match(r'#(?!include)|"', line):
+            lines.append((number, line))
+    return lines
+
+
+def _indexed(line: str, j: int, number: int) -> str:
+    # XPP pastes the digits in, so a negative index brings its sign without brackets.
+    def digits(match: re.Match[str]) -> str:
+        operand = int(match[2] or 0)
+        if match[1] == "*":
+            return str(j * operand)
+        return str(j - operand if match[1] == "-" else j + operand)
+
+    line = _INDEX.sub(digits, line)
+    if "[" in line:
+        raise ModelError("An index must be j, j+n, j-n or j*n.", number)
+    return line

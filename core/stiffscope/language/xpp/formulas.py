@@ -1,0 +1,130 @@
+"""One XPP formula, rewritten with the brackets that keep its meaning."""
+
+import re
+from collections.abc import Callable
+
+from stiffscope.errors import ModelError
+
+NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_TOKEN = re.compile(rf"{NUMBER}|\w+|\*\*|[<>=!]=|\S")
+_MAX_DEPTH = 50
+# In XPP, comparisons bind like powers, & like * and | like +. All group from the left.
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_LEVELS = (
+    dict.fromkeys(["+", "-", "|"], _SUM)
+    | dict.fromkeys(["*", "/", "&"], _PRODUCT)
+    | dict.fromkeys(["^", "**", "<", ">", "<=", ">=", "==", "!="], _POWER)
+)
+_SAME = "sin cos tan asin acos atan atan2 sinh cosh tanh exp ln log log10 sqrt abs sign min max erf"
+BUILT_IN = {name: name for name in _SAME.split()} | {"heav": "heaviside", "flr": "floor"}
+_REFUSED = {
+    "ran": "Noise",
+    "normal": "Noise",
+    "delay": "A delay",
+    "sum": "A sum",
+    "shift": "A shift",
+}
+
+Piece = tuple[str, int]  # our text, and how tightly it binds
+
+
+def _bracket(piece: Piece, level: int) -> str:
+    return piece[0] if piece[1] >= level else f"({piece[0]})"
+
+
+def _join(left: Piece, operator: str, right: Piece) -> Piece:
+    if operator in ("+", "-"):
+        return f"{left[0]} {operator} {_bracket(right, _PRODUCT)}", _SUM
+    if operator in ("*", "/"):
+        return f"{_bracket(left, _PRODUCT)}{operator}{_bracket(right, _POWER)}", _PRODUCT
+    if operator in ("^", "**"):
+        return f"{_bracket(left, _ATOM)}^{_bracket(right, _ATOM)}", _POWER
+    word = {"&": "and", "|": "or"}.get(operator, operator)
+    return f"({left[0]} {word} {right[0]})", _ATOM
+
+
+class Formula:
+    """Reads one formula. `spell` gives our name for one of the file's, or raises."""
+
+    def __init__(self, text: str, line: int, spell: Callable[[str], str]) -> None:
+        self.tokens = _TOKEN.findall(text.lower())[::-1]
+        self.line, self.spell, self.depth = line, spell, 0
+
+    def translate(self) -> str:
+        """The formula in our notation."""
+        text = self._expression(_SUM)[0]
+        self._expect("")
+        return text
+
+    def _peek(self) -> str:
+        return self.tokens[-1] if self.tokens else ""
+
+    def _take(self) -> str:
+        return self.tokens.pop() if self.tokens else ""
+
+    def _expect(self, wanted: str) -> None:
+        found = self._take()
+        if found != wanted:
+            raise ModelError(f"Unexpected {found or 'end'} in this formula.", self.line)
+
+    def _expression(self, level: int) -> Piece:
+        self.depth += 1
+        if self.depth > _MAX_DEPTH:
+            raise ModelError("This formula is nested too deeply.", self.line)
+        if level == _SUM and self._peek() == "-":
+            self._take()
+            left = "-" + _bracket(self._expression(_POWER), _POWER), _PRODUCT
+        else:
+            left = self._atom(), _ATOM
+        while _LEVELS.get(self._peek(), -1) >= level:
+            operator = self._take()
+            left = _join(left, operator, self._expression(_LEVELS[operator] + 1))
+        self.depth -= 1
+        return left
+
+    def _arguments(self) -> list[str]:
+        self._expect("(")
+        arguments = [self._expression(_SUM)[0]]
+        while self._peek() == ",":
+            self._take()
+            arguments.append(self._expression(_SUM)[0])
+        self._expect(")")
+        return arguments
+
+    def _group(self) -> str:
+        self._expect("(")
+        text = self._expression(_SUM)[0]
+        self._expect(")")
+        return text
+
+    def _atom(self) -> str:
+        if self._peek() == "(":
+            return f"({self._group()})"
+        token = self._take()
+        if re.fullmatch(NUMBER, token):
+            return token
+        if not token.isidentifier():
+            raise ModelError(f"Unexpected {token or 'end'} in this formula.", self.line)
+        if token in _REFUSED:
+            raise ModelError(f"{_REFUSED[token]} ({token}) is not supported.", self.line)
+        if token == "if":
+            condition = self._group()
+            self._expect("then")
+            chosen = self._group()
+            self._expect("else")
+            return f"if({condition}, {chosen}, {self._group()})"
+        if self._peek() != "(":
+            return self.spell(token)
+        if token == "not":
+            raise ModelError("The function not is not supported; write (a==0).", self.line)
+        if token == "mod":
+            return self._mod(self._arguments())
+        name = BUILT_IN.get(token) or self.spell(token)
+        return f"{name}({', '.join(self._arguments())})"
+
+    def _mod(self, arguments: list[str]) -> str:
+        if len(arguments) != 2:
+            raise ModelError("mod takes two arguments.", self.line)
+        # The two conventions agree only for a positive divisor.
+        name = "mod" if re.fullmatch(NUMBER, arguments[1]) else "xpp_mod"
+        return f"{name}({', '.join(arguments)})"
