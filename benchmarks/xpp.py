@@ -8,22 +8,23 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from report import print_table
 
 import stiffscope as ss
+from report import print_table
 from stiffscope.language.xpp import xpp_to_text
 
 TOLERANCE = 1e-4  # of each state's peak
 LONGEST_SPAN = 20.0
+SAMPLES = 10_000  # xppaut interpolates the time of an event between two of them
 
 
 def reference(body: str, start: float, total: float, tolerance: float) -> np.ndarray | None:
     """The table that xppaut writes: time, then the states."""
     options = (
-        f"@ meth=cvode,tol={tolerance},atol={tolerance},total={total},dt={total / 2000}\n"
-        f"@ trans={start},nout=1,njmp=1,bound=1e30,maxstor=9999,output=output.dat\n"
+        f"@ meth=cvode,tol={tolerance},atol={tolerance},total={total},dt={total / SAMPLES}\n"
+        f"@ trans={start},nout=1,njmp=1,bound=1e30,maxstor={2 * SAMPLES},output=output.dat\n"
     )
-    command = ["xppaut", "m.ode", "-silent", "-internset", "0"]
+    command = ["xppaut", "m.ode", "-silent"]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "m.ode").write_text(f"{body}\n{options}done\n")
         subprocess.run(command, cwd=folder, capture_output=True, timeout=20)
@@ -38,6 +39,8 @@ def judge(source: str) -> str:
         start, end = map(float, text.splitlines()[-1][len("t = ") :].split(".."))
         total = min(end - start, LONGEST_SPAN)
         body = re.split(r"(?im)^\s*d(?:one)?\s*$", source)[0]
+        # xppaut would run each named set in place of the model, and `only` drops columns.
+        body = re.sub(r"(?im)^(?:set|only)\s.*$", "", body.replace("\\\n", ""))
         problem = ss.parse_problem(xpp_to_text(f"{body}\n@ total={total}\n"))
         run = problem.solve()
     except (ss.ModelError, ss.SolveError) as error:
