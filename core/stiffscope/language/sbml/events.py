@@ -41,8 +41,9 @@ class Event:
 
     def may_meet(self, other: "Event") -> bool:
         """Whether both can be due at one instant."""
-        is_apart = self.time is not None and other.time is not None and self.time != other.time
-        return other is not self and not is_apart
+        if self.time is None or other.time is None:
+            return True
+        return max(self.time, 0) == max(other.time, 0)  # What is overdue runs at the start.
 
     @property
     def reads_when_run(self) -> set[str]:
