@@ -14,7 +14,8 @@ from report import print_table
 from stiffscope.language.xpp import xpp_to_text
 
 TOLERANCE = 1e-4  # of each state's peak
-LONGEST_SPAN = 20.0
+LONGEST_SPAN = 200.0
+RTOL = 1e-12  # of both solvers, since the translation is what is judged
 SAMPLES = 10_000  # xppaut interpolates the time of an event between two of them
 
 
@@ -41,11 +42,11 @@ def judge(source: str) -> str:
         body = re.split(r"(?im)^\s*d(?:one)?\s*$", source)[0]
         # xppaut would run each named set in place of the model, and `only` drops columns.
         body = re.sub(r"(?im)^(?:set|only)\s.*$", "", body.replace("\\\n", ""))
-        problem = ss.parse_problem(xpp_to_text(f"{body}\n@ total={total}\n"))
-        run = problem.solve()
+        problem = ss.parse_problem(text).replace(t_span=(start, start + total))
+        run = problem.solve(rtol=RTOL)
     except (ss.ModelError, ss.SolveError) as error:
         return f"refused: {getattr(error, 'cause', error)}"
-    table, looser = (reference(body, start, total, tolerance) for tolerance in (1e-12, 1e-10))
+    table, looser = (reference(body, start, total, tolerance) for tolerance in (RTOL, 100 * RTOL))
     if table is None or looser is None or table.shape != looser.shape:
         return "no reference from xppaut"
     # In chaos, compare only for as long as xppaut agrees with itself at a looser tolerance.

@@ -94,3 +94,10 @@ def test_the_class_plans_links_open():
     )
     assert len(links) >= 4
     assert [restore(link, None)[1] for link in links] == [""] * len(links)
+
+
+def test_a_link_leaves_out_a_model_that_is_too_long_and_says_so():
+    constants = "".join(f"k{i} = {math.sin(i)}\n" for i in range(2000))
+    link = encode(Store(ss.parse_problem(f"# Long\nx' = 1; x(0) = 0; t = 0 .. 1\n{constants}")))
+    assert len(link) < 1000
+    assert "`Long`, which is too long for a link" in restore(link, None)[1]

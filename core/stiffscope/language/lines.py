@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from stiffscope.language.tokens import plain_signs
 
+MAX_CHARACTERS = 500_000
+
 # Elsewhere, % may be meant as a remainder and // as a division.
 _COMMENT = re.compile(r"#|(?:^|(?<=;))\s*(?:%|//)")
 _CONTINUATION_MARK = re.compile(r"(?:\.\.\.|\\)\s*$")

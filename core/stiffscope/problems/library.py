@@ -5,11 +5,12 @@ from importlib.resources import files
 from pathlib import Path
 
 from stiffscope.errors import StiffscopeError, unknown
+from stiffscope.problems.importing import read_model
 from stiffscope.problems.parser import parse_problem
 from stiffscope.problems.problem import Problem
 from stiffscope.text import FilePath, read_bytes
 
-MAX_FILE_BYTES = 100_000
+MAX_FILE_BYTES = 20_000_000  # SBML is about fifty times as long as its model text.
 
 BUILT_IN = (
     "van_der_pol",
@@ -34,7 +35,8 @@ def load_problem(name: FilePath) -> Problem:
     Parameters
     ----------
     name : str or path
-        The name of a built-in, or the path of a file that holds a model text.
+        The name of a built-in, or the path of a file that holds a model text, SBML or an XPPAUT
+        model. An imported model's `text` begins with what was assumed.
 
     Returns
     -------
@@ -45,7 +47,7 @@ def load_problem(name: FilePath) -> Problem:
     StiffscopeError
         If there is no such built-in, or the file cannot be read.
     ModelError
-        If the text is no valid model.
+        If the file is no valid model, or needs what cannot be solved here, such as a delay.
 
     Examples
     --------
@@ -56,7 +58,7 @@ def load_problem(name: FilePath) -> Problem:
         return _built_in(str(name))
     if isinstance(name, str) and name.isidentifier() and not Path(name).exists():
         raise StiffscopeError(unknown("problem", name, BUILT_IN))
-    return parse_problem(read_bytes(name, MAX_FILE_BYTES))
+    return read_model(read_bytes(name, MAX_FILE_BYTES))
 
 
 @cache

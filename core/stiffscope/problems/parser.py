@@ -8,7 +8,7 @@ from stiffscope.errors import ModelError, StiffscopeError, unknown
 from stiffscope.language.equations import Equations, check_equations
 from stiffscope.language.events import Event
 from stiffscope.language.expressions import constant_value, names_in
-from stiffscope.language.lines import Passage, heading, passages
+from stiffscope.language.lines import MAX_CHARACTERS, Passage, heading, passages
 from stiffscope.language.statements import Statement, parse_statement, scope_of, sides_of
 from stiffscope.problems.equations import EquationSystem
 from stiffscope.problems.parameters import Parameter
@@ -16,8 +16,6 @@ from stiffscope.problems.problem import Problem, checked_span
 from stiffscope.problems.wording import Editable, Wording, initial_label
 from stiffscope.solving.program import program_of
 from stiffscope.text import decode, plain_lines
-
-MAX_CHARACTERS = 500_000
 
 
 def parse_problem(text: str | bytes) -> Problem:

@@ -1,5 +1,10 @@
 """XPP files. The expected values are those that xppaut gives."""
 
+import shutil
+import subprocess
+from random import Random
+
+import numpy as np
 import pytest
 
 import stiffscope as ss
@@ -62,3 +67,55 @@ def test_refusals_name_the_cause(source, cause):
 def test_our_own_format_with_a_mistake_is_not_xpp():
     assert is_xpp("par k=1\nx'=-k*x")
     assert not is_xpp("x' = -k*x\nx(0) = 1\nk = 1")
+
+
+@pytest.mark.parametrize(
+    ("source", "value"),
+    [
+        ("x'=not(0)+not(2)*5", 2),
+        ("x'=not(0)<2", 0),
+        ("x'=sum(1,3)of(i'^2)*2", 56),
+        ("x'=sum(2,1)of(1)", 0),
+        ("par a=1,b=5\nx'=shift(a,1)", 10),
+        ("u[0..2]'=0\nu[0..2](0)=[j]/4\nx'=sum(0,2)of(shift(u0,i'))+u[2]", 2.5),
+        ("s(t)=2*t\nx'=s(3)", 12),
+        ("a1=1\na[2..3]=a[j-1]+1\nx'=a3", 6),
+        ("x'=1\nglobal 0 t {x=5}", 7),
+        ("par a=2; # b=4\n% remark\nx'=a", 4),
+        ("x'=erfc(1)", 0.31459842),
+    ],
+)
+def test_sums_shifts_arrays_and_other_spellings(source, value):
+    assert final(source) == pytest.approx(value)
+
+
+def test_an_aux_may_share_a_name_or_hold_signs():
+    source = "f=3\nx'=f\naux f=f*2\naux x=x\naux P.E.=x+1"
+    assert [final(source, name) for name in ("x", "f_aux", "P_E")] == pytest.approx([6, 6, 7])
+
+
+def random_formula(random, depth):
+    if not depth:
+        return random.choice(["0", "1", "2", "3", "0.5", "a", "B"])
+    a, b, c = (random_formula(random, random.randrange(depth)) for _ in range(3))
+    sign = random.choice(["+", "-", "*", "<", ">", "<=", ">=", "==", "&", "|"])
+    calls = [f"{name}({a})" for name in ("heav", "flr", "sign", "abs", "")]
+    others = [f"(-{a})", f"(not({a}))", f"{a}^2", f"({a}/4)", f"max({a},{b})", f"mod({a},2)"]
+    return random.choice([*[f"{a}{sign}{b}"] * 8, *calls, *others, f"if({a})then({b})else({c})"])
+
+
+@pytest.mark.skipif(not shutil.which("xppaut"), reason="needs xppaut")
+def test_random_formulas_agree_with_xppaut(tmp_path):
+    random = Random(0)
+    lines = [f"aux y{i}={random_formula(random, 5)}" for i in range(150)]
+    source = "\n".join(
+        ["x'=0", "par a=-1.5,b=2.5", *lines, "@ total=1,dt=1,bound=1e30", "done", ""]
+    )
+    (tmp_path / "m.ode").write_text(source)
+    subprocess.run(["xppaut", "m.ode", "-silent"], cwd=tmp_path, capture_output=True, timeout=30)
+    run = ss.parse_problem(xpp_to_text(source)).solve()
+    ours = [
+        run.parameters[n] if n in run.parameters else run[n][-1]
+        for n in (f"y{i}" for i in range(150))
+    ]
+    assert ours == pytest.approx(np.loadtxt(tmp_path / "output.dat")[-1, 2:], rel=1e-6)

@@ -7,6 +7,7 @@ import libsbml
 
 from stiffscope.errors import ModelError
 from stiffscope.language.equations import MAX_STATES
+from stiffscope.language.lines import MAX_CHARACTERS
 from stiffscope.language.operations import FUNCTIONS
 from stiffscope.language.sbml.events import Events
 from stiffscope.language.sbml.names import names_in
@@ -16,7 +17,6 @@ from stiffscope.language.sbml.system import System, plain_value
 from stiffscope.language.sbml.terms import ONE, ZERO, Term, number
 from stiffscope.language.sbml.values import StartValues
 
-_LONGEST_TEXT = 500_000  # as for the parser, and checked here before any costly step
 _LONGEST_REMARK, _MOST_LISTED = 200, 8
 _CALL = re.compile(r"(\w+)\(")
 
@@ -72,8 +72,8 @@ def _check_states(system: System) -> None:
 
 
 def _check_length(formulas: Iterable[Term]) -> None:
-    if sum(len(formula.text) for formula in formulas) > _LONGEST_TEXT:
-        raise ModelError(f"As text, the model is past the limit of {_LONGEST_TEXT:,} characters.")
+    if sum(len(formula.text) for formula in formulas) > MAX_CHARACTERS:
+        raise ModelError(f"As text, the model is past the limit of {MAX_CHARACTERS:,} characters.")
 
 
 def _check_unset(symbols: Symbols, formulas: Iterable[Term]) -> None:

@@ -3,10 +3,13 @@
 import re
 
 from stiffscope.errors import ModelError
+from stiffscope.language.lines import MAX_CHARACTERS
 
-_MAX_EXPANDED_CHARACTERS = 500_000
 _RANGE = re.compile(r"\[(\d{1,6})\.\.(\d{1,6})\]")
 _INDEX = re.compile(r"\[j(?:([-+*])(\d{1,6}))?\]", re.I)
+_COMMENT = re.compile(r"(?:^|\s)#.*")
+_FIXED_INDEX = re.compile(r"\[(\d{1,6})\]")
+FORMULA = "\0"  # marks an initial value that is to be worked out
 
 Line = tuple[int, str]  # its number in the file, and its text
 
@@ -19,7 +22,8 @@ def expanded_lines(text: str) -> list[Line]:
     for number, line in lines:
         span = _RANGE.search(line)
         if span is None:
-            result.append((number, line))
+            if not line.startswith("%"):  # which XPP skips, so some use it for comments
+                result.append((number, _FIXED_INDEX.sub(r"\1", line)))
             continue
         block = []
         if line.startswith("%"):
@@ -31,7 +35,7 @@ def expanded_lines(text: str) -> list[Line]:
             block.append((number, _RANGE.sub("[j]", line, count=1)))
         indices = range(int(span[1]), int(span[2]) + 1)
         size += len(indices) * (1 + sum(len(member) for _, member in block))
-        if not indices or size > _MAX_EXPANDED_CHARACTERS:
+        if not indices or size > MAX_CHARACTERS:
             raise ModelError("This array is empty or too large.", number)
         result += [(at, _indexed(member, j, at)) for j in indices for at, member in block]
     return result
@@ -39,14 +43,17 @@ def expanded_lines(text: str) -> list[Line]:
 
 def _joined(text: str) -> list[Line]:
     lines = []
-    pending = ""
+    pending: list[str] = []
     for number, raw in enumerate(text.splitlines(), 1):
-        line, pending = (pending + raw).strip(), ""
-        if line.endswith("\\"):
-            pending = line[:-1]
-        elif line.lower() in ("d", "done"):
+        if raw.rstrip().endswith("\\"):
+            pending.append(raw.rstrip()[:-1])
+            continue
+        line, pending = "".join([*pending, raw]).strip(), []
+        if re.fullmatch(r"d|done\b[^=]*", line, re.I):
             break
-        elif line and not re.match(r'#(?!include)|"', line):
+        if not line.startswith("#include"):
+            line = "" if line.startswith('"') else _COMMENT.sub("", line)
+        if line:
             lines.append((number, line))
     return lines
 
@@ -59,7 +66,9 @@ def _indexed(line: str, j: int, number: int) -> str:
             return str(j * operand)
         return str(j - operand if match[1] == "-" else j + operand)
 
-    line = _INDEX.sub(digits, line)
-    if "[" in line:
-        raise ModelError("An index must be j, j+n, j-n or j*n.", number)
+    line = _FIXED_INDEX.sub(r"\1", _INDEX.sub(digits, line))
+    # Only in an array does XPP work out a formula for an initial value.
+    line = line.replace("(0)=", f"(0)={FORMULA}", 1)
+    if "[" in line and not re.search(r"int[{\[]", line):
+        raise ModelError("An index must be a number, j, j+n, j-n or j*n.", number)
     return line

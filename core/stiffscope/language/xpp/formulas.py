@@ -4,9 +4,11 @@ import re
 from collections.abc import Callable
 
 from stiffscope.errors import ModelError
+from stiffscope.language.expressions import Scope, constant_value, names_in, parse_expression
+from stiffscope.language.operations import FUNCTIONS
 
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
-_TOKEN = re.compile(rf"{NUMBER}|\w+|\*\*|[<>=!]=|\S")
+_TOKEN = re.compile(rf"{NUMBER}|i'|\w+|\*\*|[<>=!]=|\S")
 _MAX_DEPTH = 50
 # In XPP, comparisons bind like powers, & like * and | like +. All group from the left.
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
@@ -17,13 +19,8 @@ _LEVELS = (
 )
 _SAME = "sin cos tan asin acos atan atan2 sinh cosh tanh exp ln log log10 sqrt abs sign min max erf"
 BUILT_IN = {name: name for name in _SAME.split()} | {"heav": "heaviside", "flr": "floor"}
-_REFUSED = {
-    "ran": "Noise",
-    "normal": "Noise",
-    "delay": "A delay",
-    "sum": "A sum",
-    "shift": "A shift",
-}
+_REFUSED = {"ran": "Noise", "normal": "Noise", "poisson": "Noise", "delay": "A delay"}
+_MAX_SUMMED_TOKENS = 200_000
 
 Piece = tuple[str, int]  # our text, and how tightly it binds
 
@@ -44,11 +41,17 @@ def _join(left: Piece, operator: str, right: Piece) -> Piece:
 
 
 class Formula:
-    """Reads one formula. `spell` gives our name for one of the file's, or raises."""
+    """Reads one formula. `spell` gives our name for one of the file's, or raises.
 
-    def __init__(self, text: str, line: int, spell: Callable[[str], str]) -> None:
+    `shifted` gives the name that is defined so many places after another.
+    """
+
+    def __init__(
+        self, text: str, line: int, spell: Callable[[str], str], shifted: Callable[[str, int], str]
+    ) -> None:
         self.tokens = _TOKEN.findall(text.lower())[::-1]
-        self.line, self.spell, self.depth = line, spell, 0
+        self.line, self.spell, self.shifted, self.depth = line, spell, shifted, 0
+        self._summed = 0
 
     def translate(self) -> str:
         """The formula in our notation."""
@@ -107,6 +110,12 @@ class Formula:
             raise ModelError(f"Unexpected {token or 'end'} in this formula.", self.line)
         if token in _REFUSED:
             raise ModelError(f"{_REFUSED[token]} ({token}) is not supported.", self.line)
+        if token == "not":  # It binds as loosely as a minus sign.
+            return f"({self._expression(_POWER)[0]} == 0)"
+        if token == "sum" and self._peek() == "(":
+            return self._sum()
+        if token == "shift" and self._peek() == "(":
+            return self._shift()
         if token == "if":
             condition = self._group()
             self._expect("then")
@@ -115,12 +124,48 @@ class Formula:
             return f"if({condition}, {chosen}, {self._group()})"
         if self._peek() != "(":
             return self.spell(token)
-        if token == "not":
-            raise ModelError("The function not is not supported; write (a==0).", self.line)
+        if token == "erfc":
+            return f"(1 - erf({self._group()}))"
         if token == "mod":
             return self._mod(self._arguments())
         name = BUILT_IN.get(token) or self.spell(token)
         return f"{name}({', '.join(self._arguments())})"
+
+    def _whole_number(self, text: str) -> int:
+        expression = parse_expression(
+            text, self.line, Scope(set(re.findall(r"\w+", text)) - set(FUNCTIONS))
+        )
+        if names_in(expression):
+            raise ModelError("A sum or a shift must count in plain numbers.", self.line)
+        return int(constant_value(expression, self.line))
+
+    def _sum(self) -> str:
+        """Written out, with each value of the index i' in turn."""
+        ends = [self._whole_number(text) for text in self._arguments()]
+        self._expect("of")
+        body, depth = [], 0
+        while not body or (depth and self.tokens):
+            body.append(self._take())
+            depth += {"(": 1, ")": -1}.get(body[-1], 0)
+        if len(ends) != 2 or "sum" in body:
+            raise ModelError("A sum takes two limits, and cannot hold another.", self.line)
+        self._summed += len(body) * max(ends[1] - ends[0], 0)
+        if self._summed > _MAX_SUMMED_TOKENS:
+            raise ModelError("This sum is too long to write out.", self.line)
+        terms = []
+        for index in range(ends[0], ends[1] + 1):
+            for token in reversed(body):
+                self.tokens += reversed(_TOKEN.findall(f"({index})")) if token == "i'" else [token]
+            terms.append(self._atom())
+        return f"({' + '.join(terms) or 0})"
+
+    def _shift(self) -> str:
+        self._expect("(")
+        name = self._take()
+        self._expect(",")
+        places = self._whole_number(self._expression(_SUM)[0])
+        self._expect(")")
+        return self.spell(self.shifted(name, places))
 
     def _mod(self, arguments: list[str]) -> str:
         if len(arguments) != 2:

@@ -1,15 +1,15 @@
 """The lines of an XPP file, sorted into definitions and settings."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from stiffscope.errors import ModelError
-from stiffscope.language.xpp.arrays import expanded_lines
+from stiffscope.language.xpp.arrays import FORMULA, expanded_lines
 from stiffscope.language.xpp.formulas import NUMBER
 
 _NAME = r"[a-z_]\w*"
 _XPP_ONLY = re.compile(
-    r"^[ \t]*(?:@|done\s*$|(?:p|par|params?|number|i|init|aux)[ \t]+\w+[ \t]*=)", re.I | re.M
+    r"^[ \t]*(?:@|done\s*$|(?:p|par\w*|n|num\w*|i|init\w*|aux)[ \t]+\w+[ \t]*=)", re.I | re.M
 )
 _OUR_SPAN = re.compile(r"^[ \t]*t[ \t]*=[^\n]*\.\.", re.M)
 _REFUSED_LINES = {
@@ -22,13 +22,14 @@ _REFUSED_LINES = {
     r"tab\w*\s+[a-z]": "A table",
     r"0\s*=|solv\w*\s+[a-z]": "An algebraic equation",
     r"export\s": "Compiled code",
-    r"vol\w*\s+[a-z]|\w+\(t\)\s*=": "A Volterra equation, or a function of t alone,",
+    r"vol\w*\s+[a-z]": "A Volterra equation",
+    r"mksol\s": "A chemical solution of pHtools",
     r"\w+\(t\s*\+\s*1\)": "A map",
-    r"g\w*\s+0\s": "An event of direction 0",
+    r"g\w*\s+0\s+(?!\{?t\}?\s*\{)": "An event of direction 0, but for one at t = 0,",
 }
 _DEFINITIONS = {
     "state": rf"({_NAME})'\s*=(.*)|d({_NAME})/dt\s*=(.*)",
-    "aux": rf"a\w*\s+({_NAME})\s*=(.*)",
+    "aux": r"a\w*\s+([a-z_][^\s=]*)\s*=(.*)",
     "derived": rf"!\s*({_NAME})\s*=(.*)",
     "fixed": rf"({_NAME})\s*=(.*)",
     "function": rf"({_NAME}\({_NAME}(?:,\s*{_NAME})*\))\s*=(.*)",
@@ -44,6 +45,8 @@ class Definition:
     formula: str
     line: int
     arguments: list[str] = field(default_factory=list)
+    #: Its place among all definitions. The members of an array share a line.
+    rank: int = 0
 
 
 def is_xpp(text: str) -> bool:
@@ -53,7 +56,8 @@ def is_xpp(text: str) -> bool:
 
 def read_definitions(text: str) -> list[Definition]:
     """Everything before `done`, in the file's order."""
-    return [item for number, line in expanded_lines(text) for item in _statement(line, number)]
+    found = [item for number, line in expanded_lines(text) for item in _statement(line, number)]
+    return [replace(definition, rank=rank) for rank, definition in enumerate(found)]
 
 
 def _statement(line: str, number: int) -> list[Definition]:
@@ -63,8 +67,8 @@ def _statement(line: str, number: int) -> list[Definition]:
     for pattern, cause in _REFUSED_LINES.items():
         if re.match(pattern, line, re.I):
             raise ModelError(f"{cause} is not supported.", number)
-    if match := re.fullmatch(r"g\w*\s+([-+]?1)\s+(\{[^{}]*\}|\S+)\s*\{([^{}]*)\}", line, re.I):
-        kind = "falling" if match[1] == "-1" else "rising"
+    if match := re.fullmatch(r"g\w*\s+([-+]?1|0)\s+(\{[^{}]*\}|\S+)\s*\{([^{}]*)\}", line, re.I):
+        kind = {"-1": "falling", "0": "at zero"}.get(match[1], "rising")
         assignments = [part for part in match[3].split(";") if part.strip()]
         return [Definition(kind, "", match[2].strip("{}"), number, assignments)]
     if line.startswith("@"):
@@ -73,10 +77,14 @@ def _statement(line: str, number: int) -> list[Definition]:
         kind = "initial" if match[1].lower() == "i" else "parameter"
         return _settings(kind, match[2], number)
     if match := re.fullmatch(rf"({_NAME})\(0\)\s*=(.*)", line, re.I):
+        if match[2].startswith(FORMULA):
+            return [Definition("initial", match[1], match[2].removeprefix(FORMULA), number)]
         return _settings("initial", f"{match[1]}={match[2].strip()}", number)
     for kind, pattern in _DEFINITIONS.items():
         if match := re.fullmatch(pattern, line, re.I):
             head, formula = (group for group in match.groups() if group is not None)
+            if kind == "aux":  # Its name is only a label, and may hold any sign.
+                head = re.sub(r"\W+", "_", head).rstrip("_") or "aux"
             name, *arguments = re.findall(r"\w+", head)
             return [Definition(kind, name, formula, number, arguments)]
     raise ModelError("This kind of XPP statement is not supported.", number)
@@ -84,7 +92,7 @@ def _statement(line: str, number: int) -> list[Definition]:
 
 def _settings(kind: str, text: str, number: int) -> list[Definition]:
     settings = []
-    for item in text.replace(",", " ").split():
+    for item in text.replace(",", " ").replace(";", " ").split():
         name, equals, value = item.partition("=")
         if not equals and kind != "option":
             value = "0"

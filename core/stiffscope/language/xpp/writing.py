@@ -1,8 +1,12 @@
 """The definitions of an XPP file, written as model text."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
 
 from stiffscope.errors import ModelError
+from stiffscope.language.equations import MAX_STATES
+from stiffscope.language.lines import MAX_CHARACTERS
 from stiffscope.language.operations import RESERVED
 from stiffscope.language.xpp.formulas import BUILT_IN, NUMBER, Formula
 from stiffscope.language.xpp.reading import Definition, read_definitions
@@ -13,19 +17,32 @@ _TAKEN = {*RESERVED, "and", "or", "not", "floor", "der", "xpp_mod"}
 _MOD = "xpp_mod(a, b) = mod(a, abs(b)) + if(a < 0 and b < 0 and mod(a, abs(b)) > 0, 2*b, 0)"
 # The kinds of name that a formula of each kind may read.
 _CONSTANT = ("parameter", "derived", "function")
-_EVENTS = {"rising": ">=", "falling": "<="}
+_EVENTS = {"rising": ">=", "falling": "<=", "at zero": ""}
 _ANY = (*_CONSTANT, "state", "fixed")
 
 
 def xpp_to_text(text: str) -> str:
     """Model text with the meaning of this XPP file, or a ModelError with the cause and line."""
     definitions = read_definitions(text)
-    named = _by_name([d for d in definitions if d.kind not in ("option", "initial", *_EVENTS)])
-    if not any(d.kind == "state" for d in definitions):
-        raise ModelError("This XPP file has no differential equation.")
+    count = sum(d.kind == "state" for d in definitions)
+    if not 0 < count <= MAX_STATES:
+        raise ModelError(
+            f"This XPP file has {count} differential equations; "
+            f"from 1 to {MAX_STATES} can be solved."
+        )
+    named = _Names([d for d in definitions if d.kind in _ANY])
     start, total, notes = _span([d for d in definitions if d.kind == "option"])
-    lines = [_line(d, named) for d in named.values()]
-    lines += [_event(d, named) for d in definitions if d.kind in _EVENTS]
+    lines, size = [], 0
+    for definition in [
+        *named.values(),
+        *_outputs(definitions, named),
+        *(d for d in definitions if d.kind in _EVENTS),
+    ]:
+        lines.append((_event if definition.kind in _EVENTS else _line)(definition, named))
+        if (size := size + len(lines[-1])) > MAX_CHARACTERS:
+            raise ModelError(
+                f"Written out, this is longer than {MAX_CHARACTERS:,} characters.", definition.line
+            )
     if any("xpp_mod(" in line for line in lines):
         lines.append(_MOD)
 
@@ -35,7 +52,7 @@ def xpp_to_text(text: str) -> str:
             raise ModelError(f"{given.name} has an initial value, but no equation.", given.line)
     states = {key: d for key, d in named.items() if d.kind == "state"}
     for key, state in states.items():
-        value = initial[key].formula if key in initial else "0"
+        value = _initial_value(initial[key], named) if key in initial else "0"
         lines.append(f"{_spelling(state.name)}({start:.15g}) = {value}")
     if len(initial) < len(states):
         notes.append("# Initial values that the file does not give are 0.")
@@ -50,14 +67,51 @@ def _spelling(name: str) -> str:
     return name + "_" if name in _TAKEN else name
 
 
-def _by_name(definitions: list[Definition]) -> dict[str, Definition]:
-    named: dict[str, Definition] = {}
-    for definition in definitions:
-        key = definition.name.lower()
-        if key in named or key in BUILT_IN or key in ("t", "pi", "mod", "if", "not"):
-            raise ModelError(f"The name {definition.name} is already in use.", definition.line)
-        named[key] = definition
-    return named
+class _Names(dict[str, Definition]):
+    """What formulas can read, by its name in lower case."""
+
+    def __init__(self, definitions: list[Definition]) -> None:
+        self._of_kind: dict[str, list[str]] = {}
+        self._places: dict[str, int] = {}
+        for definition in definitions:
+            key = definition.name.lower()
+            if key in self or key in BUILT_IN or key in ("t", "pi", "mod", "if", "not"):
+                raise ModelError(f"The name {definition.name} is already in use.", definition.line)
+            alike = self._of_kind.setdefault(definition.kind, [])
+            self[key], self._places[key] = definition, len(alike)
+            alike.append(key)
+
+    def translated(self, formula: str, line: int, spell: Callable[[str], str]) -> str:
+        def shifted(key: str, places: int) -> str:
+            alike = self._of_kind[self[key].kind] if key in self else []
+            if not 0 <= self._places.get(key, 0) + places < len(alike):
+                raise ModelError(f"shift({key}, {places}) leaves the names of its kind.", line)
+            return alike[self._places[key] + places]
+
+        return Formula(formula, line, spell, shifted).translate()
+
+
+def _outputs(definitions: list[Definition], named: _Names) -> list[Definition]:
+    """No formula can read an `aux`, so it may share a name. It then gets another, or is spare."""
+    outputs, taken = [], {*named, "t", "pi", *BUILT_IN}
+    for output in (d for d in definitions if d.kind == "aux"):
+        name = output.name
+        if name.lower() == output.formula.strip().lower():
+            continue
+        while name.lower() in taken:
+            name += "_aux"
+        taken.add(name.lower())
+        outputs.append(replace(output, name=name))
+    return outputs
+
+
+def _initial_value(given: Definition, named: _Names) -> str:
+    def spell(key: str) -> str:
+        if key != "pi" and (key not in named or named[key].kind not in _CONSTANT):
+            raise ModelError(f"An initial value cannot use {key}.", given.line)
+        return key if key == "pi" else _spelling(named[key].name)
+
+    return named.translated(given.formula.strip().removeprefix("+"), given.line, spell)
 
 
 def _span(options: list[Definition]) -> tuple[float, float, list[str]]:
@@ -68,20 +122,20 @@ def _span(options: list[Definition]) -> tuple[float, float, list[str]]:
             raise ModelError("A map (meth=discrete) is not supported.", option.line)
         if name.startswith(("fold", "dll")) or (name == "dt" and value.startswith("-")):
             raise ModelError(f"The option {name}={value} is not supported.", option.line)
-        if name in ("t0", "total"):
+        if key := next((key for key in ("t0", "total") if name.startswith(key)), ""):
             if not re.fullmatch(rf"-?{NUMBER}", value):
                 raise ModelError(f"{name} must be a number.", option.line)
-            values[name] = float(value)
+            values[key] = float(value)
     notes = [] if "total" in values else ["# The time span is XPP's default of 20."]
     return values.get("t0", 0.0), values.get("total", _DEFAULT_TOTAL), notes
 
 
-def _calls_function(formula: str, named: dict[str, Definition]) -> bool:
+def _calls_function(formula: str, named: _Names) -> bool:
     words = re.findall(r"\w+", formula.lower())
     return any(word in named and named[word].kind == "function" for word in words)
 
 
-def _event(event: Definition, named: dict[str, Definition]) -> str:
+def _event(event: Definition, named: _Names) -> str:
     """In XPP an assignment sees the new value of a state, and the old one of a parameter."""
     new_values: dict[str, str] = {}
 
@@ -100,20 +154,22 @@ def _event(event: Definition, named: dict[str, Definition]) -> str:
             return f"({new_values[key]})"
         return _spelling(used.name)
 
-    condition = Formula(event.formula, event.line, spell).translate()
+    condition = named.translated(event.formula, event.line, spell)
     for assignment in event.arguments:
         target, _, formula = assignment.partition("=")
         key = target.strip().lower()
         if key not in named or named[key].kind not in ("state", "parameter"):
             raise ModelError(f"An event cannot set {target.strip()}.", event.line)
-        new_values[key] = Formula(formula, event.line, spell).translate()
+        new_values[key] = named.translated(formula, event.line, spell)
         if len(new_values[key]) > _MAX_ASSIGNMENT_CHARACTERS:
             raise ModelError("This event is too long.", event.line)
     changes = (f"{_spelling(named[key].name)} = {value}" for key, value in new_values.items())
+    if event.kind == "at zero":
+        return f"at 0: {', '.join(changes)}"
     return f"when {condition} {_EVENTS[event.kind]} 0: {', '.join(changes)}"
 
 
-def _line(definition: Definition, named: dict[str, Definition]) -> str:
+def _line(definition: Definition, named: _Names) -> str:
     head = _spelling(definition.name)
     if definition.kind == "parameter":
         return f"{head} = {definition.formula}"
@@ -132,12 +188,12 @@ def _line(definition: Definition, named: dict[str, Definition]) -> str:
             raise ModelError(f"{key} is unknown or not supported here.", definition.line)
         # XPP evaluates these in order, so a later one would give its previous value.
         is_ordered = used.kind in ("fixed", "derived") and definition.kind == used.kind
-        if is_ordered and used.line >= definition.line:
+        if is_ordered and used.rank >= definition.rank:
             raise ModelError(f"{used.name} is used before it is computed.", definition.line)
         # A function may read a fixed variable, which must then be ready for every caller.
         if used.kind == "fixed" and definition.kind == "function":
             for other in named.values():
-                is_earlier = other.kind in ("fixed", "derived") and other.line <= used.line
+                is_earlier = other.kind in ("fixed", "derived") and other.rank <= used.rank
                 if is_earlier and _calls_function(other.formula, named):
                     raise ModelError(f"{key} may be used before it is computed.", definition.line)
         return _spelling(used.name)
@@ -146,4 +202,4 @@ def _line(definition: Definition, named: dict[str, Definition]) -> str:
         head += f"({', '.join(arguments.values())})"
     elif definition.kind == "state":
         head += "'"
-    return f"{head} = {Formula(definition.formula, definition.line, spell).translate()}"
+    return f"{head} = {named.translated(definition.formula, definition.line, spell)}"

@@ -1,17 +1,17 @@
 """The editor for model texts."""
 
 import io
+from functools import partial
 from html import escape
 from typing import Any
 
 import panel as pn
 
-from stiffscope import StiffscopeError
+from stiffscope.language.lines import MAX_CHARACTERS
 from stiffscope.language.operations import COMPARISONS, FUNCTIONS
 from stiffscope.problems.library import MAX_FILE_BYTES
-from stiffscope.problems.parser import MAX_CHARACTERS
-from stiffscope.text import decode
-from stiffscope_dashboard.computing.models import checked_problem
+from stiffscope_dashboard.computing.models import open_model
+from stiffscope_dashboard.export.links import TOO_LONG, is_too_long
 from stiffscope_dashboard.views.base import View
 from stiffscope_dashboard.widgets.controls import button, code_area, download, toolbar, upload
 from stiffscope_dashboard.widgets.text import Notice, markup
@@ -56,7 +56,7 @@ class EquationsPanel(pn.viewable.Viewer):
         )
         opener = upload(
             "Open a model file",
-            "Load a text file into the editor and apply it.",
+            "Our own format, SBML or XPPAUT. Its text appears in the editor.",
             MAX_FILE_BYTES,
             self._open,
             self._refuse,
@@ -105,23 +105,30 @@ class EquationsPanel(pn.viewable.Viewer):
         self.message.say("")
 
     def _open(self, files: list[tuple[str, bytes]]) -> None:
-        try:
-            self._put(decode(files[0][1]))
-        except StiffscopeError as error:
-            self._refuse(f"{files[0][0]}: {error}")
-        else:
-            self._apply()
+        self.message.say("Reading…")
+        self._applying.start(partial(self._adopt, files[0][1], files[0][0]))
 
     def _apply(self) -> None:
         self.message.say("Checking…")
-        self._applying.start(self._check_and_adopt)
+        self._applying.start(partial(self._adopt, self.editor.value_input))
 
-    async def _check_and_adopt(self) -> None:
-        text = self.editor.value_input
-        problem = await self._view.compute(checked_problem, text, key=("parsed", text))
-        self._shown = text
+    async def _adopt(self, content: str | bytes, name: str = "") -> None:
+        text, problem, error = await self._view.compute(open_model, content)
+        if problem is None:
+            if name and text:
+                self._put(text)
+            self._refuse(f"{name}: {error}" if name else error)
+            return
+        # What was typed keeps its spacing, unless it was typed in another format.
+        is_own = isinstance(content, str) and content.count("\n") == text.count("\n")
+        self._shown = content if isinstance(content, str) and is_own else text
+        if not is_own:
+            self._put(text)
         self._view.store.adopt(problem)
-        self.message.say("Applied. Every view now shows this model.")
+        if is_too_long(problem):
+            self.message.say(f"Applied. {TOO_LONG}", "note")
+        else:
+            self.message.say("Applied. Every view now shows this model.")
 
     def _refuse(self, cause: str) -> None:
         self.message.fail(f"{cause} Your text and the last good model are kept.")

@@ -9,7 +9,7 @@ import pandas as pd
 import panel as pn
 import panel_material_ui as pmui
 
-from stiffscope.problems.parser import MAX_CHARACTERS
+from stiffscope.language.lines import MAX_CHARACTERS
 from stiffscope_dashboard.export.links import TOO_LONG, is_too_long
 from stiffscope_dashboard.export.script import script
 from stiffscope_dashboard.export.spreadsheets import chart_table, to_csv

@@ -1,0 +1,54 @@
+import gzip
+import math
+
+import pytest
+
+import stiffscope as ss
+
+SBML = """<?xml version="1.0" encoding="UTF-8"?>
+<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2">
+<model id="m" name="Decay"><listOfParameters>
+<parameter id="x" value="1" constant="false"/><parameter id="k" value="2" constant="true"/>
+</listOfParameters><listOfRules><rateRule variable="x">
+<math xmlns="http://www.w3.org/1998/Math/MathML"><apply><minus/><apply><times/><ci>k</ci><ci>x</ci>
+</apply></apply></math></rateRule></listOfRules></model></sbml>"""
+XPP = "# Decay\nx'=-K*x\npar k=2\ninit x=1\n@ total=1\ndone\n"
+OWN = "# Decay\nx' = -k*x\nk = 2\nx(0) = 1\nt = 0 .. 1\n"
+
+
+@pytest.mark.parametrize("text", [SBML, XPP, OWN], ids=["sbml", "xpp", "own"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_file_is_told_by_its_content(tmp_path, text, encoding):
+    (tmp_path / "model.txt").write_text(text, encoding=encoding)
+    problem = ss.load_problem(tmp_path / "model.txt").replace(t_span=(0, 1))
+    assert problem.title == "Decay"
+    assert problem.solve()["x"][-1] == pytest.approx(math.exp(-2))
+    assert ss.parse_problem(problem.text) == problem
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (OWN.replace("t = 0 .. 1", "").encode(), "time span is missing"),
+        (OWN.replace("-k*x", "-k*y").encode(), "Line 2"),
+        (gzip.compress(SBML.encode()), "gzip"),
+        (b"PK\x03\x04", "ZIP"),
+        (b"<html></html>", "SBML"),
+        (b"x' = 1\n" * 80_000, "500,000"),
+    ],
+    ids=range(6),
+)
+def test_anything_else_is_refused_with_its_own_cause(tmp_path, content, cause):
+    (tmp_path / "model.ode").write_bytes(content)
+    with pytest.raises(ss.ModelError, match=cause):
+        ss.load_problem(tmp_path / "model.ode")
+
+
+def test_three_hundred_states_are_solved_and_one_more_is_refused():
+    def chain(count):
+        lines = (f"x{i}' = -k*x{i}; x{i}(0) = {i}" for i in range(count))
+        return "\n".join([*lines, "k = 1; t = 0 .. 1"])
+
+    assert ss.parse_problem(chain(300)).solve()["x299"][-1] == pytest.approx(299 / math.e)
+    with pytest.raises(ss.ModelError, match="the limit is 300"):
+        ss.parse_problem(chain(301))
