@@ -8,7 +8,13 @@ from stiffscope.errors import StiffscopeError
 
 _UNIT = r"(?:\s*[(\[].*[)\]]|\s*[_/,]\s*\w{1,7}|\s+in\s+\w+|\s+[mµunp]?s)?"
 _TIME = re.compile(
-    rf"\[?(?:(?:sim|simulation|model|elapsed)[ _.]?)?(?:time|zeit|temps|tiempo|tempo)\]?{_UNIT}",
+    rf"\[?(?:(?:sim|simulation|model|elapsed|flow)[ _.-]?)?"
+    rf"(?:time|zeit|temps|tiempo|tempo)\]?{_UNIT}",
+    re.I,
+)
+# A word after "time" that is no unit names something else, and "temps" may be temperatures.
+_DOUBTFUL_TIME = re.compile(
+    r"temps|time_(?!(?:[mµunpf]?s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days|years)$)[^\W_]+",
     re.I,
 )
 _SHORT_TIME = re.compile(r"t(?:\s*[(\[].*[)\]]|[_/ ]+(?:[mµunp]?s|sec|min|h))?|seconds|times|tout")
@@ -19,7 +25,8 @@ _COUNTER = re.compile(
     re.I,
 )
 _DIGITS = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
-_ASSIGNMENT = re.compile(rf"(?<![\w.])([^\W\d][\w.]*)\s*=\s*({_DIGITS})([^\s,;)\"]*)")
+_ASSIGNMENT = re.compile(rf"(?<![\w.])([^\W\d][\w.]*)\s*=\s*'?({_DIGITS})([^\s,;)\"']*)'?")
+_DEGREES = ("°C", "°F")
 _SPICE = {
     "meg": 6,
     "t": 12,
@@ -37,8 +44,10 @@ _IN_FILE_NAME = re.compile(r"((?:(?<=[=_])-)?\d+(?:[.,p]\d+)?(?:e[-+]?\d+)?)", r
 
 
 def time_rank(name: str) -> int:
-    """2 for a name that can only mean time, 1 for one that usually does, else 0."""
-    return 2 if _TIME.fullmatch(name) else 1 if _SHORT_TIME.fullmatch(name) else 0
+    """3 for a name that can only mean time, 2 if it usually does, 1 if it may, else 0."""
+    if _TIME.fullmatch(name):
+        return 1 if _DOUBTFUL_TIME.fullmatch(name) else 3
+    return 2 if _SHORT_TIME.fullmatch(name) else 0
 
 
 def is_counter(name: str) -> bool:
@@ -55,13 +64,21 @@ def assignments(line: str, number: int) -> dict[str, float]:
     line, values = line[:2000].replace("−", "-"), {}
     for name, digits, suffix in _ASSIGNMENT.findall(line):
         power = next((p for s, p in _SPICE.items() if suffix.lower().startswith(s)), None)
-        if suffix and not (is_step_line(line) and power and suffix.isalpha()):
+        if (
+            suffix
+            and suffix not in _DEGREES
+            and not (is_step_line(line) and power and suffix.isalpha())
+        ):
             if is_step_line(line):
                 raise StiffscopeError(f"Line {number}: cannot read `{name}={digits}{suffix}`.")
             continue
         mantissa, _, exponent = digits.replace(",", ".").lower().partition("e")
         values[name] = float(f"{mantissa}e{int(exponent or 0) + (power or 0)}")
     return values
+
+
+def without_assignments(heading: str) -> str:
+    return _ASSIGNMENT.sub("", heading)
 
 
 def from_file_names(files: Sequence[str]) -> dict[str, list[float]]:

@@ -12,6 +12,7 @@ from stiffscope.problems.trajectory import Trajectory
 from stiffscope.tables.layout import Block, find_time, split_runs
 from stiffscope.tables.roles import find_parameters, find_signals
 from stiffscope.tables.table import Table, read_table
+from stiffscope.tables.wide import stacked
 from stiffscope.text import FilePath, checked_path, decode, encoding_is_guessed, read_bytes
 
 MAX_BYTES = 100_000_000
@@ -83,6 +84,16 @@ def _in_file(name: str) -> Iterator[None]:
         raise StiffscopeError(f"{name}: {error}") from None
 
 
+def _refuse_arrays(name: str, content: bytes) -> None:
+    is_npz = name.lower().endswith(".npz") and content.startswith(b"PK")
+    if is_npz or content.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT", b"\x93NUMPY")):
+        raise StiffscopeError(
+            "This file holds arrays, and does not say which is time. Load it with "
+            "scipy.io.loadmat or numpy.load, and pass "
+            '`ss.Runs([ss.Trajectory(t, {"x": x}, {"k": k}), ...])`; or save it as CSV.'
+        )
+
+
 def read_tables(files: Sequence[tuple[str, bytes]], decimal: str | None) -> list[tuple[str, Table]]:
     """One table per file, all with the same column names."""
     if not files:
@@ -91,6 +102,7 @@ def read_tables(files: Sequence[tuple[str, bytes]], decimal: str | None) -> list
     tables = []
     for name, content in files:
         with _in_file(name):
+            _refuse_arrays(name, content)
             table = read_table(decode(content), decimal)
         if not "".join(table.names).isascii() and encoding_is_guessed(content):
             table.notes.append(
@@ -126,13 +138,19 @@ def interpret(
     parameters: Sequence[str] | Mapping[str, Any] | None,
     signals: Sequence[str] | None,
 ) -> Reading:
-    names = tables[0][1].names
     if not isinstance(parameters, Mapping):
         parameters = _column_names(parameters, "parameters")
     signals = _column_names(signals, "signals")
     if not isinstance(time, str | None):
         raise StiffscopeError("time must be the name of a column.")
     keys = [] if isinstance(parameters, Mapping) else list(parameters or ())
+    # Whoever names a column of the file as it is written wants it read as it is written.
+    if len(tables) == 1 and not isinstance(parameters, Mapping):
+        file, table = tables[0]
+        long = stacked(table)
+        if {*keys, *(signals or ()), *([time] if time else [])} <= set(long.names):
+            tables = [(file, long)]
+    names = tables[0][1].names
     for name in (*keys, *(signals or ())):
         if name not in names:
             raise StiffscopeError(unknown("column", name, names))

@@ -115,6 +115,8 @@ class _Scanner:
         for number, line in self.other:
             cells = [cell for cell in self.dialect.split(line) if cell]
             found = sum(not math.isnan(self.dialect.number(cell)) for cell in cells)
+            if found and line.lstrip(' "').startswith("#"):
+                raise StiffscopeError(f"Line {number}: `{cells[0][:30]}` is not a number.")
             inside, all_numbers = first < number < last, found == len(cells)
             if all_numbers and (
                 inside or (found > 1 and number == first - 1) or number == last + 1
