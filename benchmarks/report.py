@@ -17,10 +17,10 @@ def clear_caches() -> None:
     _warp.cache_clear()
 
 
-def timed(work: Callable[[], T]) -> tuple[float, T]:
-    start = time.perf_counter()
+def timed(work: Callable[[], T], clock: Callable[[], float] = time.perf_counter) -> tuple[float, T]:
+    start = clock()
     result = work()
-    return time.perf_counter() - start, result
+    return clock() - start, result
 
 
 def print_table(rows: Sequence[Mapping[str, object]]) -> None:

@@ -1,5 +1,7 @@
 """Gaussian-process surrogates of parameterized stiff ODEs. This file lists the public API."""
 
+from stiffscope.analysis.calibration.calibrate import calibrate
+from stiffscope.analysis.calibration.result import Calibration
 from stiffscope.analysis.sensitivity import propagate, sobol_indices
 from stiffscope.design.sequential import SequentialDesign
 from stiffscope.design.study import convergence_study
@@ -21,6 +23,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",
+    "Calibration",
     "ModelError",
     "Prediction",
     "Problem",
@@ -33,6 +36,7 @@ __all__ = [
     "Trajectory",
     "Warp",
     "__version__",
+    "calibrate",
     "convergence_study",
     "fit_surrogate",
     "load_problem",

@@ -20,6 +20,7 @@ from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.convergence import ConvergenceView
 from stiffscope_dashboard.views.design import DesignView
+from stiffscope_dashboard.views.fit.view import FitView
 from stiffscope_dashboard.views.lessons import LessonsView
 from stiffscope_dashboard.views.own_model.view import OwnModelView
 from stiffscope_dashboard.views.parts.export_dialog import ExportDialog
@@ -47,6 +48,7 @@ VIEWS = {
         DesignView,
         ConvergenceView,
         WhatIfView,
+        FitView,
         OwnModelView,
     )
 }

@@ -4,6 +4,8 @@ import math
 import re
 from numbers import Real
 
+from stiffscope.problems.parameters import format_number
+
 
 def short(value: object) -> str:
     """0.25, 1.3e-4, 800. Anything but a number is left as it is."""
@@ -16,6 +18,13 @@ def short(value: object) -> str:
         return f"{number:.0f}"
     text = f"{number:.3g}" if 0.01 <= abs(number) < 100 else f"{number:.1e}"
     return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", text)
+
+
+def significant(value: object, digits: int) -> str:
+    """As `short`, but with this many digits."""
+    if not isinstance(value, Real) or math.isnan(value):
+        return short(value)
+    return "∞" if math.isinf(value) else format_number(float(f"{float(value):.{digits}g}"))
 
 
 def percent(fraction: float) -> str:

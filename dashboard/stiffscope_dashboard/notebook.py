@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from stiffscope import Problem, SequentialDesign, StiffscopeError, Surrogate
+from stiffscope import Calibration, Problem, SequentialDesign, StiffscopeError, Surrogate
 from stiffscope.arrays import finite_number, flag, whole_number
 from stiffscope.design.study import Method
 from stiffscope.errors import unknown
@@ -24,6 +24,7 @@ from stiffscope_dashboard.plots.contrast import contrast
 from stiffscope_dashboard.plots.convergence import ERROR_NAMES, convergence_chart
 from stiffscope_dashboard.plots.design import Pair, design_charts
 from stiffscope_dashboard.plots.feature_map import MAP_FEATURES, feature_map, with_sliders
+from stiffscope_dashboard.plots.fit import best_fit
 from stiffscope_dashboard.plots.solution import solution
 from stiffscope_dashboard.plots.surfaces import row_points, surface_charts, surface_rows, with_slice
 from stiffscope_dashboard.plots.what_if import MAX_ALSO, Display, answer_at, what_if_charts
@@ -307,6 +308,29 @@ def plot_map(
         raise StiffscopeError(f"A map runs over one or two of the varied parameters, {free}.")
     charts = feature_map(surrogate, state, feature, names, point).charts
     return to_layout(with_sliders(charts, [point[name] for name in names]))
+
+
+def plot_fit(fit: Calibration) -> Any:
+    """The measurements with the fitted curves and their band, above the residuals.
+
+    Parameters
+    ----------
+    fit : Calibration
+
+    Returns
+    -------
+    holoviews.Layout
+
+    Raises
+    ------
+    StiffscopeError
+        If `fit` is not what `calibrate` returns.
+    """
+    if not isinstance(fit, Calibration):
+        raise StiffscopeError(
+            f"plot_fit needs the result of `calibrate`, not {type(fit).__name__}."
+        )
+    return to_layout(best_fit(fit), 1)
 
 
 def plot_contrast(

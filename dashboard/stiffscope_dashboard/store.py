@@ -1,11 +1,15 @@
 """What one visitor has chosen. It holds no widget."""
 
+import operator
 import uuid
 from collections.abc import Mapping
 
 import param
 
 from stiffscope import load_problem
+from stiffscope.analysis.calibration.measurements import Measurements
+from stiffscope.analysis.calibration.objective import RESIDUALS
+from stiffscope.analysis.calibration.reading import measurements_for
 from stiffscope.design.published import is_from_paper
 from stiffscope.design.sequential import ERRORS, MAX_POINTS
 from stiffscope.design.study import Method
@@ -28,6 +32,7 @@ VIEW_TITLES = (
     "Design",
     "Convergence",
     "What if",
+    "Fit",
     "Your model",
 )
 BUDGETS = (0, 50, 100, 200, 400, 800, MAX_POINTS)
@@ -73,14 +78,22 @@ class Store(param.Parameterized):
     feature = param.Selector(default="peak", objects=MAP_FEATURES)
     second_axis = param.String(doc="The other parameter of a map; empty for a map over one.")
 
+    table = param.Parameter(doc="The measurements to fit, or None.")
+    columns = param.Dict(default={}, doc="What the user said that columns of the table are.")
+    residuals = param.Selector(default="plain", objects=RESIDUALS)
+    overlay = param.Boolean(default=True, doc="Whether What if shows the measurements.")
+
     def __init__(self, source: Source | None = None) -> None:
         super().__init__()
+        self._matched: tuple[tuple[object, ...], Measurements] | None = None
         self.adopt(source or load_problem("van_der_pol"))
 
     def adopt(self, source: Source, **others: object) -> None:
         """Take up another model, and keep whichever choices still apply to it."""
         #: The same for as long as only the model's settings change.
         self.model_key = uuid.uuid4()
+        is_example = self.table is not None and self.table.hidden is not None
+        others = {"table": None if is_example else self.table, "columns": {}} | others
         self.adjust(
             source, **{"balanced": not is_from_paper(source), "wants_ranges": True} | others
         )
@@ -116,6 +129,16 @@ class Store(param.Parameterized):
         if before and not before.varies and now.low <= before.low <= now.high:
             return before.low
         return now.rounded(0.5)
+
+    def measurements(self) -> Measurements:
+        """The table as the model sees it. Raises `StiffscopeError` if it does not match."""
+        wanted = self.source, self.table, self.columns
+        if self._matched is None or any(map(operator.is_not, wanted, self._matched[0])):
+            self._matched = (
+                wanted,
+                measurements_for(self.source, [self.table.columns], self.columns),
+            )
+        return self._matched[1]
 
     def move(self, name: str, value: float) -> None:
         """Set one slider. In a sweep that does not fill its box, the others may have to follow."""

@@ -105,7 +105,7 @@ def test_the_price(student):
 def test_start_and_a_lesson_fit_a_phone(visit):
     user = visit(width=390, height=800)
     expect(user.page.get_by_role("switch", name="Vary p")).to_be_hidden()
-    user.click("Learn why, in nine lessons")
+    user.click("Learn why, in ten lessons")
     user.choose("Lesson", "4. Walking along the curve")
     x, _, width, _ = user.chart("morph")["frame"]
     assert 0 < x < x + width < 390

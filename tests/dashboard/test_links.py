@@ -101,3 +101,19 @@ def test_a_link_leaves_out_a_model_that_is_too_long_and_says_so():
     link = encode(Store(ss.parse_problem(f"# Long\nx' = 1; x(0) = 0; t = 0 .. 1\n{constants}")))
     assert len(link) < 1000
     assert "`Long`, which is too long for a link" in restore(link, None)[1]
+
+
+def test_version_2_still_opens_whole():
+    store, message = restore(
+        (ROOT / "tests" / "fixtures" / "link_v2.txt").read_text().strip(), None
+    )
+    assert message == ""
+    assert (store.view, store.panel, store.feature, store.residuals) == (
+        "What if",
+        "Map",
+        "period",
+        "weighted",
+    )
+    assert (store.axis, store.second_axis, store.also) == ("a", "k", ["y"])
+    assert all([store.balanced, store.solid, store.stacked, store.logy])
+    assert not any([store.wants_ranges, store.overlay])

@@ -44,6 +44,9 @@ STYLES |= {
 # they vanish on a dark or a light page.
 _SHADES = ("#5B3A9B", "#44519C", "#33699A", "#268290", "#1F9E89", "#46B96E", "#86C440", "#CDBE1B")
 STYLES |= {f"shade {i}": Style(colour, width=1.8) for i, colour in enumerate(_SHADES)}
+# For measured curves, whose points also have a marker each.
+_MEASURED = ("#009E73", "#0072B2", "#D0403A", "#A89F00", "#56B4E9", "#B05AC4", "#A6761D", "#808080")
+STYLES |= {f"measured {i}": Style(colour, width=2) for i, colour in enumerate(_MEASURED)}
 
 MARKERS = (
     "circle",

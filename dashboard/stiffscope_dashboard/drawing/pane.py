@@ -1,6 +1,6 @@
 """A Panel pane that shows charts in a responsive grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
@@ -30,7 +30,8 @@ _LEAST_HEIGHT, _LEAST_SHARED_HEIGHT = 215, 105  # pixels
 class ChartGrid(Pane):
     """Shows `Charts`. `reserved` is the page height, in pixels, that is not left for them.
 
-    With `lead`, the first chart gets a row to itself. Without `rows`, the charts share the height.
+    With `lead`, the first chart gets a row to itself. Without `rows`, the charts share the height,
+    equally or by `shares`.
     """
 
     priority = None
@@ -45,12 +46,18 @@ class ChartGrid(Pane):
         reserved: int,
         cursor: bool = False,
         lead: bool = False,
+        shares: Sequence[int] = (),
         on_tap: Callable[[str, float, float], None] | None = None,
     ) -> None:
         super().__init__({}, sizing_mode="stretch_width", margin=(0, 10))
         least = _LEAST_HEIGHT if rows else _LEAST_SHARED_HEIGHT
         self._css = _GRID_CSS.format(columns=columns, least=least, reserved=reserved)
         self._css += _LEAD_CSS * lead
+        if shares:
+            heights = (
+                f"max({least}px, (100vh - {reserved}px) * {s / sum(shares):.3f})" for s in shares
+            )
+            self._css += f":host {{ grid-template-rows: {' '.join(heights)}; }}"
         self._rows = rows
         self._cursor, self._on_tap = cursor, on_tap
         self._scope: object = None

@@ -41,6 +41,8 @@ _GENERAL = (
     "panel",
     "feature",
     "wants_ranges",
+    "residuals",
+    "overlay",
 )
 _ON_THE_MODEL = ("state", "point", "axis", "pins", "against", "also", "second_axis")
 

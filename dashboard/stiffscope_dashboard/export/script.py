@@ -30,7 +30,7 @@ def script(store: Store, statements: Sequence[str]) -> str:
     body = "\n".join(statements)
     source = _source(store) + "\n" if "source" in body else ""
     imports = ["from math import inf", ""] if "inf" in body else []
-    imports += ["import holoviews as hv", ""]
+    imports += ["import holoviews as hv", *["import pandas as pd"] * ("pd." in body), ""]
     if "ss." in source + body:
         imports.append("import stiffscope as ss")
     imports.append("import stiffscope_dashboard as sd")

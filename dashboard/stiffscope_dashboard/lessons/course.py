@@ -9,6 +9,7 @@ from stiffscope_dashboard.lessons import (
     process,
     regimes,
     sampling,
+    spikes,
     stiffness,
     units,
     walking,
@@ -17,7 +18,18 @@ from stiffscope_dashboard.lessons.lesson import Clicks, Figure
 
 LESSONS = {
     module.LESSON.name: module.LESSON
-    for module in (stiffness, process, one_scale, walking, kinks, sampling, price, units, regimes)
+    for module in (
+        stiffness,
+        process,
+        one_scale,
+        walking,
+        kinks,
+        sampling,
+        price,
+        units,
+        regimes,
+        spikes,
+    )
 }
 
 

@@ -1,6 +1,6 @@
 """A surrogate's answer at the sliders' position."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -127,8 +127,9 @@ def what_if_charts(
     now: Answer,
     pins: Sequence[Answer] = (),
     truth: Trajectory | None = None,
+    marks: Callable[[Sequence[str]], Layer] | None = None,
 ) -> Charts:
-    """One chart, or one for each state if they are stacked."""
+    """One chart, or one per state if they are stacked. `marks` gives points for some states."""
     against, charts = display.against, {}
     groups = [(state,) for state in display.states] if display.stacked else [display.states]
     names = ", ".join(display.states)
@@ -138,6 +139,8 @@ def what_if_charts(
     title += f" at {describe(now.point)}" if 0 < len(now.point) < 5 else ""
     for states in groups:
         layers = _layers(states, against, now, pins, truth)
+        if marks and not against:
+            layers.append(marks(states))
         is_first, is_last = states is groups[0], states is groups[-1]
         ylabel = states[0] if len(states) == 1 else "value"
         if display.logy and any((now.curves[state].y.mean < 0).any() for state in states):

@@ -13,7 +13,7 @@ from stiffscope_dashboard.widgets.controls import bound, button, toolbar
 from stiffscope_dashboard.widgets.text import Notice
 
 _NEXT = {
-    "Lessons": ("Learn why, in nine lessons", "For those new to stiffness or to GPs."),
+    "Lessons": ("Learn why, in ten lessons", "For those new to stiffness or to GPs."),
     "Design": ("Watch the method at work", "Step through the adaptive design."),
     "What if": ("Ask a what-if question", "Move parameters, and get answers at once."),
     "Your model": ("Bring your own model", "Equations, or a simulator's export."),

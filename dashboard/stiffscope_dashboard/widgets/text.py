@@ -1,12 +1,13 @@
 """Text on the page. Everything that passes through here is escaped."""
 
 import re
+from functools import partial
 from html import escape
 
 import pandas as pd
 import panel as pn
 
-from stiffscope_dashboard.formatting import short
+from stiffscope_dashboard.formatting import short, significant
 
 _CSS = """
 :host { font-size: 15px; line-height: 1.35; overflow-wrap: anywhere; }
@@ -92,10 +93,12 @@ class Notice(pn.viewable.Viewer):
         return self._pane
 
 
-def table_html(table: pd.DataFrame) -> str:
+def table_html(table: pd.DataFrame, digits: int = 0) -> str:
+    """With `digits`, every number has that many."""
+    written = partial(significant, digits=digits) if digits else short
     head = "".join(f"<th>{escape(str(name))}</th>" for name in table.columns)
     rows = "".join(
-        "<tr>" + "".join(f"<td>{escape(short(cell))}</td>" for cell in row) + "</tr>"
+        "<tr>" + "".join(f"<td>{escape(written(cell))}</td>" for cell in row) + "</tr>"
         for row in table.itertuples(index=False)
     )
     return f'<div class="scroll"><table><tr>{head}</tr>{rows}</table></div>'

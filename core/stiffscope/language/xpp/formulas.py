@@ -143,7 +143,7 @@ class Formula:
         """Written out, with each value of the index i' in turn."""
         ends = [self._whole_number(text) for text in self._arguments()]
         self._expect("of")
-        body, depth = [], 0
+        body, depth = list[str](), 0
         while not body or (depth and self.tokens):
             body.append(self._take())
             depth += {"(": 1, ")": -1}.get(body[-1], 0)

@@ -1,5 +1,6 @@
 """Giving ranges to the constants that matter most."""
 
+from stiffscope import StiffscopeError
 from stiffscope.problems.knobs import turned
 from stiffscope_dashboard.computing.survey import influential_ranges
 from stiffscope_dashboard.jobs.visit import Visit
@@ -12,3 +13,17 @@ async def vary_most_influential(store: Store, visit: Visit) -> None:
     ranges = await visit.run(influential_ranges, problem, state, key=key, heavy=True)
     if store.source is problem:
         store.adjust(turned(problem, ranges))
+
+
+async def found_ranges(store: Store, visit: Visit) -> bool:
+    """Give a model text without ranges some, unless the user has taken them away.
+
+    Anything but a text may be too expensive to screen unasked.
+    """
+    if store.point or not (store.source.text and store.wants_ranges):
+        return False
+    try:
+        await vary_most_influential(store, visit)
+    except StiffscopeError:  # The view shows the one curve, or else why it fails.
+        return False
+    return True

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import panel as pn
@@ -11,12 +11,13 @@ import panel_material_ui as pmui
 from stiffscope import AccuracyWarning, StiffscopeError
 from stiffscope.surrogate.inspection import notes_on
 from stiffscope.surrogate.surrogate import surrogate_to_bytes
-from stiffscope_dashboard.drawing.chart import Charts
+from stiffscope_dashboard.drawing.chart import Charts, Layer
 from stiffscope_dashboard.drawing.pane import ChartGrid
+from stiffscope_dashboard.plots.fit import measured_points
 from stiffscope_dashboard.plots.what_if import MAX_ALSO, Display, answer_at, what_if_charts
 from stiffscope_dashboard.store import SOLVES
 from stiffscope_dashboard.views.base import View, together
-from stiffscope_dashboard.views.parts.influence import vary_most_influential
+from stiffscope_dashboard.views.parts.influence import found_ranges
 from stiffscope_dashboard.views.what_if.checker import Checker
 from stiffscope_dashboard.views.what_if.panels import Panels
 from stiffscope_dashboard.views.what_if.pins import Pins
@@ -44,7 +45,7 @@ class WhatIfView(View):
     guide = "Drag a slider: the surrogate answers without solving. Point at the curve to read it."
     settings = ("source", "state", "seed", "solves", "against", "also")
     details = (
-        *("point", "pins", "stacked", "logy"),
+        *("point", "pins", "stacked", "logy", "table", "columns", "overlay"),
         *("panel", "feature", "axis", "second_axis", "mu", "nu", "balanced"),
     )
     needs = "nothing"
@@ -100,6 +101,7 @@ class WhatIfView(View):
         )
         against = select("Plot against", "Another state gives a phase portrait.", [], width=125)
         self._stacked = switch("Stacked", "Give each its own plot.")
+        self._overlay = switch("Data", "Draw the measurements from Fit.")
         return [
             bound(also, store, "also", lambda: list(store.source.signals)),
             bound(
@@ -114,6 +116,7 @@ class WhatIfView(View):
                 "logy",
             ),
             bound(self._stacked, store, "stacked"),
+            bound(self._overlay, store, "overlay"),
         ]
 
     def sync_controls(self) -> None:
@@ -121,6 +124,7 @@ class WhatIfView(View):
         self._pins.sync()
         self._panels.sync_controls()
         self._stacked.visible = len(self._display.states) > 1
+        self._overlay.visible = self.store.table is not None
         self.check.disabled = not self.store.source.can_solve
 
     @property
@@ -169,14 +173,8 @@ class WhatIfView(View):
         self.work.start(self._train)
 
     async def _train(self) -> None:
-        store = self.store
-        is_text = bool(store.source.text)  # Anything else may be too expensive to screen unasked.
-        if self.trainer.trains and is_text and not store.point and store.wants_ranges:
-            self.status.say("Looking for the parameters that matter most…", "quiet")
-            with suppress(StiffscopeError):  # The one curve is shown, or else why it fails.
-                await vary_most_influential(store, self.visit)
-                return
-        await self.trainer.start()
+        if not (self.trainer.trains and await found_ranges(self.store, self.visit)):
+            await self.trainer.start()
 
     def _show_training(self) -> None:
         trainer, store = self.trainer, self.store
@@ -194,6 +192,17 @@ class WhatIfView(View):
             self.trouble.say(" ".join([*notes, *[_NO_RANGE] * is_stuck]), "note")
         self.drawing.follow(self.redraw)
 
+    def _marks(self) -> Callable[[Sequence[str]], Layer] | None:
+        store = self.store
+        if store.table is None or not store.overlay:
+            return None
+        try:
+            data = store.measurements()
+        except StiffscopeError:  # Fit says why.
+            return None
+        values = {name: p.low for name, p in store.source.box.parameters.items()} | store.point
+        return lambda states: measured_points(data, states, values)
+
     async def redraw(self) -> None:
         trainer, display = self.trainer, self._display
         surrogate = trainer.surrogate
@@ -206,7 +215,9 @@ class WhatIfView(View):
             verdict = self._checker.verdict(trainer, surrogate, display.states)
             now = answer_at(surrogate, display, self.store.point, band=True)
             pins = self._pins.answers(surrogate, display)
-            charts = what_if_charts(display, surrogate.clock.log, now, pins, verdict.truth)
+            charts = what_if_charts(
+                display, surrogate.clock.log, now, pins, verdict.truth, self._marks()
+            )
         with together():
             self.notice.say(str(caught[0].message) if caught else "", "note")
             self.grid.show(charts, (self.scope, display))

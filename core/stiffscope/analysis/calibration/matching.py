@@ -1,0 +1,153 @@
+"""What each column of a table of measurements means to a model."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from stiffscope.errors import StiffscopeError, unknown
+from stiffscope.tables.columns import Columns, bare_name
+
+_SPREAD = r"(?:s\.?d\.?|std|stdev|stddev|sigma|σ|sem?|err|error|uncertainty|standard[ _]deviation)"
+_DEVIATIONS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"{_SPREAD}()",
+        rf"(.+?)[\s_.-]*{_SPREAD}",
+        rf"{_SPREAD}(?: of)?[\s_.(-]*(.+?)\)?",
+    )
+]
+_NUMBERING = re.compile(
+    r"(?:rep(?:licate|eat)?|run|trial|sample|subject|exp(?:eriment)?|id|index|row|n[or]|#|unnamed)"
+    r"[\s_.:]*(?:id|no|number|\d+)?",
+    re.IGNORECASE,
+)
+# As in x_rep2, or as readers tell equal headings apart.
+_REPLICATE = re.compile(r"(.+?)(?:[\s_]*rep(?:licate)?[\s_]*|[_. #]+\(?)\d+\)?", re.IGNORECASE)
+
+Choices = Mapping[str, str | None]
+
+
+class Roles(NamedTuple):
+    """Each maps from a heading: to a signal, to a known parameter, to its column of deviations.
+
+    In a melted table, `variable` is the column that names each row's signal.
+    """
+
+    signals: dict[str, str]
+    known: dict[str, str]
+    deviations: dict[str, str]
+    ignored: list[str]
+    variable: str = ""
+
+
+def name_among(heading: str, names: Iterable[str]) -> str | None:
+    """The name that a heading means, perhaps with a unit, in brackets or in another case."""
+    known = list(names)
+    forms = [
+        heading.strip(),
+        bare_name(heading),
+        bare_name(heading.strip().replace("[", "", 1).replace("]", "", 1)),
+    ]
+    for form in forms:
+        if form in known:
+            return form
+    for form in forms:
+        if len(alike := [name for name in known if name.lower() == form.lower()]) == 1:
+            return alike[0]
+    return None
+
+
+def checked_choices(columns: object, headings: set[str], names: list[str]) -> dict[str, str | None]:
+    """Users' `columns=`, from heading to name. The other way round is understood too."""
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping):
+        raise StiffscopeError('columns must map headings to states, as in {"in_bed": "I"}.')
+    choices = {}
+    for heading, name in ((str(key), value) for key, value in columns.items()):
+        if not isinstance(name, str | None):
+            raise StiffscopeError(f"columns must give `{heading}` a name, or None to leave it out.")
+        if heading not in headings and name in headings:
+            heading, name = name, heading
+        if heading not in headings:
+            raise StiffscopeError(unknown("column", heading, sorted(headings)))
+        if name is not None and name not in names:
+            raise StiffscopeError(unknown("state, output or parameter", name, names))
+        choices[heading] = name
+    return choices
+
+
+def _subject_of_deviation(
+    heading: str, measured: Mapping[str, str], before: list[str]
+) -> list[str]:
+    """The columns whose standard deviation this one holds, if it does."""
+    for pattern in _DEVIATIONS:
+        for form in (heading.strip(), bare_name(heading)):
+            if not (match := pattern.fullmatch(form)):
+                continue
+            if not match[1]:
+                return before or list(measured)
+            subjects = [
+                h for h, name in measured.items() if name_among(match[1], [name, bare_name(h)])
+            ]
+            if subjects:
+                return subjects
+    return []
+
+
+def _variable_column(table: Columns, signals: list[str], choices: Choices) -> str:
+    for heading, cells in table.labels.items():
+        if any(choices.get(cell) or name_among(cell, signals) for cell in set(cells)):
+            return heading
+    return ""
+
+
+def roles_in(
+    table: Columns, time: str, signals: list[str], parameters: list[str], choices: Choices
+) -> Roles:
+    roles, rest = Roles({}, {}, {}, []), []
+    headings = [heading for heading in table.names if heading in table.numbers and heading != time]
+    for heading in headings:
+        name = (
+            choices[heading] if heading in choices else name_among(heading, [*signals, *parameters])
+        )
+        if (
+            name is None
+            and heading not in choices
+            and (copy := _REPLICATE.fullmatch(bare_name(heading)))
+        ):
+            # Only beside another of its kind, or `x_2` would silently be taken for `x`.
+            others = [_REPLICATE.fullmatch(bare_name(h)) for h in headings if h != heading]
+            if copy[1] in map(bare_name, headings) or any(m and m[1] == copy[1] for m in others):
+                name = choices.get(copy[1]) or name_among(copy[1], signals)
+        if name is not None:
+            (roles.signals if name in signals else roles.known)[heading] = name
+        elif heading not in choices:
+            rest.append(heading)
+    if not roles.signals and (variable := _variable_column(table, signals, choices)):
+        values = [
+            h
+            for h in rest
+            if not (_NUMBERING.fullmatch(h) or _DEVIATIONS[0].fullmatch(bare_name(h)))
+        ]
+        if values:
+            roles = roles._replace(signals={values[0]: ""}, variable=variable)
+            rest.remove(values[0])
+
+    for heading in rest:
+        before = headings[: headings.index(heading)]
+        waiting = [h for h in before if h in roles.signals and h not in roles.deviations]
+        if subjects := _subject_of_deviation(heading, roles.signals, waiting):
+            roles.deviations.update(dict.fromkeys(subjects, heading))
+        elif choices or not heading.strip() or _NUMBERING.fullmatch(heading):
+            roles.ignored.append(heading)
+        else:
+            raise StiffscopeError(
+                f"The column `{heading}` matches nothing in the model: "
+                f"{unknown('state or output', bare_name(heading), signals)} Say what it is, as in "
+                f"`columns={{{heading!r}: {signals[0]!r}}}`, or leave it out with None."
+            )
+    if not roles.signals:
+        raise StiffscopeError(f"No column holds a state or an output, such as `{signals[0]}`.")
+    roles.ignored.extend(h for h in table.labels if h != roles.variable and h not in choices)
+    return roles

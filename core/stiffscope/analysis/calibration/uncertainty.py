@@ -1,0 +1,141 @@
+"""How well the data fix the parameters: the covariance at an optimum, and profile likelihoods."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+
+from stiffscope.analysis.calibration.descent import Optimum, descend
+from stiffscope.analysis.calibration.misfit import RESOLUTION, misfit
+from stiffscope.analysis.calibration.objective import Objective
+from stiffscope.arrays import Array
+
+LEVEL = 0.95
+# With columns of length 1, a smaller singular value is the error of the finite differences.
+_SINGULAR = 3e-5
+_NO_EFFECT = 1e-6  # of the data's size, over a parameter's whole range
+_INVOLVED = 0.02
+_PROFILE_STEPS, _PROFILE_TOLERANCE, _PROFILE_GROWTH = 14, 0.005, 4
+_PROFILE_EFFORT = (1e-5, 25)
+_FIRST_REACH, _LEAST_SHARE = 0.1, 0.05
+_SHARP = 3e-3
+
+
+def _freedom(objective: Objective) -> int:
+    return len(objective.data) - objective.box.dimensions
+
+
+def allowance(objective: Objective, best: Optimum) -> float:
+    """By how much a sum may exceed the best, and still fit as well."""
+    freedom = _freedom(objective)
+    noise = RESOLUTION * objective.observed
+    return max(best.total / freedom * float(stats.f.ppf(LEVEL, 1, freedom)), float(noise @ noise))
+
+
+class Uncertainty:
+    """In the coordinates of the unit cube.
+
+    Attributes
+    ----------
+    covariance : (d, d), which leaves out the directions that the data do not fix at all
+    is_free : (d,), whether a parameter takes part in such a direction
+    free_directions : (k, d), those directions, each as long as the cube
+    bias : (d,), the most that a surrogate's error, at one standard deviation, moves each
+    quantile : how many standard errors make a 95% interval
+    """
+
+    def __init__(self, objective: Objective, best: Optimum) -> None:
+        self._objective, self._best = objective, best
+        every = np.arange(len(best.place))
+        jacobian = objective.jacobian(best.place, best.residuals, every, exact=True)
+        self.doubt = objective.doubt(best.place)
+        self.misfit = misfit(objective, best.residuals, self.doubt)
+        if objective.has_known_noise and not self.misfit:
+            self._variance, self.quantile = 1.0, float(stats.norm.ppf((1 + LEVEL) / 2))
+        else:
+            self._variance = best.total / _freedom(objective)
+            self.quantile = float(stats.t.ppf((1 + LEVEL) / 2, _freedom(objective)))
+
+        lengths = np.linalg.norm(jacobian, axis=0)
+        self.has_no_effect = lengths <= _NO_EFFECT * np.linalg.norm(objective.observed)
+        lengths[self.has_no_effect] = np.inf
+        left, singular, right = np.linalg.svd(jacobian / lengths, full_matrices=False)
+        is_fixed = singular > _SINGULAR
+        self.is_free = np.linalg.norm(right[~is_fixed], axis=0) > _INVOLVED
+        free = right[~is_fixed] / np.where(self.has_no_effect, 1, lengths)
+        self.free_directions = free / np.abs(free).max(axis=1, keepdims=True)
+        inverse = (right[is_fixed].T / singular[is_fixed]) @ left[:, is_fixed].T / lengths[:, None]
+        self.bias = np.abs(inverse) @ self.doubt
+        self.noise_covariance = self._variance * inverse @ inverse.T
+        self.covariance = self.noise_covariance + np.diag(self.bias**2)
+        #: The standard errors if all other parameters were known.
+        self.alone = np.where(self.has_no_effect, np.inf, np.sqrt(self._variance) / lengths)
+        # A free direction gets a huge variance here, so that its members correlate wholly.
+        self._tied = (right.T / np.maximum(singular, _SINGULAR / 100) ** 2) @ right
+
+    @cached_property
+    def errors(self) -> Array:
+        return np.where(self.is_free, np.inf, np.sqrt(self.covariance.diagonal()))
+
+    @cached_property
+    def correlations(self) -> Array:
+        scales = np.sqrt(self._tied.diagonal())
+        return np.clip(self._tied / np.outer(scales, scales), -1, 1)
+
+    @property
+    def allowance(self) -> float:
+        noise = RESOLUTION * self._objective.observed + self.doubt
+        return max(self._variance * self.quantile**2, float(noise @ noise))
+
+    def interval_end(self, i: int, side: int, start: Optimum) -> float:
+        """Where the least sum with coordinate i held has risen by the allowance, or the bound.
+
+        The root of the rise is nearly linear in the coordinate, so secants find it in a few steps.
+        """
+        origin, bound = start.place[i], float(side > 0)
+        rise_allowed, room = self._variance * self.quantile**2, abs(bound - start.place[i])
+        if not rise_allowed:
+            return float(np.clip(origin + side * self.quantile * self.bias[i], 0, 1))
+
+        def level(optimum: Optimum) -> float:
+            return float(np.sqrt(max(optimum.total - self._best.total, 0) / rise_allowed))
+
+        inner, outer = (0.0, level(start)), (np.inf, np.inf)
+        distance = min(self.quantile * self.errors[i], room, _FIRST_REACH)
+        place = start.place
+        trend = (
+            self.covariance[i] / self.covariance[i, i]
+            if not self.is_free[i]
+            else np.eye(len(place))[i]
+        )
+        for _ in range(_PROFILE_STEPS):
+            guess = np.clip(place + (origin + side * distance - place[i]) * trend, 0, 1)
+            found = descend(
+                self._objective, guess, exact=self._is_sharp, held=i, effort=_PROFILE_EFFORT
+            )
+            reached = level(found)
+            if abs(reached - 1) < _PROFILE_TOLERANCE or (reached < 1 and distance >= room):
+                break
+            if reached < 1:
+                inner, place = (distance, reached), found.place
+            else:
+                outer = distance, reached
+            distance = min(_next_distance(inner, outer), room)
+        distance = float(np.hypot(distance, self.quantile * self.bias[i]))
+        return float(np.clip(origin + side * distance, 0, 1))
+
+    @property
+    def _is_sharp(self) -> bool:
+        """Whether the noise is so small that rough solves would show in a profile."""
+        return self._best.total < _SHARP**2 * float(
+            self._objective.observed @ self._objective.observed
+        )
+
+
+def _next_distance(inner: tuple[float, float], outer: tuple[float, float]) -> float:
+    """From the distances and levels that lie just within the interval, and just beyond."""
+    (near, low), (far, high) = inner, outer
+    if far == np.inf:
+        return near / max(low, 1 / _PROFILE_GROWTH)
+    share = (1 - low) / (high - low) if np.isfinite(high) else 0.5
+    return near + (far - near) * min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE / 10)

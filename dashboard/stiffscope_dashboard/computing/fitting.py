@@ -1,0 +1,65 @@
+"""Measurements for the Fit view, and its search as a chain of short jobs."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from stiffscope.tables.columns import Columns, read_columns
+
+from stiffscope import SolveError, StiffscopeError, Surrogate
+from stiffscope.analysis.calibration.campaign import Campaign
+from stiffscope.analysis.calibration.objective import search_box
+from stiffscope.analysis.calibration.result import Calibration
+from stiffscope_dashboard.sources import Source, run_at
+
+_JOB_SECONDS = 0.5
+_EXAMPLE_POINTS, _EXAMPLE_NOISE, _EXAMPLE_TRIES = 60, 0.03, 8
+
+
+class Table(NamedTuple):
+    """`hidden` holds the values behind an example. `is_file` tells an upload from pasted text."""
+
+    name: str
+    columns: Columns
+    is_file: bool = False
+    hidden: dict[str, float] | None = None
+
+
+def read_table(name: str, content: bytes, is_file: bool) -> Table:
+    return Table(name, read_columns((name, content)), is_file)
+
+
+def example_table(source: Source, state: str, seed: int) -> Table:
+    """Noisy values of one state, at random parameters."""
+    random, coverage = np.random.default_rng(seed), source.coverage
+    box, times = search_box(coverage.free.varied), source.clock.grid(_EXAMPLE_POINTS + 1)[1:]
+    for _ in range(_EXAMPLE_TRIES):
+        drawn = box.values(random.uniform(0.1, 0.9, box.dimensions))
+        places = coverage.free.unit(drawn)
+        hidden = coverage.kept_inside(
+            {p.name: p.rounded(u) for p, u in zip(coverage.free.varied, places, strict=True)}
+        )
+        try:
+            if isinstance(source, Surrogate):
+                truth = source.predict(times, hidden, state, band=False).mean
+            else:
+                truth = run_at(source, hidden).at(times, state)
+        except SolveError:
+            continue
+        noise = _EXAMPLE_NOISE * np.ptp(truth) * random.standard_normal(len(times))
+        frame = pd.DataFrame({"t": times, state: truth + noise})
+        return Table("an example", read_columns(frame), hidden=hidden)
+    raise StiffscopeError("No example was found, as the solves in these ranges fail.")
+
+
+def advance(campaign: Campaign) -> Campaign:
+    """A few steps further."""
+    until = time.monotonic() + _JOB_SECONDS
+    while campaign.result is None and time.monotonic() < until:
+        campaign.step()
+    return campaign
+
+
+def interval_of(fit: Calibration, name: str) -> tuple[float, float]:
+    return fit._interval(name)

@@ -1,0 +1,77 @@
+import csv
+import io
+import re
+import runpy
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from cases import model
+from wire import link
+
+DECAY = model("x' = -k*x; x(0) = a; k = 0.1 .. 3; a = 1 .. 4; t = 0 .. 3")
+
+
+def total(chart):
+    return float(chart["title"].split()[-1])
+
+
+def test_an_example_by_hand_by_search_and_in_what_if(visit):
+    user = visit(link(DECAY, view="Fit", solves=10))
+    user.click("Try an example")
+    first = total(user.chart("fit"))
+    user.type("k Drag", "0.5")
+    by_hand = total(user.chart("fit", lambda chart: total(chart) != first))
+    user.click("Fit")
+    assert total(user.chart("fit", lambda chart: "Best" in chart["title"])) < by_hand
+    user.click("95% intervals")
+    row = user.page.get_by_role("row").filter(has_text=re.compile("^a"))
+    expect(row).not_to_contain_text("–")
+    expect(row.get_by_role("cell")).to_have_count(6)
+    value, error, low, high, hidden = map(float, row.get_by_role("cell").all_inner_texts()[1:])
+    assert low < value < high
+    assert value == pytest.approx(hidden, abs=4 * error)
+
+    user.page.mouse.click(*user.point_at("landscape", 0.9, 0.1))
+    user.chart("fit", lambda chart: "At the sliders" in chart["title"])
+    user.click("Use these values")
+    user.chart("fit", lambda chart: "Best" in chart["title"])
+    user.open("What if")
+    layers = user.chart("what if", lambda chart: len(chart["layers"]) > 7)["layers"]
+    assert (layers[2]["y"][0], len(layers[-1]["x"])) == (pytest.approx(value, rel=1e-2), 60)
+
+    user.open("Fit")
+    user.type("k: value or range", "0.1 .. 4")
+    user.sees("This fit is out of date")
+
+
+def test_a_pasted_table_is_matched_fitted_and_exported(visit, tmp_path, monkeypatch):
+    t = np.arange(1, 7) / 2
+    rows = "".join(f"{time}\t{2 * np.exp(-time):.6f}\n" for time in t)
+    user = visit(link(DECAY, view="Fit"))
+    user.click("Paste")
+    user.field("Measurements").fill(f"hour\t<b>level</b>\n{rows}")
+    user.click("Use this table")
+    user.sees("<b>level</b> matches nothing")
+    user.choose("<b>level</b> is", "x")
+    user.sees("6 measurements")
+    user.click("Fit")
+    user.sees("Fitted with")
+    user.click("Export")
+    user.choose("Plot or table", "Table: parameters")
+    _, k, a = csv.reader(io.StringIO(user.download("Download CSV").decode("utf-8-sig")))
+    assert (float(k[1]), float(a[1])) == pytest.approx((1, 2), rel=1e-4)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "script.py").write_text(user.field("Python script").input_value(), encoding="utf-8")
+    assert runpy.run_path("script.py")["fit"].parameters["k"] == float(k[1])
+
+
+def test_an_uploaded_fit_can_be_cancelled(visit, tmp_path):
+    (tmp_path / "data.csv").write_text("t;x\n" + "".join(f"{t};{(-1) ** t},5\n" for t in range(50)))
+    user = visit(link(view="Fit"))
+    user.upload("Upload a table", tmp_path / "data.csv")
+    user.sees("50 measurements from data.csv")
+    user.click("Fit")
+    user.click("Cancel")
+    user.sees("Cancelled")

@@ -1,0 +1,92 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import stiffscope as ss
+from cases import model
+from stiffscope.analysis.calibration.reading import measurements_for, tables_of
+
+PROBLEM = model("x' = -k*x; y' = k*x; x(0) = 1; y(0) = 0; k = 0.1 .. 3; dose = 1; t = 0 .. 10")
+
+
+def read(text, **options):
+    data = measurements_for(
+        PROBLEM, tables_of(("pasted", text.replace("|", "\n").encode())), **options
+    )
+    rows = zip(data.signal, data.time, data.value, strict=True)
+    return sorted((data.signals[signal], t, value) for signal, t, value in rows), data
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,x,y|1,0.5,|2,0.25,0.75|1,0.4,NA",
+        "Time (s);X [mM];y|2;0,25;0,75|1;0,5;#N/A|1;0,4;",
+        "y\t[x]\tday|0.75\t0.25\t2|\t0.5\t1|\t0.4\t1",
+        "t,x_1,x_2,y|1,0.5,0.4,|2,0.25,,0.75",
+        "t,replicate,x,y,remark|1,1,0.5,,good|1,2,0.4,,late|2,1,0.25,0.75,good",
+        "time,variable,value|1,x,0.5|1,x,0.4|2,y,0.75|2,x,0.25",
+    ],
+)
+def test_layouts_with_gaps_replicates_and_any_order(text):
+    assert read(text)[0] == [("x", 1, 0.4), ("x", 1, 0.5), ("x", 2, 0.25), ("y", 2, 0.75)]
+
+
+@pytest.mark.parametrize(
+    "headings", ["x_sd,y,y_sd", "sd,y,SD", "sd(x),y,y err", "x SEM (mM),y,sigma_y"]
+)
+def test_standard_deviations_find_their_columns(headings):
+    assert read(f"t,x,{headings}|1,5,0.1,6,0.2|2,5,0.1,6,0.2")[1].deviation.tolist() == [
+        0.1,
+        0.1,
+        0.2,
+        0.2,
+    ]
+
+
+@pytest.mark.parametrize("columns", [{"ill": "y"}, {"y": "ill"}, {"ill": "y", "well": None}])
+def test_columns_can_be_named(columns):
+    assert read("t,ill,well|1,2,3|2,4,5", columns=columns)[0] == [("y", 1, 2), ("y", 2, 4)]
+
+
+def test_years_count_from_the_first_and_predictions_take_either_time():
+    t = np.arange(8)
+    fit = ss.calibrate(PROBLEM, pd.DataFrame({"year": 1990 + t, "x": np.exp(-0.3 * t)}))
+    assert "1990" in fit.notes[0]
+    assert fit.predict(1993).mean == fit.predict(3).mean == pytest.approx(np.exp(-0.9))
+    late = pd.DataFrame({"t": 102 + t, "x": np.exp(-0.3 * (t + 2))})
+    assert ss.calibrate(PROBLEM, late, time_offset=100).parameters["k"] == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("t,x|1,0.5", {}, "Too few points"),
+        ("t,x,z|1,1,1|2,1,1", {}, "`z` matches nothing"),
+        ("t,x_2|1,1|2,1", {}, "`x_2` matches nothing"),
+        ("t,x|1,1|11,1", {}, "11 on line 3 is outside"),
+        ("t,x|101,1|102,1", {}, "time_offset"),
+        ("t,x|1,1|,1|3,1", {}, "Line 3 .* no finite `t`"),
+        ("t,x,dose|1,1,1|2,1,", {}, "Line 3 .* `dose`"),
+        ("t,x,k|1,1,1|2,1,1", {}, "No parameter is left"),
+        ("x,y|1,1|2,1", {}, "named as time"),
+        ("t,dose|1,1|2,1", {}, "No column holds a state"),
+        ("t,x|1,1|2,0", {"residuals": "logarithmic"}, "`x` at t = 2"),
+        ("t,x,sd|1,1,0.1|2,1,0", {"residuals": "weighted"}, "`x` at t = 2"),
+        ("t,x|1,1|2,1", {"residuals": "log"}, "logarithmic"),
+        ("t,x|1,1|2,1", {"columns": {"z": "x2"}}, "unknown column"),
+        ("t,z|1,1|2,1", {"columns": {"z": "w"}}, "unknown state"),
+        ("t,x|1,1|2,1", {"time": "hour"}, "unknown time column"),
+        ("t,x|1,1|2,1", {"solves": 2}, "solves"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused(tmp_path, text, options, cause):
+    (tmp_path / "data.csv").write_text(text.replace("|", "\n"))
+    with pytest.raises(ss.StiffscopeError, match=cause):
+        ss.calibrate(PROBLEM, tmp_path / "data.csv", **options)
+
+
+def test_a_model_that_never_solves_is_refused_with_the_cause():
+    problem = model("x' = k*x^2; x(0) = 1; k = 2 .. 3; t = 0 .. 2")
+    with pytest.raises(ss.SolveError, match=r"grows without bound|singular"):
+        ss.calibrate(problem, pd.DataFrame({"t": [1, 2], "x": [1, 1]}))
