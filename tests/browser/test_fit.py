@@ -18,7 +18,7 @@ def total(chart):
 
 
 def test_an_example_by_hand_by_search_and_in_what_if(visit):
-    user = visit(link(DECAY, view="Fit", solves=10))
+    user = visit(link(DECAY, view="Fit", solves=20))
     user.click("Try an example")
     first = total(user.chart("fit"))
     user.type("k Drag", "0.5")
@@ -38,6 +38,7 @@ def test_an_example_by_hand_by_search_and_in_what_if(visit):
     user.click("Use these values")
     user.chart("fit", lambda chart: "Best" in chart["title"])
     user.open("What if")
+    user.sees("Actual error here")
     layers = user.chart("what if", lambda chart: len(chart["layers"]) > 7)["layers"]
     assert (layers[2]["y"][0], len(layers[-1]["x"])) == (pytest.approx(value, rel=1e-2), 60)
 

@@ -95,6 +95,13 @@ def test_a_spiking_solution_is_found_without_a_guess():
     assert fit.solves < 100
 
 
+def test_spikes_that_the_samples_miss_still_get_a_scan():
+    problem = ss.load_problem("izhikevich")
+    data = noisy(problem, {"I_app": 6.5}, 0, points=12, noise=0.01)
+    fit = ss.calibrate(problem, data)
+    assert fit.parameters["I_app"] == pytest.approx(6.5, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("text", "topic", "words"),
     [

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from stiffscope.analysis.calibration.forward import BySolver, BySurrogate, Forward
-from stiffscope.analysis.calibration.measurements import Measurements
+from stiffscope.analysis.calibration.measurements import Measurements, asking
 from stiffscope.analysis.calibration.objective import Objective, search_box
 from stiffscope.analysis.calibration.result import Calibration
 from stiffscope.analysis.calibration.search import Search
@@ -29,6 +29,7 @@ from stiffscope.threads import one_blas_thread
 
 # A surrogate guides the search where curves swing this often, and it needs few solves.
 _SWINGS, _MOST_GUIDED_DIMENSIONS, _MOST_GUIDED_EXPERIMENTS = 3, 2, 3
+_SWING_TIMES = 4000
 _GLOBAL_SHARE = 0.6  # of a budget; the rest is placed near the best fit
 _FEWEST_SOLVES = 6
 _ROUNDS = 4
@@ -163,13 +164,24 @@ class Campaign:
             objective.box.dimensions <= _MOST_GUIDED_DIMENSIONS
             and len(data.experiments) <= _MOST_GUIDED_EXPERIMENTS
         )
-        if not is_small or max(_swings(data.value[at]) for _, _, at in data.series()) < _SWINGS:
+        if not is_small or not self._swings_often():
             return None
         with suppress(SolveError):
             learned = self._learn(default_solves(objective.box), executor)
             objective.forward.count_in(learned)
             return objective.with_forward(learned)
         return None
+
+    def _swings_often(self) -> bool:
+        """The data, or else the model at its centre, since sparse data miss most spikes."""
+        objective, data = self.objective, self.objective.data
+        if max(_swings(data.value[at]) for _, _, at in data.series()) >= _SWINGS:
+            return True
+        times = np.linspace(data.time.min(), data.time.max(), _SWING_TIMES)
+        dense = asking(times, [(data.experiments[0], signal) for signal in data.signals])
+        centre = objective.box.columns(np.full((1, objective.box.dimensions), 0.5))
+        curves = objective.forward.values(dense, centre, exact=False).reshape(-1, len(times))
+        return max(map(_swings, np.nan_to_num(curves))) >= _SWINGS
 
     def _solve_near_best(self, search: Search, executor: Executor | None) -> bool:
         """Spend a round of the budget at and around the best fit, and search again."""
