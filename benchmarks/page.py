@@ -1,4 +1,7 @@
-"""How soon the page draws and redraws, against a bare Panel page in the same browser."""
+"""How soon the page draws and redraws, against a bare Panel page in the same browser.
+
+Given the path of pinene.csv, it also times a fit to that.
+"""
 
 import statistics
 import sys
@@ -9,6 +12,7 @@ from typing import Any
 
 from playwright.sync_api import sync_playwright
 
+from calibration_cases import PUBLISHED
 from report import print_table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "browser"))
@@ -66,6 +70,16 @@ def first_plot(browser: Any, url: str) -> float:
     return statistics.median(times[1:])  # the first visit also starts the server's workers
 
 
+def fitting(browser: Any, url: str, table: Path) -> float:
+    """The milliseconds from pressing Fit until the result is drawn."""
+    visitor, _ = open_page(browser, url + link(PUBLISHED["pinene"].problem(0), view="Fit"))
+    visitor.upload("Upload a table", table)
+    visitor.chart("fit")
+    visitor.click("Fit")
+    visitor.chart("fit", lambda chart: "Best fit" in chart["title"])
+    return visitor.page.evaluate("performance.now() - marks.input")
+
+
 def main() -> None:
     bare_command = [*PANEL_SERVE[:-1], str(Path(__file__).with_name("baseline_page.py"))]
     with sync_playwright() as playwright, serve(bare_command) as bare, serve(PANEL_SERVE) as ours:
@@ -78,16 +92,18 @@ def main() -> None:
             visitor, partial(visitor.page.locator(".noUi-handle").press, "ArrowRight")
         )
         visitor.context.close()
-        for view, ready in (("Solution", "sigma"), ("What if", "rivals"), ("Design", "errors")):
+        for view, ready in (("Solution", "sigma"), ("What if", "what if"), ("Design", "errors")):
             visitor, _ = open_page(browser, url + link(view=view, steps=191))
             visitor.chart(ready)
-            visitor.page.wait_for_timeout(15_000 if view == "What if" else 2000)
+            visitor.page.wait_for_timeout(8000 if view == "What if" else 2000)
             if view == "Design":
                 name, act = "Step in Design at N = 200", partial(visitor.click, "Step")
             else:
                 name, act = f"slider in {view}", partial(visitor.slider().press, "ArrowRight")
             results[name] = redraw(visitor, act), baseline
             visitor.context.close()
+        for table in sys.argv[1:]:
+            results["Fit to the pinene data"] = fitting(browser, url, Path(table)), baseline
     print_table(
         [
             {

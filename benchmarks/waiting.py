@@ -15,6 +15,7 @@ from playwright.sync_api import sync_playwright
 import stiffscope as ss
 from releases import RELEASE, ROOT, environment, released_tree
 from report import print_table
+from stiffscope_dashboard.export import links
 from stiffscope_dashboard.plots.surfaces import ROWS
 
 sys.path.append(str(ROOT / "tests" / "browser"))
@@ -24,7 +25,11 @@ from wire import attend, link
 VISITORS = 30
 SETTLE_MS = 3000  # for the workers to finish with one problem before the next is timed
 # Each view has its own problems, so that no solve is cached.
-PROBLEMS = {"What if": ("tunnel_diode", "oregonator"), "Surfaces": ("hodgkin_huxley", "hires")}
+PROBLEMS = {
+    "What if": ("brusselator", "flame"),
+    "What if, with Methods": ("tunnel_diode", "oregonator"),
+    "Surfaces": ("hodgkin_huxley", "hires"),
+}
 
 
 def shows_all_methods(chart: dict[str, Any]) -> bool:
@@ -38,7 +43,8 @@ def has_its_last_rows(chart: dict[str, Any]) -> bool:
 
 
 LAST_CHART = {
-    "What if": ("rivals", shows_all_methods),
+    "What if": ("what if", bool),
+    "What if, with Methods": ("rivals", shows_all_methods),
     "Surfaces": ("original surface", has_its_last_rows),
 }
 
@@ -46,7 +52,10 @@ LAST_CHART = {
 def wait_for(browser: Any, url: str, view: str) -> float:
     """The geometric mean of the seconds from choosing a problem until the view is complete."""
     seconds, (chart, is_complete) = [], LAST_CHART[view]
-    visitor = Visitor(browser, url + link(view=view))
+    visitor = Visitor(
+        browser,
+        url + link(view=view.partition(",")[0], panel="Methods" if "Methods" in view else "Curve"),
+    )
     visitor.chart(chart, is_complete)
     for name in PROBLEMS[view]:
         visitor.page.wait_for_timeout(SETTLE_MS)
@@ -54,6 +63,8 @@ def wait_for(browser: Any, url: str, view: str) -> float:
         before, start = visitor.chart(chart)["layers"][0], time.perf_counter()
         visitor.choose("Problem", ss.load_problem(name).title)
         visitor.chart(chart, lambda now, old=before: now["layers"][0] != old and is_complete(now))
+        if view == "What if":
+            visitor.sees("Trained on")
         seconds.append(time.perf_counter() - start)
     visitor.context.close()
     return statistics.geometric_mean(seconds)
@@ -74,7 +85,8 @@ def measure(tree: Path) -> dict[str, float]:
 
 
 def main() -> None:
-    with released_tree() as released:
+    # The release opens a link of version 1, and passes over the settings that it lacks.
+    with released_tree() as released, patch.object(links, "VERSION", 1):
         before, now = measure(released), measure(ROOT)
     print_table(
         [
