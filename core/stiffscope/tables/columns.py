@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,16 +10,29 @@ import numpy as np
 
 from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
-from stiffscope.tables.dialect import Dialect, detect_dialect, is_comment
+from stiffscope.tables.dialect import Dialect, NoTableError, detect_dialect, is_comment
+from stiffscope.tables.frames import cells_of, is_frame, named_columns, numbers_of
 from stiffscope.tables.header import find_names
-from stiffscope.tables.names import time_rank
-from stiffscope.tables.reading import MAX_BYTES
-from stiffscope.text import checked_path, decode, encoding_is_guessed, read_bytes
+from stiffscope.tables.moments import as_times, is_moment
+from stiffscope.tables.names import MAYBE_TIME, is_calendar, is_counter, is_unnamed, time_rank
+from stiffscope.tables.sources import (
+    MAX_BYTES,
+    encoding_notes,
+    in_file,
+    names_a_time,
+    refuse_arrays,
+)
+from stiffscope.tables.spice import is_raw, read_raw
+from stiffscope.tables.timing import counts_up
+from stiffscope.tables.units import is_duration, is_unit
+from stiffscope.tables.workbooks import is_workbook, read_sheets
+from stiffscope.text import checked_path, decode, read_bytes
 
-_GAPS = {"", "na", "nan", "#n/a", "n/a", "-"}
+_GAP = re.compile(
+    r"|[-–—.?*/]+|-?nan|n[./]?[ad]\.?|<na>|nat|null|none|nil|missing|k\.a\.|#n/[ad]|#nv", re.I
+)
 _UNIT = re.compile(r"\s*(?:\([^()]*\)|\[[^\[\]]*\])$")
-_CALENDAR = re.compile(r"(?:year|month|week|day|hour|hr|minute|min|second|sec)s?", re.I)
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_SUMMARY = re.compile(r"(?:total|sum|mean|average|median|sd|std|min|max|count)s?:?", re.I)
 
 _Row = tuple[int, list[str]]  # a line's number, and its cells
 
@@ -40,8 +54,8 @@ def bare_name(heading: str) -> str:
 
 
 def read_columns(source: Any, *, decimal: str | None = None) -> Columns:
-    """Read a text table from a path or a `(name, bytes)` pair, or read a DataFrame."""
-    if hasattr(source, "columns") and hasattr(source, "to_csv"):
+    """Read a text table or a workbook from a path or a `(name, bytes)` pair, or a DataFrame."""
+    if is_frame(source):
         return _from_frame(source)
     if isinstance(source, tuple) and len(source) == 2 and isinstance(source[1], bytes):
         name, content = source
@@ -50,89 +64,177 @@ def read_columns(source: Any, *, decimal: str | None = None) -> Columns:
         name, content = path.name, read_bytes(path, MAX_BYTES)
     if len(content) > MAX_BYTES:
         raise StiffscopeError(f"{name} is larger than the limit of {MAX_BYTES / 1e6:g} MB.")
-    if content.startswith(_WORKBOOK_STARTS):
-        raise StiffscopeError(f"{name} is a workbook or an archive. Save the table as CSV.")
+    with in_file(name):
+        refuse_arrays(name, content, '`pandas.DataFrame({"t": t, "x": x})`')
+    if is_workbook(content):
+        return _from_workbook(content, decimal)
+    if is_raw(content):
+        raw = read_raw(content, None)
+        numbers = {column: raw[column] for column in raw.names}
+        return Columns(raw.names, numbers, {}, raw.lines.astype(float), raw.names[0], raw.notes)
     table = _from_text(decode(content).split("\n"), decimal)
-    if not "".join(table.names).isascii() and encoding_is_guessed(content):
-        table.notes.append(
-            f"{name} was read as Windows-1252. If names look wrong, save it as UTF-8."
-        )
+    table.notes.extend(encoding_notes(name, content, table.names))
     return table
 
 
+def _from_workbook(content: bytes, decimal: str | None) -> Columns:
+    """The first sheet with a table, and among those the first that names a time."""
+    sheets = [sheet for sheet in read_sheets(content) if not sheet.is_hidden]
+    for sheet in sorted(sheets, key=lambda sheet: not names_a_time(sheet)):
+        try:
+            table = _from_text(sheet.text.split("\n"), decimal)
+        except NoTableError:
+            continue
+        if len(sheets) > 1:
+            table.notes.append(f"Only the sheet `{sheet.name}` was read.")
+        return table
+    raise StiffscopeError("No sheet holds a table of numbers.")
+
+
 def _from_frame(frame: Any) -> Columns:
-    if any(name is not None for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-    names = [str(name) for name in frame.columns]
-    if len(set(names)) < len(names):
-        raise StiffscopeError("Give the DataFrame's columns distinct names.")
-    notes, columns = [], []
-    for name, (_, column) in zip(names, frame.items(), strict=True):
-        if column.dtype.kind == "M":
-            notes.append(f"`{name}` is counted in days since {column.min()}.")
-            column = (column - column.min()) / np.timedelta64(1, "D")
-        elif column.dtype.kind == "m":
-            notes.append(f"`{name}` is counted in seconds.")
-            column = column.dt.total_seconds()
-        cells = zip(column, column.isna(), strict=True)
-        columns.append(["" if is_gap else str(cell) for cell, is_gap in cells])
-    rows = [(line, list(row)) for line, row in enumerate(zip(*columns, strict=True), 1)]
-    return _columns(names, rows, Dialect(",", "."), notes)
+    notes: list[str] = []
+    cells = {}
+    for name, column in named_columns(frame).items():
+        values = numbers_of(name, column, notes)
+        cells[name] = cells_of(column) if values is None else list(map(repr, values.tolist()))
+    return _columns(cells, list(range(1, len(frame) + 1)), Dialect(",", "."), notes)
+
+
+def _dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
+    """Gaps can leave too few numbers in a row to go by, so they count as numbers here."""
+    try:
+        return detect_dialect(lines, decimal)[0]
+    except NoTableError:
+        filled = [re.sub(r"(?<=[\t;|,])(?=[\t;|,]|$)", "0", line) for line in lines]
+        return detect_dialect(filled, decimal)[0]
 
 
 def _from_text(lines: Sequence[str], decimal: str | None) -> Columns:
-    dialect, numeric = detect_dialect(lines, decimal)
+    dialect = _dialect(lines, decimal)
     split = [
         (number, cells)
         for number, line in enumerate(lines, 1)
         if not is_comment(line) and any(cells := dialect.split(line))
     ]
-    first = next((n for n, cells in split if _is_data(cells, numeric, dialect)), None)
-    if first is None:
-        raise StiffscopeError("Found no row of measurements.")
-    # Rows that end in gaps may be shorter than the header.
-    width = max(len(cells) for n, cells in split if n >= first - 1)
-    numeric = [*numeric, *[False] * (width - len(numeric))]
-    names = find_names(lines[: first - 1], dialect, numeric)
-    rows = [(n, cells + [""] * (len(names) - len(cells))) for n, cells in split if n >= first]
-    return _columns(names, rows, dialect, [])
+    data = [(n, cells) for n, cells in split if _is_data(cells, dialect)]
+    # A line such as `Temperature,37` may come before the header.
+    header = next((n for n, cells in split if _is_header(cells, dialect)), 0)
+    if header:
+        data = [
+            (n, cells) for n, cells in split if n > header and _has_value(cells, dialect)
+        ] or data
+    if not data:
+        raise NoTableError("Found no row of measurements.")
+    first, last = data[0][0], data[-1][0]
+    above = [cells for n, cells in split if n < first]
+    names = _names(lines[: first - 1], above, data, dialect, lines[first - 1])
+    notes, rows = [], []
+    for number, cells in (row for row in split if row[0] >= first):
+        filled = [cell for cell in cells if cell]
+        is_remark = number > last and not any(_is_value(cell, dialect) for cell in cells[:1])
+        if cells in above:
+            continue
+        if is_remark or (_SUMMARY.fullmatch(cells[0]) and _is_value(data[0][1][0], dialect)):
+            notes.append(f"Line {number}, `{filled[0][:40]}`, was skipped.")
+        elif any(cells[len(names) :]):
+            raise StiffscopeError(
+                f"Line {number} has {len(cells)} cells, but there are {len(names)} columns."
+            )
+        elif dialect.separator == " " and len(cells) < len(names):
+            raise StiffscopeError(
+                f"Line {number} has {len(cells)} cells for {len(names)} columns, and spaces do not "
+                "show which are missing. Write NA in each gap."
+            )
+        else:
+            rows.append((number, cells + [""] * (len(names) - len(cells))))
+    columns = {name: [cells[i] for _, cells in rows] for i, name in enumerate(names)}
+    return _columns(columns, [number for number, _ in rows], dialect, notes)
 
 
-def _is_data(cells: Sequence[str], numeric: Sequence[bool], dialect: Dialect) -> bool:
-    """Whether at least half of the cells that should be numbers are, gaps aside."""
-    expected = [cell for cell, wanted in zip(cells, numeric, strict=False) if wanted]
-    filled = [cell for cell in expected if cell.lower() not in _GAPS]
-    found = sum(not math.isnan(dialect.number(cell)) for cell in filled)
-    return found > 0 and 2 * found >= len(filled)
+def _names(
+    lines: Sequence[str], above: list[list[str]], data: list[_Row], dialect: Dialect, row: str
+) -> list[str]:
+    """Rows that end in gaps may be shorter than the header."""
+    width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
+    if dialect.separator != " ":
+        is_named = bool(above) and len(above[-1]) >= width
+        width = len(above[-1]) if is_named else max(len(cells) for _, cells in data)
+    used = max(i for _, cells in data for i, cell in enumerate(cells[:width]) if cell)
+    return find_names(lines, dialect, [i <= used for i in range(width)], row)
 
 
-def _columns(names: list[str], rows: list[_Row], dialect: Dialect, notes: list[str]) -> Columns:
+def _is_value(cell: str, dialect: Dialect) -> bool:
+    return not math.isnan(dialect.number(cell)) or is_moment(cell)
+
+
+def _has_value(cells: Sequence[str], dialect: Dialect) -> bool:
+    """Below a header, one value makes a row, unless it is the 1 in a row of units."""
+    if _is_data(cells, dialect):
+        return True
+    is_units = is_duration(f"1 {cells[0]}") and "1" in cells
+    fills_a_row = dialect.separator != " " and len(cells) > 1
+    return fills_a_row and not is_units and any(_is_value(cell, dialect) for cell in cells)
+
+
+def _is_header(cells: Sequence[str], dialect: Dialect) -> bool:
+    names_time = any(time_rank(cell) or is_calendar(cell) for cell in cells)
+    return names_time and sum(map(bool, cells)) > 1 and not _is_data(cells, dialect)
+
+
+def _is_data(cells: Sequence[str], dialect: Dialect) -> bool:
+    """Whether a line has two values, or one and no word. A title or a row of units has not."""
+    filled = [cell for cell in cells if not _GAP.fullmatch(cell)]
+    values = sum(_is_value(cell, dialect) for cell in filled)
+    if not values or time_rank(cells[0]):
+        return False
+    if dialect.separator == " " and 2 * values < len(filled):
+        return False
+    starts_with_value = _is_value(cells[0], dialect) and not all(map(is_unit, cells[1:]))
+    return values > 1 or starts_with_value or (values == len(filled) and len(cells) > 1)
+
+
+def _columns(
+    columns: dict[str, list[str]], lines: list[int], dialect: Dialect, notes: list[str]
+) -> Columns:
     numbers: dict[str, Array] = {}
     labels: dict[str, list[str]] = {}
-    for i, name in enumerate(names):
-        cells = [row[i] for _, row in rows]
+    for name, cells in columns.items():
         values = np.array([dialect.number(cell) for cell in cells])
-        is_text = np.isnan(values) & np.array([c.lower() not in _GAPS for c in cells], dtype=bool)
+        is_text = np.isnan(values) & np.array([not _GAP.fullmatch(c) for c in cells], dtype=bool)
         if is_text.sum() > np.isfinite(values).sum():
             labels[name] = cells
         elif is_text.any():
             bad = int(is_text.argmax())
             raise StiffscopeError(
-                f"Line {rows[bad][0]}: `{cells[bad][:40]}` in `{name}` is not a number."
+                f"Line {lines[bad]}: `{cells[bad][:40]}` in `{name}` is not a number."
             )
-        else:
+        elif not (is_unnamed(name) and _is_filler(values, list(columns))):
             numbers[name] = values
-    if not rows or not numbers:
-        raise StiffscopeError("Found no column of numbers.")
-    lines = np.array([line for line, _ in rows])
-    return Columns(names, numbers, labels, lines, max(numbers, key=_time_likeness), notes)
+    if not lines or not numbers:
+        raise NoTableError("Found no column of numbers.")
+    moments = [name for name, cells in labels.items() if any(map(is_moment, cells))]
+    names = [name for name in columns if name in numbers or name in labels]
+    time = max([*moments, *numbers], key=lambda name: _time_likeness(name, name in moments))
+    if time in moments:
+        cells = ["" if _GAP.fullmatch(cell) else cell for cell in labels.pop(time)]
+        numbers[time] = as_times(time, cells, lines, notes)
+    return Columns(names, numbers, labels, np.array(lines), time, notes)
 
 
-def _time_likeness(heading: str) -> tuple[bool, int, bool]:
-    """A plain `t` or `time` comes before names such as `time_step`, and those before `day`."""
+def _is_filler(values: Array, names: list[str]) -> bool:
+    """Whether a column without a name is empty, or numbers the rows beside a named time."""
+    has_time = any(time_rank(name) or is_calendar(name) for name in names)
+    return bool(np.isnan(values).all()) or (has_time and counts_up(values))
+
+
+def _time_likeness(heading: str, holds_moments: bool) -> tuple[bool, ...]:
+    """A plain `t` or `time` comes first, then `day`, dates, and names such as `time_step`."""
     bare = bare_name(heading)
     return (
         bare == "t" or bare.lower() == "time",
-        time_rank(heading),
-        bool(_CALENDAR.fullmatch(bare)),
+        time_rank(heading) > MAYBE_TIME,
+        is_calendar(bare) and not holds_moments,
+        holds_moments,
+        time_rank(heading) > 0,
+        not is_counter(heading) or is_unnamed(heading),
     )

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stiffscope.errors import StiffscopeError
+from stiffscope.tables.moments import is_moment
 
 COMMENT_MARKS = ("#", "%", "//", "!", "*")
 # How much of a file decides its dialect. Each of ten dialects reads all of that.
@@ -23,8 +24,16 @@ _NUMBER = {
 }
 _TO_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", others) for mark, others in _GROUPING.items()}
 # Such as #N/A, #DIV/0! and #WERT!, which stand for a number and start no comment.
-_SPREADSHEET_ERROR = re.compile(r'#(N/[AD]|NV|[¡¿]?[A-Z/0]{3,8}[!?])"?\s*[,;|\s]\s*"?[-+.\d#]')
+_SPREADSHEET_ERROR = re.compile(
+    r'#(?:N/[AD]|NV|NB|Н/Д|GETTING_DATA|[¡¿]?[A-ZÀ-ÞА-Я/0]{3,12}[!?])"?'
+    r'(?:\s*(?:[,;|\t]|$)|\s+"?[-+.\d#])'
+    r"|#{4,}[,;|\t][-+.\d]"  # a number too wide for its cell
+)
 _WORDS = re.compile(r'"[^"]*"|\S+')
+
+
+class NoTableError(StiffscopeError):
+    """The text holds no table, as opposed to a faulty one."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,10 @@ class Dialect:
         return float(cell.translate(_TO_PYTHON[self.decimal]))
 
 
+def starts_with_error(line: str) -> bool:
+    return bool(_SPREADSHEET_ERROR.match(line.lstrip(' \t"')))
+
+
 def is_comment(line: str) -> bool:
     bare = line.lstrip(' \t"')
     return bare.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(bare)
@@ -69,7 +82,7 @@ def detect_dialect(lines: Sequence[str], decimal: str | None) -> tuple[Dialect, 
     ]
     score, numeric, dialect = max(readings, key=lambda reading: reading[0])
     if not score:
-        raise StiffscopeError("Found no table of numbers with a time and at least one signal.")
+        raise NoTableError("Found no table of numbers with a time and at least one signal.")
     if decimal is None:
         _check_decimal(dialect, lines)
     return dialect, numeric
@@ -81,9 +94,12 @@ def _score(dialect: Dialect, sample: Sequence[str]) -> tuple[float, list[bool]]:
     for line in sample:
         cells = dialect.split(line)
         numeric = [not math.isnan(dialect.number(cell)) for cell in cells]
-        if sum(numeric) >= 2:
+        found = sum(numeric)
+        if found == 1 and dialect.separator != " ":
+            found += any(map(is_moment, cells))
+        if found >= 2:
             by_width.setdefault(len(cells), []).append(numeric)
-            scores[len(cells)] += 1000 * sum(numeric) // sum(map(bool, cells))
+            scores[len(cells)] += 1000 * found // sum(map(bool, cells))
     if not scores:
         return 0, []
     width, score = scores.most_common(1)[0]

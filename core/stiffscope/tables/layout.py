@@ -1,4 +1,4 @@
-"""Which column of a table is time, and which rows make up each run."""
+"""Which rows of a long table make up each run."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,18 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stiffscope.arrays import Array
-from stiffscope.errors import StiffscopeError, unknown
-from stiffscope.tables.names import is_counter, time_rank
+from stiffscope.errors import StiffscopeError
+from stiffscope.tables.names import Point
 from stiffscope.tables.table import Table
 
 MAX_RUNS = 20_000
-# Shares of a column's steps. Time mostly rises; the rest are repeats at events, and restarts.
-_MOSTLY_RISING = 0.6
-_MOSTLY_FALLING = 0.9
+_MOSTLY_FALLING = 0.9  # of the steps of a time that runs backwards
 # Two interleaved runs repeat half of their times. So do events at every step, but no more.
 _REPEATS_IF_INTERLEAVED, _TOO_MANY_REPEATS = 0.45, 0.6
 # Shares of the time span: how near the start a restart lands, and how long a run lasts.
-_EXACT_RESTART, _ROUGH_RESTART, _WHOLE_RUN = 0.01, 0.2, 0.8
+_ROUGH_RESTART, _WHOLE_RUN = 0.2, 0.8
 
 Rows = NDArray[np.intp]
 
@@ -29,7 +27,7 @@ class Block(NamedTuple):
     table: Table
     rows: Rows
     time: str
-    heading: dict[str, float]
+    heading: Point
 
     def column(self, name: str) -> Array:
         return self.table[name][self.rows]
@@ -47,43 +45,12 @@ class Block(NamedTuple):
         return values
 
 
-def counts_up(values: Array) -> bool:
-    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
-
-
-def find_time(table: Table, chosen: str | None) -> str:
-    if chosen is not None:
-        if chosen not in table.names:
-            raise StiffscopeError(unknown("column", chosen, table.names))
-        return chosen
-    best = max(map(time_rank, table.names))
-    options = [name for name in table.names if time_rank(name) == best]
-    if not best:
-        options = [name for name in table.names if _rises(table[name])]
-        options = [
-            n
-            for n in options
-            if not (is_counter(n) and counts_up(table[n]) and not n.startswith("column "))
-        ]
-        # The first rising column is time, unless it may be a mere row number.
-        if options and not (counts_up(table[options[0]][:20]) and len(options) > 1):
-            if len(options) > 1 and not options[0].startswith("column "):
-                table.notes.append(f"`{options[0]}` was taken as time.")
-            options = options[:1]
-    if not options or any(
-        not np.array_equal(table[n], table[options[0]], equal_nan=True) for n in options
-    ):
-        listed = ", ".join(f"`{name}`" for name in (options or table.names)[:8])
-        raise StiffscopeError(f"Which column is time: {listed}? Say so with time=.")
-    return options[0]
-
-
-def _rises(values: Array) -> bool:
-    """Whether a column rises, but for restarts from about its first value."""
-    steps = np.diff(values)
-    restarts = values[1:][steps < 0]
-    start = values[0] + _EXACT_RESTART * np.ptp(values)
-    return bool((steps > 0).mean() > _MOSTLY_RISING and (restarts <= start).all())
+def level(block: Block, name: str) -> float:
+    """A column's one value in this run, or NaN. A spreadsheet may give it in the first row only."""
+    values = block.column(name)
+    is_steady = (values == values[0]).all()
+    is_given_once = np.isnan(values[1:]).all() and name not in block.table.bad_cells
+    return float(values[0]) if is_steady or is_given_once else np.nan
 
 
 def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
@@ -108,6 +75,8 @@ def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
     if not table.steps and (odd.any() or interleaved):
         if keys := keys or _cycling_columns(whole):
             return _grouped(whole, keys)
+        if blocks := _grouped_by_words(whole):
+            return blocks
         if odd.any():
             line = table.lines[rows[np.append(0, starts)[odd][0]]]
             raise StiffscopeError(
@@ -119,14 +88,14 @@ def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
                 f"Most values of `{time}` repeat. Export more digits, or name the parameter "
                 "columns that tell the runs apart."
             )
-    _check_count(len(starts) + 1)
+    check_count(len(starts) + 1)
     return [
         Block(table, part, time, table.headings.get(int(part[0]), {}))
         for part in np.split(rows, starts)
     ]
 
 
-def _check_count(runs: int) -> None:
+def check_count(runs: int) -> None:
     if runs > MAX_RUNS:
         raise StiffscopeError(
             f"The file holds more than {MAX_RUNS:,} runs; is the time column right?"
@@ -148,9 +117,23 @@ def _cycling_columns(whole: Block) -> list[str]:
     return found
 
 
+def _grouped_by_words(whole: Block) -> list[Block]:
+    """Runs that a text column tells apart, if each of its words has all times once."""
+    t = whole.column(whole.time)
+    for cells in whole.table.labels.values():
+        words, group = np.unique(np.array(cells, dtype=object)[whole.rows], return_inverse=True)
+        times = len(np.unique(t))
+        if len(words) > 1 and len(words) * times == len(t):
+            check_count(len(words))
+            order = np.lexsort([t, group]).reshape(len(words), times)
+            if (np.diff(t[order]) > 0).all():
+                return [whole._replace(rows=whole.rows[rows]) for rows in order]
+    return []
+
+
 def _grouped(whole: Block, keys: Sequence[str]) -> list[Block]:
     columns = np.array([whole.checked(name) for name in keys])
     order = np.lexsort([whole.column(whole.time), *columns[::-1]])
     starts = np.flatnonzero(np.diff(columns[:, order]).any(axis=0)) + 1
-    _check_count(len(starts) + 1)
+    check_count(len(starts) + 1)
     return [whole._replace(rows=rows) for rows in np.split(whole.rows[order], starts)]

@@ -1,53 +1,62 @@
-"""What names say: of columns, in block headings and of files."""
+"""What the names of columns and the headings of blocks say."""
 
 import re
 from collections.abc import Sequence
-from pathlib import PurePath
 
 from stiffscope.errors import StiffscopeError
+from stiffscope.tables.units import DIGITS, Quantity, is_unit, on_one_scale, quantity, scaled
 
+SURELY_TIME, USUALLY_TIME, MAYBE_TIME = 3, 2, 1
+_LONGEST_HEADING = 2000
+
+_TIME_UNIT = r"[mµunpf]?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?|y|yrs?|years?"
 _UNIT = r"(?:\s*[(\[].*[)\]]|\s*[_/,]\s*\w{1,7}|\s+in\s+\w+|\s+[mµunp]?s)?"
 _TIME = re.compile(
-    rf"\[?(?:(?:sim|simulation|model|elapsed|flow)[ _.-]?)?"
+    r"\[?(?:(?:sim|simulation|model|elapsed|flow|physical|solution)[ _.-]?)?"
     rf"(?:time|zeit|temps|tiempo|tempo)\]?{_UNIT}",
     re.I,
 )
 # A word after "time" that is no unit names something else, and "temps" may be temperatures.
 _DOUBTFUL_TIME = re.compile(
-    r"temps|time_(?!(?:[mµunpf]?s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days|years)$)[^\W_]+",
+    rf"temps(?:\s*[(\[]\W*(?:deg)?[CKF][)\]])?|(?:time|zeit|temps)_(?!(?:{_TIME_UNIT})$)\w+", re.I
+)
+_SHORT_TIME = re.compile(rf"t(?:\s*[(\[].*[)\]]|[_/ ]+(?:{_TIME_UNIT}))?|seconds|times|tout|sim_?t")
+_CALENDAR = re.compile(
+    r"(?:(?:year|month|week|day|hour|hr|minute|second|sec)s?|min|date|date ?time|time ?stamp"
+    r"|elapsed)(?:\s*[(\[].*[)\]])?",
     re.I,
 )
-_SHORT_TIME = re.compile(r"t(?:\s*[(\[].*[)\]]|[_/ ]+(?:[mµunp]?s|sec|min|h))?|seconds|times|tout")
 _COUNTER = re.compile(
     r"|#|unnamed: \d+|column \d+|(?:no|nr|id|idx|index|row|line|number)\.?"
-    r"|(?:run|step|case|sim|simulation|trial|iteration|sample|scan|sweep|row|record)"
+    r"|time[ _](?:index|idx|id)"
+    r"|(?:run|(?:time[ _-]?)?step|case|sim|simulation|trial|iteration|sample|scan|sweep|row|record)"
     r"[ _.-]?(?:no\.?|nr\.?|id|index|num|number|#)?",
     re.I,
 )
-_DIGITS = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
-_ASSIGNMENT = re.compile(rf"(?<![\w.])([^\W\d][\w.]*)\s*=\s*'?({_DIGITS})([^\s,;)\"']*)'?")
-_DEGREES = ("°C", "°F")
-_SPICE = {
-    "meg": 6,
-    "t": 12,
-    "g": 9,
-    "k": 3,
-    "m": -3,
-    "u": -6,
-    "µ": -6,
-    "μ": -6,
-    "n": -9,
-    "p": -12,
-    "f": -15,
-}
-_IN_FILE_NAME = re.compile(r"((?:(?<=[=_])-)?\d+(?:[.,p]\d+)?(?:e[-+]?\d+)?)", re.I)
+_ASSIGNMENT = re.compile(
+    rf"(?<![\w.])(?P<name>[^\W\d][\w.]*(?:\(0\))?)"
+    r"(?: ?[(\[][^\s=()\[\]]{1,9}[)\]](?=\s*=))?\s*=\s*'?"
+    rf"(?P<digits>{DIGITS})(?P<suffix>\[[^\s\]]+\]|[^\s,;)\]}}\"']*)'?"
+    r"(?P<word> \[?[^\s\d,;()\[\]\"'=][^\s,;()\[\]\"'=]*+\]?+(?!\s*=))?"
+)
+_SPICE = {"meg": 6, "t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9}
+_SPICE |= {"p": -12, "f": -15}
+_DURATION_OF_SOLVE = re.compile(r"elapsed|(?:run|cpu|wall|solve)_?time|cpu|wall|took", re.I)
+_COPY = re.compile(r" \(\d+\)$")
+
+Point = dict[str, Quantity]
 
 
 def time_rank(name: str) -> int:
-    """3 for a name that can only mean time, 2 if it usually does, 1 if it may, else 0."""
+    """How surely this name means time; 0 if it does not."""
     if _TIME.fullmatch(name):
-        return 1 if _DOUBTFUL_TIME.fullmatch(name) else 3
-    return 2 if _SHORT_TIME.fullmatch(name) else 0
+        return MAYBE_TIME if _DOUBTFUL_TIME.fullmatch(name) else SURELY_TIME
+    return USUALLY_TIME if _SHORT_TIME.fullmatch(name) else 0
+
+
+def is_calendar(name: str) -> bool:
+    """Whether this is a name such as `day`, which is time where nothing else is."""
+    return bool(_CALENDAR.fullmatch(name))
 
 
 def is_counter(name: str) -> bool:
@@ -55,49 +64,60 @@ def is_counter(name: str) -> bool:
     return bool(_COUNTER.fullmatch(name))
 
 
+def is_unnamed(name: str) -> bool:
+    return name.startswith("column ")
+
+
+def as_written(name: str) -> str:
+    """Without the number that tells equal names apart."""
+    return _COPY.sub("", name)
+
+
 def is_step_line(line: str) -> bool:
     return line.lstrip('" ').lower().startswith("step information")
 
 
-def assignments(line: str, number: int) -> dict[str, float]:
-    """The `name=value` pairs of a heading. LTspice's have suffixes, where M is milli."""
-    line, values = line[:2000].replace("−", "-"), {}
-    for name, digits, suffix in _ASSIGNMENT.findall(line):
-        power = next((p for s, p in _SPICE.items() if suffix.lower().startswith(s)), None)
-        if (
-            suffix
-            and suffix not in _DEGREES
-            and not (is_step_line(line) and power and suffix.isalpha())
-        ):
-            if is_step_line(line):
-                raise StiffscopeError(f"Line {number}: cannot read `{name}={digits}{suffix}`.")
-            continue
-        mantissa, _, exponent = digits.replace(",", ".").lower().partition("e")
-        values[name] = float(f"{mantissa}e{int(exponent or 0) + (power or 0)}")
-    return values
+def split_heading(heading: str) -> tuple[str, Point]:
+    """`x (k=2 mm)` gives the rest, `x`, and the `name=value` pairs."""
+    point: Point = {}
+
+    def take(match: re.Match[str]) -> str:
+        digits, suffix, word = match["digits"], match["suffix"], match["word"] or ""
+        if not suffix and (found := quantity(digits + word)):
+            word = ""
+        elif (found := quantity(digits + suffix)) is None:
+            return match[0]
+        point[match["name"]] = found
+        return word
+
+    rest = _ASSIGNMENT.sub(take, heading[:_LONGEST_HEADING].replace("−", "-"))
+    rest = re.sub(r"[(\[{][\s,;]*[)\]}]", "", rest)
+    return " ".join(rest.split()).strip(" -,;:@_|"), point
 
 
-def without_assignments(heading: str) -> str:
-    return _ASSIGNMENT.sub("", heading)
+def block_values(line: str) -> Point:
+    """The pairs in a line above a run, but for how long the solver took."""
+    point = split_heading(line)[1]
+    return {name: value for name, value in point.items() if not _DURATION_OF_SOLVE.fullmatch(name)}
 
 
-def from_file_names(files: Sequence[str]) -> dict[str, list[float]]:
-    """The numbers in which otherwise equal file names differ; empty if that is unclear."""
-    stems = [re.sub(r"\.[A-Za-z]\w{0,4}$", "", PurePath(name).name) for name in files]
-    pieces = [_IN_FILE_NAME.split(stem) for stem in stems]
-    words = pieces[0][::2]
-    # In k_0_5 the underscore may be a decimal mark.
-    if any(piece[::2] != words for piece in pieces) or {"_", "-"} & {*words[1:-1]}:
-        return {}
-    found: dict[str, list[float]] = {}
-    for word, texts in zip(
-        words, zip(*(piece[1::2] for piece in pieces), strict=True), strict=False
-    ):
-        values = [float(re.sub("[,pP]", ".", text)) for text in texts]
-        label = re.search(r"([^\W\d_]+)([=_ -]?)$", word)
-        if len(set(values)) == 1 or (label and is_counter(label[1])):
-            continue
-        named = label and (label[2] in ("=", "") or len(label[1]) <= 3)
-        name = label[1] if label and named else "parameter"
-        found[f"{name} {len(found) + 1}" if name in found else name] = values
-    return found
+def step_values(line: str, number: int) -> Point:
+    """The pairs of a SPICE step, where case is ignored and M is milli."""
+    point = {}
+    for match in _ASSIGNMENT.finditer(line[:_LONGEST_HEADING].replace("−", "-")):
+        name, digits, suffix = match["name"], match["digits"], match["suffix"]
+        power = next((p for s, p in _SPICE.items() if suffix.lower().startswith(s)), 0)
+        is_degrees = suffix.endswith(("°C", "°F", "\ufffdC"))
+        if not (suffix.isalpha() if power else is_unit(suffix) or is_degrees):
+            raise StiffscopeError(f"Line {number}: cannot read `{name}={digits}{suffix}`.")
+        point[name] = Quantity(scaled(float(digits.replace(",", ".")), power))
+    return point
+
+
+def shared_values(points: Sequence[Point], notes: list[str]) -> dict[str, list[float]]:
+    """For each name that all points have, its values on one scale."""
+    return {
+        name: on_one_scale(name, [point[name] for point in points], notes)
+        for name in points[-1]
+        if all(name in point for point in points)
+    }

@@ -1,5 +1,6 @@
 """Telling parameters from signals, and both from row numbers and constants."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,17 +8,15 @@ import numpy as np
 
 from stiffscope.arrays import Array, finite_array
 from stiffscope.errors import StiffscopeError
-from stiffscope.tables.layout import Block, counts_up
-from stiffscope.tables.names import from_file_names, is_counter
+from stiffscope.tables.file_names import from_file_names
+from stiffscope.tables.layout import Block, level
+from stiffscope.tables.names import is_calendar, is_counter, is_unnamed, shared_values, time_rank
+from stiffscope.tables.timing import counts_up, is_multiple
+from stiffscope.tables.wide import parse_heading
 
-
-def _level(block: Block, name: str) -> float:
-    """A column's one value in this run, or NaN. A spreadsheet may give it in the first row only."""
-    values = block.column(name)
-    steady = (values == values[0]).all() or (
-        np.isnan(values[1:]).all() and name not in block.table.bad_cells
-    )
-    return float(values[0]) if steady else np.nan
+# Names of run numbers that are also those of quantities: a gas, a drain current, a step size.
+_ALSO_QUANTITIES = re.compile(r"NO|I[dD]|(?i:step|time[ _-]?step|scan|sweep|line|number)")
+_MOST_LISTED = 6
 
 
 def find_parameters(
@@ -35,7 +34,7 @@ def find_parameters(
         if given is not None
         else [name for name in blocks[0].table.names if name not in signals]
     )
-    levels = {name: np.array([_level(block, name) for block in blocks]) for name in names}
+    levels = {name: np.array([level(block, name) for block in blocks]) for name in names}
     if given is not None:
         for name, values in levels.items():
             if np.isnan(values).any():
@@ -43,10 +42,10 @@ def find_parameters(
                     f"`{name}` is not one number throughout run "
                     f"{np.argmax(np.isnan(values)) + 1}, so it is no parameter."
                 )
-        found = _from_headings(blocks) | levels
+        found = _from_headings(blocks, notes) | levels
         return found or _run_numbers(blocks, notes)
 
-    found = _from_headings(blocks) | {
+    found = _from_headings(blocks, notes) | {
         name: values
         for name, values in levels.items()
         if np.isfinite(values).all() and np.ptp(values) > 0
@@ -56,19 +55,47 @@ def find_parameters(
         for name, values in found.items()
         if not _is_run_number(name, values, len(found))
     }
+    if _repeats(found, len(blocks)):
+        found = _from_words(blocks, notes) | found
     if len(set(files)) > 1 and _repeats(found, len(blocks)):
-        proposed = from_file_names(files)
+        proposed = {
+            f"{name} (file)" if name in blocks[0].table.names else name: values
+            for name, values in from_file_names(files, notes).items()
+        }
         found = {name: np.array(values) for name, values in proposed.items()} | found
-        notes += [f"The values of `{name}` come from the file names." for name in proposed]
+        for name, numbers in proposed.items():
+            distinct = [f"{number:g}" for number in dict.fromkeys(numbers)]
+            listed = ", ".join(distinct[:_MOST_LISTED]) + (", …" if distinct[_MOST_LISTED:] else "")
+            notes.append(
+                f"The values of `{name}` come from the file names: {listed}. "
+                "Give others with parameters=."
+            )
     if found and _repeats(found, len(blocks)):
         notes.append("Some runs have the same parameter values.")
     return found or _run_numbers(blocks, notes)
 
 
 def _is_run_number(name: str, values: Array, candidates: int) -> bool:
-    if name.startswith("column "):
+    if is_unnamed(name):
         return candidates > 1 and counts_up(values)
+    if _ALSO_QUANTITIES.fullmatch(name) and (np.diff(np.unique(values)) != 1).any():
+        return False
     return is_counter(name) and bool((values % 1 == 0).all())
+
+
+def _from_words(blocks: Sequence[Block], notes: list[str]) -> dict[str, Array]:
+    """Text columns with cells such as `2 mm` or `k=2`, which are steady in each run."""
+    found = {}
+    for column in blocks[0].table.labels:
+        points = []
+        for block in blocks:
+            cells = block.table.labels.get(column)
+            words = {cells[row] for row in block.rows} - {""} if cells else set()
+            points.append(parse_heading(words.pop())[1] if len(words) == 1 else {})
+        for name, values in shared_values(points, notes).items():
+            if name != "run" and len(set(values)) > 1:
+                found[column if name == "parameter" else name] = np.array(values)
+    return found
 
 
 def _repeats(found: Mapping[str, Array], runs: int) -> bool:
@@ -82,13 +109,10 @@ def _per_run(name: str, values: Any, runs: int) -> Array:
     return checked
 
 
-def _from_headings(blocks: Sequence[Block]) -> dict[str, Array]:
-    stepped = bool(blocks[0].table.steps)
-    found = {}
-    for name in blocks[-1].heading:
-        values = np.array([block.heading.get(name, np.nan) for block in blocks])
-        if np.isfinite(values).all() and (stepped or np.ptp(values) > 0):
-            found[name] = values
+def _from_headings(blocks: Sequence[Block], notes: list[str]) -> dict[str, Array]:
+    stepped = bool(blocks[0].table.steps) and not blocks[0].table.is_long
+    shared = shared_values([block.heading for block in blocks], notes)
+    found = {name: np.array(v) for name, v in shared.items() if stepped or len(set(v)) > 1}
     if stepped and not found and any(block.heading for block in blocks):
         raise StiffscopeError(
             "Time restarts inside a step, or a `Step Information` line is missing."
@@ -115,12 +139,17 @@ def find_signals(
             np.array_equal(c, b.column(b.time)) for c, b in zip(columns, blocks, strict=True)
         ):
             continue
+        if (time_rank(name) or is_calendar(name)) and all(
+            is_multiple(c, b.column(b.time)) for c, b in zip(columns, blocks, strict=True)
+        ):
+            continue
         if all(np.isnan(column).all() for column in columns):
-            if cell := blocks[0].table.bad_cells.get(name):
+            cell = blocks[0].table.bad_cells.get(name)
+            if cell and not parse_heading(cell[1])[1].keys() & parameters.keys():
                 notes.append(
                     f"Column `{name}` holds text such as `{cell[1][:20]}` and was left out."
                 )
-        elif all(not np.isnan(_level(block, name)) for block in blocks):
+        elif all(not np.isnan(level(block, name)) for block in blocks):
             steady.append(name)
         elif not (is_counter(name) and _numbers_rows(columns)):
             moving.append(name)
@@ -133,4 +162,4 @@ def find_signals(
 
 def _numbers_rows(columns: Sequence[Array]) -> bool:
     steps = np.concatenate([np.diff(column) for column in columns])
-    return bool(np.ptp(steps) == 0 and steps[0] % 1 == 0)
+    return bool(len(steps) and np.ptp(steps) == 0 and steps[0] % 1 == 0)

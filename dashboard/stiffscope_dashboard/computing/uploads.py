@@ -4,23 +4,27 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from stiffscope import StiffscopeError
-from stiffscope.tables.reading import Reading, interpret, read_tables
+from stiffscope.tables.reading import Reading, interpret
+from stiffscope.tables.sources import read_tables
 
 
 class Attempt(NamedTuple):
-    """`columns` may be known even where reading failed, so that the user can choose among them."""
+    """`columns` and `sheets` may be known even where reading failed, to offer as choices."""
 
     columns: list[str]
+    sheets: list[str]
     reading: Reading | None
     error: str = ""
 
 
 def read_upload(files: Sequence[tuple[str, bytes]], options: dict[str, Any]) -> Attempt:
     columns: list[str] = []
+    sheets: list[str] = []
     try:
-        tables = read_tables(files, options.get("decimal"))
+        tables = read_tables(files, options.get("decimal"), options.get("sheets"), sheets)
         columns = tables[0][1].names
-        choices = (options.get(name) for name in ("time", "parameters", "signals"))
-        return Attempt(columns, interpret(tables, *choices))
+        choices = (options.get(name) for name in ("time", "parameters", "signals", "layout"))
+        reading = interpret(tables, *choices)
     except StiffscopeError as error:
-        return Attempt(columns, None, str(error))
+        return Attempt(columns, sheets, None, str(error))
+    return Attempt(reading.columns, sheets, reading)

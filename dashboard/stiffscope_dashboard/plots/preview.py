@@ -2,12 +2,17 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from stiffscope.arrays import Array
 from stiffscope.problems.runs import Runs
 from stiffscope_dashboard.drawing.chart import Chart, line
+from stiffscope_dashboard.formatting import counted
 from stiffscope_dashboard.plots.axes import TIME
 
 _POINTS_PER_RUN = 600
+_SHADES = 8
+_NAMES_IN_LEGEND = 3
 
 
 def runs_table(runs: Runs) -> pd.DataFrame:
@@ -21,20 +26,24 @@ def runs_table(runs: Runs) -> pd.DataFrame:
 
 
 def preview(runs: Runs) -> Chart:
-    """The first signal of up to twelve runs."""
-    state, shown = runs.states[0], np.unique(np.linspace(0, len(runs) - 1, 12).astype(int))
-    pieces = []
-    for run in (runs[i] for i in shown):
-        every = max(len(run.t) // _POINTS_PER_RUN, 1)
-        jumps = np.flatnonzero(np.diff(run.t) == 0)[:_POINTS_PER_RUN]
-        rows = np.unique(np.concatenate([np.arange(0, len(run.t), every), jumps, jumps + 1]))
-        pieces += [np.column_stack([run.t[rows], run[state][rows]]), np.full((1, 2), np.nan)]
-    t, x = np.vstack(pieces).T
-    title = f"{state} in {len(shown)} of {len(runs)} runs"
-    return Chart(
-        title,
-        TIME,
-        state,
-        (line("truth", "", np.maximum(t, runs.clock.offset) if runs.clock.log else t, x),),
-        runs.clock.log,
-    )
+    """The first signal of a few runs, coloured in the order of their parameters."""
+    state, varied = runs.states[0], [parameter.name for parameter in runs.box.varied]
+    ordered = sorted(runs, key=lambda run: [run.parameters[name] for name in varied])
+    count = min(len(runs), _SHADES)
+    shown = np.linspace(0, len(runs) - 1, count).round().astype(int)
+    shades = np.linspace(0, _SHADES - 1, count).round().astype(int)
+    layers = []
+    for run, shade in zip((ordered[i] for i in shown), shades, strict=True):
+        rows = _rows_to_draw(run.t)
+        t = np.maximum(run.t[rows], runs.clock.offset) if runs.clock.log else run.t[rows]
+        values = (f"{name} = {run.parameters[name]:.4g}" for name in varied[:_NAMES_IN_LEGEND])
+        layers.append(line(f"shade {shade}", ", ".join(values), t, run[state][rows]))
+    title = f"{state} in {count} of {counted(len(runs), 'run')}"
+    return Chart(title, TIME, state, tuple(layers), runs.clock.log)
+
+
+def _rows_to_draw(t: Array) -> NDArray[np.intp]:
+    """Evenly many, with the last and both sides of each jump."""
+    every = max(len(t) // _POINTS_PER_RUN, 1)
+    jumps = np.flatnonzero(np.diff(t) == 0)[:_POINTS_PER_RUN]
+    return np.unique(np.concatenate([np.arange(0, len(t), every), jumps, jumps + 1, [len(t) - 1]]))

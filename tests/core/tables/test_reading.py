@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import stiffscope as ss
 from stiffscope.metrics import relative_error
-from stiffscope.tables import reading
-from stiffscope.tables.names import from_file_names
+from stiffscope.tables import sources
+from stiffscope.tables.file_names import from_file_names
 
 ASSETS = Path(__file__).parents[3] / "assets"
 TIMES = [0, 0.25, 0.5, 1.5]
@@ -114,7 +114,7 @@ def test_parameters_from_file_names(names, expected):
 
 
 def test_a_file_over_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(reading, "MAX_BYTES", 50)
+    monkeypatch.setattr(sources, "MAX_BYTES", 50)
     with pytest.raises(ss.StiffscopeError, match="larger than the limit"):
         read(table())
 

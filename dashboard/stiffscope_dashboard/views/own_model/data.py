@@ -7,7 +7,9 @@ import panel as pn
 
 from stiffscope import StiffscopeError
 from stiffscope.problems.parameters import format_number
-from stiffscope.tables.reading import MAX_BYTES, Reading
+from stiffscope.tables.reading import Reading
+from stiffscope.tables.reshaping import LAYOUTS
+from stiffscope.tables.sources import MAX_BYTES
 from stiffscope_dashboard.computing.uploads import Attempt, read_upload
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
@@ -26,7 +28,11 @@ from stiffscope_dashboard.widgets.echo import OwnChange
 from stiffscope_dashboard.widgets.text import Notice, markup, table_html
 
 _DECIMALS = {"automatic": "", "point": ".", "comma": ","}
+_LAYOUTS = {"automatic": ""} | {words: layout for layout, words in LAYOUTS.items()}
 _ROWS_SHOWN = 8
+_MOST_VALUES_SHOWN = 40
+# What names columns, and so means nothing in another layout or another sheet.
+_COLUMN_OPTIONS = ("time", "parameters", "signals")
 
 
 def parse_values(text: str) -> dict[str, list[float]]:
@@ -60,6 +66,7 @@ class DataPanel(pn.viewable.Viewer):
             disabled=True,
         )
         self._choices = {
+            "layout": select("Layout", "How the runs are arranged.", _LAYOUTS, width=250),
             "time": select("Time column", "The column that holds time.", [""], width=190),
             "decimal": select(
                 "Decimal mark", "Needed where 1,234 could mean two things.", _DECIMALS, width=150
@@ -71,12 +78,18 @@ class DataPanel(pn.viewable.Viewer):
                 "Parameter columns", "Columns that are constant within each run.", [], width=330
             ),
             "signals": multi_choice("Signal columns", "The curves to learn.", [], width=420),
+            "sheets": multi_choice(
+                "Sheets", "The sheets to read; else all with a table.", [], width=250
+            ),
         }
         for name, widget in self._choices.items():
             widget.param.watch(lambda event, name=name: self._correct(name, event.new), "value")
         self._corrections = toolbar(*self._choices.values())
         self._corrections.visible = False
-        help_text = f"One table with all runs, or one file per run; {MAX_BYTES / 1e6:g} MB in all."
+        help_text = (
+            "Text tables, workbooks or SPICE .raw with its .log; all runs in one file, or one "
+            f"in each; {MAX_BYTES / 1e6:g} MB in all."
+        )
         opener = upload(
             "Upload exports", help_text, MAX_BYTES, self._open, self.message.fail, multiple=True
         )
@@ -105,6 +118,8 @@ class DataPanel(pn.viewable.Viewer):
         async def reread() -> None:
             self._use.disabled = True
             key, chosen = ("parameters", parse_values(value)) if name == "values" else (name, value)
+            if name in ("layout", "sheets"):
+                self._options = {k: v for k, v in self._options.items() if k not in _COLUMN_OPTIONS}
             self._options = {k: v for k, v in (self._options | {key: chosen}).items() if v}
             await self._read()
 
@@ -125,18 +140,27 @@ class DataPanel(pn.viewable.Viewer):
         if attempt.reading:
             runs = attempt.reading.runs
             chosen |= {
+                "layout": attempt.reading.layout,
                 "time": attempt.reading.time,
                 "parameters": runs.box.parameters,
                 "signals": runs.states,
             }
             outside = [
-                name for name in runs.box.parameters if name not in columns and len(runs) <= 40
+                name
+                for name in runs.box.parameters
+                if name not in columns and len(runs) <= _MOST_VALUES_SHOWN
             ]
             self._choices["values"].value = "; ".join(
                 f"{name} = {', '.join(format_number(run.parameters[name]) for run in runs)}"
                 for name in outside
             )
         self._choices["decimal"].value = chosen.get("decimal", "")
+        self._choices["layout"].value = chosen.get("layout", "")
+        self._choices["sheets"].param.update(
+            options=attempt.sheets,
+            value=[name for name in chosen.get("sheets", ()) if name in attempt.sheets],
+            visible=len(attempt.sheets) > 1,
+        )
         time = chosen.get("time") if chosen.get("time") in columns else ""
         self._choices["time"].param.update(
             options={"automatic": ""} | {name: name for name in columns}, value=time
@@ -154,7 +178,7 @@ class DataPanel(pn.viewable.Viewer):
             self._table.object = ""
             self.grid.show({})
             return
-        runs, time = attempt.reading
+        runs, time = attempt.reading.runs, attempt.reading.time
         ranges = ", ".join(f"`{p.name}` {p}" for p in runs.box.varied) or "none"
         self.message.say(
             f"Understood {counted(len(runs), 'run')} with "

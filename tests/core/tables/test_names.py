@@ -1,0 +1,85 @@
+import pytest
+
+import stiffscope as ss
+from stiffscope.tables.file_names import from_file_names
+
+
+def written(folder, texts):
+    for name, text in texts.items():
+        (folder / name).write_text(text.replace("|", "\n"), encoding="utf-8")
+    return [folder / name for name in texts]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time_const,t,x|5,0,1|5,2,2|5,4,4",
+        "time_step,flow_time,x|0,0,1|1,2,2|2,4,4",
+        "time_const,tau,x|5,0,1|5,2,2|5,4,4",
+        "temps,x|0,1|2,2|4,4",
+        "x,day|1,0|2,2|4,4",
+        "Time [s],Time [ms],x|0,0,1|2,2000,2|4,4000,4",
+        "Time,x|0 sec,1|2 sec,2|4 sec,4",
+        "Time,x|00:00:00,1|00:00:02,2|00:00:04,4",
+        "date,x|2024-02-28,1|2024-03-01,2|2024-03-03,4",
+        '"t" "x"|"1" 0 1|"2" 2 2|"3" 4 4',
+        '"report"|("Time Step" "x" "flow-time")|0 1 0|1 2 2|2 4 4',
+    ],
+)
+def test_the_time_column_is_found(tmp_path, text):
+    (run,) = ss.read_runs(written(tmp_path, {"s.csv": text}))
+    assert (run.t.tolist(), run.states, run["x"].tolist()) == ([0, 2, 4], ("x",), [1, 2, 4])
+
+
+@pytest.mark.parametrize(
+    ("headings", "values"),
+    [
+        (["% L=500 um", "% L=1 mm"], [0.0005, 0.001]),
+        (["% L=500[um]", "% L=700[um]"], [500, 700]),
+        (["# L = 30 s", "# L = 2 min"], [30, 120]),
+        (["# L=4k7 elapsed=3s", "# L=10k elapsed=4s"], [4700, 10_000]),
+        (["Step Information: L=-40°C", "Step Information: L=25°C"], [-40, 25]),
+    ],
+)
+def test_units_in_headings(tmp_path, headings, values):
+    text = "t x|" + "".join(f"{heading}|0 1|1 2|" for heading in headings)
+    runs = ss.read_runs(written(tmp_path, {"s.txt": text}))
+    assert [run.parameters for run in runs] == [{"L": value} for value in values]
+
+
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        ("R1k0 R2k2 R4k7", {"R": [1000, 2200, 4700]}),
+        ("R_470 R_1k R_1M", {"R": [470, 1000, 1e6]}),
+        ("C100n C4u7", {"C": [1e-7, 4.7e-6]}),
+        ("T-40 T25", {"T": [-40, 25]}),
+        ("Tm40C T25C", {"T": [-40, 25]}),
+        ("T-40 T-25", {"T": [40, 25]}),
+        ("T300K T310K", {"T": [300, 310]}),
+        ("d_500um d_2mm", {"d": [0.0005, 0.002]}),
+        ("a1k2 a3k5", {"a": [1, 3], "k": [2, 5]}),
+        ("R1k1 R1k2 R2k1 R2k2", {"R": [1, 1, 2, 2], "k": [1, 2, 1, 2]}),
+        ("k=2/out_1 k=5/out_2", {"k": [2, 5]}),
+        ("job7/k1 job9/k2", {"k": [1, 2]}),
+        ("x1mm x2kg", {}),
+    ],
+)
+def test_units_signs_and_folders_in_file_names(names, expected):
+    assert from_file_names([f"{name}.csv" for name in names.split()]) == expected
+
+
+def test_a_parameter_may_be_named_like_a_counter(tmp_path):
+    runs = ss.read_runs(written(tmp_path, {"s.csv": "NO,t,x|50,0,1|50,1,2|80,0,1|80,1,3"}))
+    assert [run.parameters for run in runs] == [{"NO": 50}, {"NO": 80}]
+
+
+def test_files_that_share_some_signals_or_none(tmp_path):
+    texts = {"k=1.csv": "t,x,y|0,1,5|1,2,6", "k=2.csv": "t,z,x|0,7,1|1,8,3"}
+    runs = ss.read_runs(written(tmp_path, texts))
+    assert (runs.states, runs[1]["x"].tolist()) == (("x",), [1, 3])
+    assert "y, z" in runs.notes[0]
+    parts = {"a.csv": "t,x|0,1|1,2", "b.csv": "t,y|0,3|1,4"}
+    assert ss.read_runs(written(tmp_path, parts)).states == ("x", "y")
+    with pytest.raises(ss.StiffscopeError, match="other columns"):
+        ss.read_runs(written(tmp_path, dict(zip(texts, parts.values(), strict=True))))
