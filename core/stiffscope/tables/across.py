@@ -84,6 +84,7 @@ def from_rows(table: Table) -> Table:
     parts = _parts(table, times)
     whole = Block(table, np.arange(len(table.lines)), "", {})
     rest = [name for name in table.names if name not in times]
+    _check_for_lost_times(table, times)
     levels = {
         "parameter" if is_unnamed(name) and not _numbers_rows(table[name]) else name: (
             whole.checked(name).tolist()
@@ -110,6 +111,15 @@ def from_rows(table: Table) -> Table:
             curves[name or "value"] = _curve(table, row, places, t)
     found_runs = [Run(dict(zip(levels, key[0], strict=True)), c) for key, c in runs.items()]
     return long_table(found_runs, "time", table.notes)
+
+
+def _check_for_lost_times(table: Table, times: dict[str, Quantity]) -> None:
+    """A column of values whose heading is empty or mistyped must not pass for a parameter."""
+    places = [i for i, name in enumerate(table.names) if name in times]
+    for i, name in enumerate(table.names[: places[-1]]):
+        is_beside = i == places[0] - 1 and is_unnamed(name) and not is_unnamed(table.names[0])
+        if name not in times and (i > places[0] or is_beside) and np.isfinite(table[name]).any():
+            raise StiffscopeError(f"The heading `{name}` stands among the times, but is no time.")
 
 
 def _numbered_columns(table: Table) -> dict[str, Quantity]:

@@ -61,6 +61,8 @@ def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
         rows = rows[:-1]
     whole = Block(table, rows, time, {})
     t = whole.checked(time)
+    if len(t) < 2:
+        raise StiffscopeError("The table needs at least two rows with a time.")
     if (np.diff(t) < 0).sum() > _MOSTLY_FALLING * np.count_nonzero(np.diff(t)) and not table.steps:
         rows, t = rows[::-1], t[::-1]
     starts = np.union1d(

@@ -42,6 +42,7 @@ _ASSIGNMENT = re.compile(
 _SPICE = {"meg": 6, "t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9}
 _SPICE |= {"p": -12, "f": -15}
 _DURATION_OF_SOLVE = re.compile(r"elapsed|(?:run|cpu|wall|solve)_?time|cpu|wall|took", re.I)
+_PLAIN_SIGNS = str.maketrans("−（）［］＝", "-()[]=")
 _COPY = re.compile(r" \(\d+\)$")
 
 Point = dict[str, Quantity]
@@ -90,7 +91,7 @@ def split_heading(heading: str) -> tuple[str, Point]:
         point[match["name"]] = found
         return word
 
-    rest = _ASSIGNMENT.sub(take, heading[:_LONGEST_HEADING].replace("−", "-"))
+    rest = _ASSIGNMENT.sub(take, heading[:_LONGEST_HEADING].translate(_PLAIN_SIGNS))
     rest = re.sub(r"[(\[{][\s,;]*[)\]}]", "", rest)
     return " ".join(rest.split()).strip(" -,;:@_|"), point
 
@@ -104,7 +105,7 @@ def block_values(line: str) -> Point:
 def step_values(line: str, number: int) -> Point:
     """The pairs of a SPICE step, where case is ignored and M is milli."""
     point = {}
-    for match in _ASSIGNMENT.finditer(line[:_LONGEST_HEADING].replace("−", "-")):
+    for match in _ASSIGNMENT.finditer(line[:_LONGEST_HEADING].translate(_PLAIN_SIGNS)):
         name, digits, suffix = match["name"], match["digits"], match["suffix"]
         power = next((p for s, p in _SPICE.items() if suffix.lower().startswith(s)), 0)
         is_degrees = suffix.endswith(("°C", "°F", "\ufffdC"))

@@ -171,6 +171,7 @@ def test_words_that_name_phases_or_runs_are_no_signals(read, text):
         ("t,k=1,k=2|0,1,1|1,,3|2,4,9", "Line 3: column `k=1`"),
         ("k,0,1,2,3|1,5,4,3,2|2,5,x,2,1", "Line 3: column `1`"),
         ("a X,a Y,b X,b Y|0,1,0,1|2,2,1,2|1,3,2,3", "Line 4: `a X` is out of order"),
+        ("k,0,1,2x,3,4|1,5,4,3,2,1|2,5,3,2,1,0", "`2x` stands among the times"),
         ("t,L=1 mm,L=2 kg|0,1,1|1,2,3", "cannot be compared"),
         ("t,x|0,1|#N/A,#N/A|2,3|3,4", "Line 3"),
     ],
