@@ -10,7 +10,7 @@ from stiffscope.analysis.calibration.objective import Objective, sums_of_squares
 from stiffscope.arrays import Array
 
 # The change of the sum, relative, at which a search ends; and its most steps.
-_ROUGH, _EARLY, _EXACT = (1e-4, 40), (1e-2, 8), (1e-10, 100)
+_ROUGH, _EARLY, _EXACT = (1e-4, 40), (1e-2, 8), (1e-8, 100)
 _ARRIVED = 0.01  # This near a known optimum, in the unit cube and in the sum, a search ends.
 _NEAR_BOUND, _AS_GOOD = 1e-3, 1e-7
 _ABSURD = 1e50  # times the data. Larger residuals would overflow in the solver's algebra.

@@ -31,7 +31,7 @@ _SCAN_STARTS, _WORTH_A_LOOK = 6, 3
 _SAME_SUM = 1e-3
 _POOR = 0.2  # A fit that leaves more of the variance is searched beyond for as long as allowed.
 _STARTS_AT_ONCE = 2
-_MOST_RIVALS = 4
+_MOST_RIVALS, _RIVAL_EFFORT = 4, (1e-3, 10)
 _COINCIDENT, _BESIDE = 1e-4, 0.02  # distances in the unit cube
 _BETWEEN = np.array([[0.25], [0.5], [0.75]])
 
@@ -194,9 +194,12 @@ class Search:
                 and not any(_is_same(objective, optimum, o) for o in distinct)
             ):
                 distinct.append(optimum)
-        optima = sorted(
-            (polished(objective, optimum) for optimum in distinct), key=lambda o: o.total
-        )
+        if len(distinct) > 1:
+            distinct = [
+                descend(objective, o.place, exact=True, effort=_RIVAL_EFFORT) for o in distinct
+            ]
+        best, *rivals = sorted(distinct, key=lambda optimum: optimum.total)
+        optima = [polished(objective, best), *rivals]
         if not np.isfinite(optima[0].total):
             raise SolveError(f"The best fit cannot be solved exactly. {objective.forward.cause}")
         for optimum in optima:
