@@ -35,6 +35,7 @@ from stiffscope_dashboard.widgets.theme import HEADER_BUTTON_STYLE, PAGE_STYLE, 
 from stiffscope_dashboard.widgets.viewport import Viewport
 from stiffscope_dashboard.widgets.workarounds import (
     detach_from_busy_flag,
+    let_new_widgets_hear_changes,
     let_new_widgets_send_events,
 )
 
@@ -74,6 +75,7 @@ class _Main(pn.Column):
     def _get_model(self, doc: Any, *arguments: Any, **options: Any) -> Any:
         self._visit.resume()
         let_new_widgets_send_events(doc)
+        let_new_widgets_hear_changes(doc)
         return super()._get_model(doc, *arguments, **options)
 
 

@@ -51,7 +51,9 @@ def test_hover_several_signals_a_log_axis_and_single_pins(visit):
 
     user.page.get_by_role("combobox", name="Also show").click()
     user.page.locator(".MuiMenuItem-root", has_text="half").click()
-    user.page.keyboard.press("Escape")
+    user.sees("half, 95% band")
+    user.page.locator(".MuiBackdrop-root").last.click(position={"x": 600, "y": 700})
+    expect(user.page.locator(".MuiMenuItem-root")).to_have_count(0)
     assert user.chart("what if", lambda c: len(c["layers"]) > 7)["layers"][-1]["y"][
         0
     ] == pytest.approx(0.75, rel=1e-2)

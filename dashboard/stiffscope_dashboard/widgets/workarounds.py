@@ -9,6 +9,13 @@ _FLUSH = """
 for (const kind of ["click", "input", "drop"])
   addEventListener(kind, () => Bokeh.documents.forEach(doc => doc.create_json_patch([])), true)
 """
+_REPEAT = """
+for (const doc of Bokeh.documents)
+  doc.on_change(({model, attr}) => {
+    if (["disabled", "loading", "open"].includes(attr))
+      for (const delay of [300, 2000]) setTimeout(() => model.properties[attr].change.emit(), delay)
+  })
+"""
 
 
 def let_new_widgets_send_events(document: Any) -> None:
@@ -17,6 +24,14 @@ def let_new_widgets_send_events(document: Any) -> None:
     If that patch is the widget's event, it tries to send the whole widget and fails for good.
     """
     document.js_on_event("document_ready", CustomJS(code=_FLUSH))
+
+
+def let_new_widgets_hear_changes(document: Any) -> None:
+    """A React widget misses a change that comes between its first drawing and its subscription.
+
+    A button could stay disabled for good, so such changes are announced again.
+    """
+    document.js_on_event("document_ready", CustomJS(code=_REPEAT))
 
 
 def detach_from_busy_flag(page: Any) -> None:
