@@ -1,6 +1,7 @@
 """Record assets/tour.gif from the running app."""
 
 import io
+import re
 import sys
 from pathlib import Path
 
@@ -42,6 +43,7 @@ def main() -> None:
             user.click("+10")
             frame("errors", 500)
         user.open("Surfaces")
+        user.chart("original surface")
         user.toggle("3D")
         user.page.wait_for_selector(".scenes canvas")
         frame("original", 2500)
@@ -53,7 +55,7 @@ def main() -> None:
             frame("what if", 600)
         user.choose("Problem", load_problem("fitzhugh_nagumo").title)
         user.open("Map")
-        user.sees("Trained on 40 solves")
+        user.sees(re.compile(r"Trained on (40|56|80) solves"))
         for across in (0.25, 0.6):
             user.page.mouse.click(*user.point_at("late extrema", across, 0.5))
             frame("late extrema", 2000)

@@ -161,13 +161,12 @@ class FitView(View):
             self.status.fail(f"{table.name}: {str(error).partition(' Say what it is')[0]}")
             return
         self._tables.offer_menus(False)
-        self._set_running(False)
         secret = "Fit reveals its values." if table.hidden else ""
         about = f"{counted(len(data), 'measurement')} from {table.name}."
         self.status.say(" ".join([about, secret, *data.notes]), "quiet")
 
     def _set_running(self, running: bool) -> None:
-        self.run.disabled = running or self._campaign is None
+        self.run.disabled = running
         self.cancel.disabled = not running
         self.progress.param.update(visible=running, value=0)
 
@@ -183,7 +182,9 @@ class FitView(View):
 
     async def _fit(self) -> None:
         campaign = self._campaign
-        assert campaign
+        if campaign is None:  # The table is missing or does not match, and this says which.
+            await self._prepare()
+            return
         self._set_running(True)
         self.status.say("Searching…", "quiet")
         while campaign.result is None:
