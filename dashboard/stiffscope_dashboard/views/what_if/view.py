@@ -186,7 +186,7 @@ class WhatIfView(View):
             self.progress.param.update(
                 value=round(100 * trainer.progress), visible=not trainer.is_ready
             )
-            self.save.disabled = trainer.surrogate is None
+            self.save.visible = trainer.surrogate is not None
             self.status.say(trainer.status, "quiet")
             is_stuck = trainer.is_ready and store.source.can_solve and not store.point
             self.trouble.say(" ".join([*notes, *[_NO_RANGE] * is_stuck]), "note")
