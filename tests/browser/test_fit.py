@@ -27,8 +27,8 @@ def test_an_example_by_hand_by_search_and_in_what_if(visit):
     assert total(user.chart("fit", lambda chart: "Best" in chart["title"])) < by_hand
     user.click("95% intervals")
     row = user.page.get_by_role("row").filter(has_text=re.compile("^a"))
-    expect(row).not_to_contain_text("–")
     expect(row.get_by_role("cell")).to_have_count(6)
+    expect(row).not_to_contain_text("–")
     value, error, low, high, hidden = map(float, row.get_by_role("cell").all_inner_texts()[1:])
     assert low < value < high
     assert value == pytest.approx(hidden, abs=4 * error)
