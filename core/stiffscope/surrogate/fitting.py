@@ -20,6 +20,8 @@ from stiffscope.text import FilePath, read_bytes
 
 # Of a sweep, by default. More cost cubic time, and seldom lower the error.
 _RUNS_USED = 200
+# Up to this many states, learning all costs little more than learning those asked for.
+LEARNED_TOGETHER = 4
 
 
 def fit_surrogate(

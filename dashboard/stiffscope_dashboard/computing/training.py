@@ -11,6 +11,7 @@ from cachetools import LRUCache
 from stiffscope import AccuracyWarning, Problem, Surrogate, fit_surrogate
 from stiffscope.problems.runs import Runs
 from stiffscope.problems.source import Source
+from stiffscope.surrogate.fitting import LEARNED_TOGETHER
 from stiffscope.surrogate.inspection import seconds_per_solve
 from stiffscope.surrogate.training import next_stage
 from stiffscope_dashboard.computing.survey import CHEAP_SECONDS
@@ -22,7 +23,6 @@ Plan = tuple[Step, ...]
 _under_way: LRUCache[tuple[Problem, tuple[str, ...], int, bool], tuple[Plan, Surrogate]] = LRUCache(
     2
 )
-_LEARNED_TOGETHER = 4
 _lock = threading.Lock()  # a Dask worker runs jobs on several threads
 
 
@@ -33,7 +33,7 @@ def _unwarned() -> AbstractContextManager[None]:
 
 def states_to_learn(source: Source, *shown: str) -> tuple[str, ...]:
     """Of a small model all states, so that switching is instant. Of a large one, those shown."""
-    own = source.states if len(source.states) <= _LEARNED_TOGETHER else ()
+    own = source.states if len(source.states) <= LEARNED_TOGETHER else ()
     return tuple(dict.fromkeys([*own, *filter(None, shown)]))
 
 

@@ -66,9 +66,19 @@ def bound(widget: Any, store: Store, name: str, options: Callable[[], Any] | Non
     return widget
 
 
-def axis_select(store: Store) -> pmui.Select:
-    widget = select("Over parameter", "The parameter along the vertical axis.", [], width=135)
+def axis_select(
+    store: Store,
+    label: str = "Over parameter",
+    help_text: str = "The parameter along the vertical axis.",
+    width: int = 135,
+) -> pmui.Select:
+    widget = select(label, help_text, [], width=width)
     return bound(widget, store, "axis", lambda: list(store.point) or [""])
+
+
+def second_axis_select(store: Store, width: int = 135) -> pmui.Select:
+    widget = select("And over", "A second parameter gives a heat map.", [], width=width)
+    return bound(widget, store, "second_axis", lambda: {"(none)": ""} | {n: n for n in store.point})
 
 
 def toolbar(*controls: Any, margin: Any = (0, 4)) -> pn.FlexBox:

@@ -21,7 +21,7 @@ from stiffscope.notes import Note
 from stiffscope.problems.knobs import knobs_of, turned
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.source import Source
-from stiffscope.surrogate.fitting import fit_surrogate
+from stiffscope.surrogate.fitting import LEARNED_TOGETHER, fit_surrogate
 from stiffscope.surrogate.model import MAX_SOLVES
 from stiffscope.surrogate.surrogate import Surrogate, default_solves
 from stiffscope.text import FilePath
@@ -33,12 +33,9 @@ _SWING_TIMES = 4000
 _GLOBAL_SHARE = 0.6  # of a budget; the rest is placed near the best fit
 _FEWEST_SOLVES = 6
 _ROUNDS = 4
-_REACH = (
-    1e-3,
-    0.1,
-)  # of the range: how near to the best fit, and how far from it, solves are placed
+# Of the range: how near to the best fit, and how far from it, solves are placed.
+_REACH = (1e-3, 0.1)
 _SOLVED_ALREADY = 2e-4
-_LEARNED_TOGETHER = 4
 
 
 def _swings(values: Array) -> int:
@@ -113,12 +110,6 @@ class Campaign:
             return self._learned.surrogates[0].solves / self._budget
         return self._search.progress if self._search else 0.0
 
-    @property
-    def best(self) -> dict[str, float]:
-        """The best parameters so far, if there are any."""
-        best = self._search and self._search.best
-        return self.objective.box.values(best.place) if best and np.isfinite(best.total) else {}
-
     @one_blas_thread
     def step(self, executor: Executor | None = None) -> "Campaign":
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
@@ -141,7 +132,7 @@ class Campaign:
     def _learn(self, solves: int, executor: Executor | None) -> BySurrogate:
         problem, data = self._problem, self.objective.data
         assert problem
-        is_small = self._budget and len(problem.states) <= _LEARNED_TOGETHER
+        is_small = self._budget and len(problem.states) <= LEARNED_TOGETHER
         states = list(dict.fromkeys([*data.signals, *(problem.states if is_small else ())]))
         surrogates = [
             fit_surrogate(
@@ -236,7 +227,7 @@ class Campaign:
 def _quietly_fitted(runs: Source, states: list[str]) -> Surrogate:
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         return fit_surrogate(
-            runs, states=runs.states if len(runs.states) <= _LEARNED_TOGETHER else states
+            runs, states=runs.states if len(runs.states) <= LEARNED_TOGETHER else states
         )
 
 

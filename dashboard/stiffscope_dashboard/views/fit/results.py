@@ -11,7 +11,7 @@ from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.fit import landscape, results_table
 from stiffscope_dashboard.views.base import View, together
-from stiffscope_dashboard.widgets.controls import bound, button, select, toolbar
+from stiffscope_dashboard.widgets.controls import axis_select, button, second_axis_select, toolbar
 from stiffscope_dashboard.widgets.text import Notice, markup, table_html
 
 _OUT_OF_DATE = "This fit is out of date: the model or the data have changed. Press Fit again."
@@ -46,13 +46,9 @@ class Results:
             "By profile likelihood.",
             lambda: self._profiling.start(self._find_intervals),
         )
-        first = select("Landscape over", "The others stay at their best values.", [], width=150)
-        second = select("And over", "A second parameter gives a heat map.", [], width=150)
         self._axes = toolbar(
-            bound(first, store, "axis", lambda: list(store.point) or [""]),
-            bound(
-                second, store, "second_axis", lambda: {"(none)": ""} | {n: n for n in store.point}
-            ),
+            axis_select(store, "Landscape over", "The others stay at their best values.", 150),
+            second_axis_select(store, 150),
             margin=0,
         )
         self.layout = pn.Column(

@@ -19,7 +19,13 @@ from stiffscope_dashboard.store import PANELS
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.parts.design_jobs import next_stretch
 from stiffscope_dashboard.views.what_if.trainer import Trainer
-from stiffscope_dashboard.widgets.controls import bound, select, toolbar
+from stiffscope_dashboard.widgets.controls import (
+    axis_select,
+    bound,
+    second_axis_select,
+    select,
+    toolbar,
+)
 from stiffscope_dashboard.widgets.text import Notice, markup, table_html
 from stiffscope_dashboard.widgets.theme import PANEL_TABS_STYLE
 
@@ -64,18 +70,9 @@ class Panels:
     def _build_controls(self) -> None:
         store = self._view.store
         feature = select("Feature", "What is mapped.", MAP_FEATURES, width=150)
-        self._first = select("Over", "The parameter along the horizontal axis.", [], width=135)
-        self._second = select("And over", "A second parameter gives a heat map.", [], width=135)
-        self._controls.objects = [
-            bound(feature, store, "feature"),
-            bound(self._first, store, "axis", lambda: list(store.point) or [""]),
-            bound(
-                self._second,
-                store,
-                "second_axis",
-                lambda: {"(none)": ""} | {n: n for n in store.point},
-            ),
-        ]
+        self._first = axis_select(store, "Over", "The parameter along the horizontal axis.")
+        self._second = second_axis_select(store)
+        self._controls.objects = [bound(feature, store, "feature"), self._first, self._second]
 
     def sync_controls(self) -> None:
         store = self._view.store
