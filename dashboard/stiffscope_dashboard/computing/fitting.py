@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from stiffscope.tables.columns import Columns, read_columns
 
 from stiffscope import SolveError, StiffscopeError, Surrogate
 from stiffscope.analysis.calibration.campaign import Campaign
 from stiffscope.analysis.calibration.objective import search_box
 from stiffscope.analysis.calibration.result import Calibration
+from stiffscope.tables.columns import Columns, read_columns
 from stiffscope_dashboard.sources import Source, run_at
 
 _JOB_SECONDS = 0.5
