@@ -21,7 +21,7 @@ from stiffscope.text import FilePath, read_bytes
 # Of a sweep, by default. More cost cubic time, and seldom lower the error.
 _RUNS_USED = 200
 # Up to this many states, learning all costs little more than learning those asked for.
-LEARNED_TOGETHER = 4
+_LEARNED_TOGETHER = 4
 
 
 def fit_surrogate(
@@ -97,6 +97,12 @@ def fit_surrogate(
         surrogate._train(solves, tolerance, batch_size, executor, cache_dir, names)
     surrogate._warn()
     return surrogate
+
+
+def states_to_learn(source: Source, *needed: str) -> tuple[str, ...]:
+    """These, and of a small model all states, so that none of them needs another fit."""
+    own = source.states if len(source.states) <= _LEARNED_TOGETHER else ()
+    return tuple(dict.fromkeys([*own, *filter(None, needed)]))
 
 
 def _chosen(source: Source, states: Any) -> tuple[str, ...]:

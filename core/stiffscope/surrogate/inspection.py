@@ -1,4 +1,4 @@
-"""What the dashboard needs of a surrogate beyond its public members."""
+"""What the dashboard and the analyses need of a surrogate beyond its public members."""
 
 import math
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from stiffscope.arrays import Array
 from stiffscope.notes import Note
 from stiffscope.surrogate.acquisition import solvable
 from stiffscope.surrogate.surrogate import Surrogate
+from stiffscope.surrogate.training import Training
 
 
 def for_state(surrogate: Surrogate, state: str) -> Surrogate:
@@ -35,3 +36,19 @@ def seconds_per_solve(surrogate: Surrogate) -> float:
 def is_answerable(surrogate: Surrogate, unit: Array) -> np.ndarray:
     """Which of these places were sampled, and are not among failed solves."""
     return surrogate.coverage.contains(unit) & solvable(unit, surrogate._points, surrogate._failed)
+
+
+def tried_points(surrogate: Surrogate) -> Array:
+    """In the unit box, failed ones included."""
+    return surrogate._tried
+
+
+class WithRuns(list[Surrogate]):
+    """Surrogates that keep their runs when pickled, so that refining need not repeat them."""
+
+    def __getstate__(self) -> list[Training | None]:
+        return [surrogate._training for surrogate in self]
+
+    def __setstate__(self, trainings: list[Training | None]) -> None:
+        for surrogate, training in zip(self, trainings, strict=True):
+            surrogate._training = training

@@ -92,6 +92,10 @@ class Surrogate(Source):
     def _points(self) -> Array:
         return self._model(None).points if self._models else np.empty((0, self.box.dimensions))
 
+    @property
+    def _tried(self) -> Array:
+        return np.vstack([self._points, *self._failed])
+
     def _model(self, state: str | None) -> StateModel:
         if (
             self.problem
@@ -238,7 +242,7 @@ class Surrogate(Source):
 
     def _new_points(self, parameters: Mapping[str, ArrayLike]) -> Array:
         """Users' parameters as rows in the unit box, without those that have been tried."""
-        unit, known = self.box.unit(parameters), np.vstack([self._points, *self._failed])
+        unit, known = self.box.unit(parameters), self._tried
         points = known
         for point in unit.reshape(int(np.prod(unit.shape[:-1])), unit.shape[-1]):
             if np.abs(points - point).max(axis=1, initial=0).min() > _SAME_PLACE:
@@ -329,7 +333,7 @@ class Surrogate(Source):
         training = Training(problem, states, self._seed, self._align)
         training.solves.dispatch = dispatch
         if self._models:
-            training.add(np.vstack([self._points, *self._failed]))
+            training.add(self._tried)
         return training
 
     def _meets(self, tolerance: float | None) -> bool:

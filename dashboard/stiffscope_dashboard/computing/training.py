@@ -10,8 +10,6 @@ from cachetools import LRUCache
 
 from stiffscope import AccuracyWarning, Problem, Surrogate, fit_surrogate
 from stiffscope.problems.runs import Runs
-from stiffscope.problems.source import Source
-from stiffscope.surrogate.fitting import LEARNED_TOGETHER
 from stiffscope.surrogate.inspection import seconds_per_solve
 from stiffscope.surrogate.training import next_stage
 from stiffscope_dashboard.computing.survey import CHEAP_SECONDS
@@ -29,12 +27,6 @@ _lock = threading.Lock()  # a Dask worker runs jobs on several threads
 def _unwarned() -> AbstractContextManager[None]:
     """The page shows a surrogate's notes, so the server's log need not."""
     return warnings.catch_warnings(action="ignore", category=AccuracyWarning)
-
-
-def states_to_learn(source: Source, *shown: str) -> tuple[str, ...]:
-    """Of a small model all states, so that switching is instant. Of a large one, those shown."""
-    own = source.states if len(source.states) <= LEARNED_TOGETHER else ()
-    return tuple(dict.fromkeys([*own, *filter(None, shown)]))
 
 
 def fit_quietly(runs: Runs, states: tuple[str, ...]) -> Surrogate:

@@ -187,6 +187,14 @@ def test_neither_an_executor_nor_pickling_between_steps_changes_the_result():
     )
 
 
+def test_a_budget_keeps_its_runs_when_pickled_between_steps():
+    campaign = Campaign(DECAY, measurements_for(DECAY, tables_of(DATA)), solves=14)
+    while not campaign.result:
+        campaign = pickle.loads(pickle.dumps(campaign.step()))
+        assert campaign.objective.forward.surrogates[0]._training
+    assert campaign.result.parameters == ss.calibrate(DECAY, DATA, solves=14).parameters
+
+
 @pytest.mark.parametrize("known", ["dose", "x(0)"])
 @pytest.mark.parametrize("solves", [None, 24])
 def test_experiments_share_the_fitted_parameters(known, solves):

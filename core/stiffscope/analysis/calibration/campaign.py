@@ -4,25 +4,22 @@ import warnings
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from stiffscope.analysis.calibration.forward import BySolver, BySurrogate, Forward
+from stiffscope.analysis.calibration.budget import Budget
+from stiffscope.analysis.calibration.forward import BySolver, BySurrogate, Forward, learned
 from stiffscope.analysis.calibration.measurements import Measurements, asking
 from stiffscope.analysis.calibration.objective import Objective, search_box
 from stiffscope.analysis.calibration.result import Calibration
 from stiffscope.analysis.calibration.search import Search
-from stiffscope.analysis.calibration.uncertainty import Uncertainty
-from stiffscope.arrays import Array, whole_number
+from stiffscope.arrays import Array
 from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError
 from stiffscope.notes import Note
 from stiffscope.problems.knobs import knobs_of, turned
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.source import Source
-from stiffscope.surrogate.fitting import LEARNED_TOGETHER, fit_surrogate
-from stiffscope.surrogate.model import MAX_SOLVES
+from stiffscope.surrogate.fitting import fit_surrogate, states_to_learn
 from stiffscope.surrogate.surrogate import Surrogate, default_solves
 from stiffscope.text import FilePath
 from stiffscope.threads import one_blas_thread
@@ -30,12 +27,6 @@ from stiffscope.threads import one_blas_thread
 # A surrogate guides the search where curves swing this often, and it needs few solves.
 _SWINGS, _MOST_GUIDED_DIMENSIONS, _MOST_GUIDED_EXPERIMENTS = 3, 2, 3
 _SWING_TIMES = 4000
-_GLOBAL_SHARE = 0.6  # of a budget; the rest is placed near the best fit
-_FEWEST_SOLVES = 6
-_ROUNDS = 4
-# Of the range: how near to the best fit, and how far from it, solves are placed.
-_REACH = (1e-3, 0.1)
-_SOLVED_ALREADY = 2e-4
 
 
 def _swings(values: Array) -> int:
@@ -82,32 +73,31 @@ class Campaign:
         self._problem = (
             source.as_problem("A fit") if source.can_solve else getattr(source, "problem", None)
         )
-        self._budget = self._checked_budget(solves, Box(fitted), len(data.experiments))
+        self._budget = self._budget_of(solves, Box(fitted), data)
         if self._problem and (self._budget or self._problem.system.is_ode):
             forward: Forward = BySolver(self._problem)
         else:
-            forward = BySurrogate([self._given or _quietly_fitted(source, list(data.signals))])
+            forward = BySurrogate([self._given or _quietly_fitted(source, data)])
         self.objective = Objective(forward, data, search_box(fitted), residuals)
-        self._learned: BySurrogate | None = None
         self._search: Search | None = None
         self.result: Calibration | None = None
 
-    def _checked_budget(self, solves: int | None, box: Box, experiments: int) -> int:
-        """The solves for each experiment, or 0 if there is no limit or no solver."""
-        if solves is None:
-            is_simulator = self._problem and not self._problem.system.is_ode and not self._given
-            return 2 * default_solves(box) if is_simulator else 0
+    def _budget_of(self, solves: int | None, box: Box, data: Measurements) -> Budget | None:
+        """A simulator has one unasked."""
         if self._problem is None:
+            if solves is None:
+                return None
             raise StiffscopeError(f"`solves` needs a model to solve, but {self._source.lacks}.")
-        return (
-            whole_number(solves, "solves", _FEWEST_SOLVES * experiments, MAX_SOLVES * experiments)
-            // experiments
-        )
+        if solves is None:
+            if self._problem.system.is_ode or self._given:
+                return None
+            solves = 2 * default_solves(box) * len(data.experiments)
+        return Budget(self._problem, data, solves, self._seed, self._cache_dir)
 
     @property
     def progress(self) -> float:
-        if self._budget and self._learned:
-            return self._learned.surrogates[0].solves / self._budget
+        if self._budget:
+            return self._budget.progress
         return self._search.progress if self._search else 0.0
 
     @one_blas_thread
@@ -117,35 +107,20 @@ class Campaign:
                 self._begin(executor)
             elif not self._search.is_done:
                 self._search.step(None if self._budget else executor)
-            elif not (self._budget and self._solve_near_best(self._search, executor)):
+            elif self._budget and self._budget.spend_near(
+                self.objective, self._search.optima, executor
+            ):
+                self._search = Search(self.objective, self._seed, self.objective)
+            else:
                 self._conclude(self._search)
         return self
 
     def _begin(self, executor: Executor | None) -> None:
         objective = self.objective
         if self._budget:
-            self._learned = self._learn(max(round(_GLOBAL_SHARE * self._budget), 3), executor)
-            objective = self.objective = objective.with_forward(self._learned)
+            objective = self.objective = objective.with_forward(self._budget.spend_on_box(executor))
         guide = objective if isinstance(objective.forward, BySurrogate) else self._guide(executor)
         self._search = Search(objective, self._seed, guide)
-
-    def _learn(self, solves: int, executor: Executor | None) -> BySurrogate:
-        problem, data = self._problem, self.objective.data
-        assert problem
-        is_small = self._budget and len(problem.states) <= LEARNED_TOGETHER
-        states = list(dict.fromkeys([*data.signals, *(problem.states if is_small else ())]))
-        surrogates = [
-            fit_surrogate(
-                problem.replace(parameters=known),
-                solves,
-                states=states,
-                seed=self._seed,
-                executor=executor,
-                cache_dir=self._cache_dir,
-            )
-            for known in data.experiments
-        ]
-        return BySurrogate(surrogates, data.experiments)
 
     def _guide(self, executor: Executor | None) -> Objective | None:
         objective, data = self.objective, self.objective.data
@@ -158,9 +133,18 @@ class Campaign:
         if not is_small or not self._swings_often():
             return None
         with suppress(SolveError):
-            learned = self._learn(default_solves(objective.box), executor)
-            objective.forward.count_in(learned)
-            return objective.with_forward(learned)
+            assert self._problem
+            guide = learned(
+                self._problem,
+                data.experiments,
+                solves=default_solves(objective.box),
+                states=data.signals,
+                seed=self._seed,
+                executor=executor,
+                cache_dir=self._cache_dir,
+            )
+            objective.forward.count_in(guide)
+            return objective.with_forward(guide)
         return None
 
     def _swings_often(self) -> bool:
@@ -173,29 +157,6 @@ class Campaign:
         centre = objective.box.columns(np.full((1, objective.box.dimensions), 0.5))
         curves = objective.forward.values(dense, centre, exact=False).reshape(-1, len(times))
         return max(map(_swings, np.nan_to_num(curves))) >= _SWINGS
-
-    def _solve_near_best(self, search: Search, executor: Executor | None) -> bool:
-        """Spend a round of the budget at and around the best fit, and search again."""
-        assert self._learned
-        surrogates, box = self._learned.surrogates, self.objective.box
-        spent = surrogates[0].solves
-        if spent >= self._budget:
-            return False
-        share = (1 - _GLOBAL_SHARE) * self._budget / _ROUNDS
-        count = min(max(round(share), 1), self._budget - spent)
-        reach = np.clip(2 * Uncertainty(self.objective, search.optima[0]).errors, *_REACH)
-        random = np.random.default_rng([self._seed, spent])
-        around = search.optima[0].place + reach * random.normal(size=(count, box.dimensions))
-        places = np.vstack([*(optimum.place for optimum in search.optima), np.clip(around, 0, 1)])
-        tried = np.vstack([surrogates[0]._points, *surrogates[0]._failed])
-        gaps = cdist(surrogates[0].box.unit(box.columns(places)), tried).min(axis=1)
-        chosen = box.columns(places[gaps > _SOLVED_ALREADY][:count])
-        for surrogate in surrogates:
-            surrogate.refine(at=chosen, executor=executor, cache_dir=self._cache_dir)
-        if surrogates[0].solves == spent:
-            return False
-        self._search = Search(self.objective, self._seed, self.objective)
-        return True
 
     def _conclude(self, search: Search) -> None:
         objective, notes = self.objective, list[Note]()
@@ -210,25 +171,10 @@ class Campaign:
         )
         self.result = Calibration(source, objective, search.optima, search.others, notes)
 
-    def __getstate__(self) -> dict[str, Any]:
-        # A surrogate travels without its runs, and would have to repeat them.
-        surrogates = self._learned.surrogates if self._learned else []
-        return self.__dict__ | {"trainings": [surrogate._training for surrogate in surrogates]}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        trainings = state.pop("trainings")
-        self.__dict__.update(state)
-        for surrogate, training in zip(
-            self._learned.surrogates if self._learned else [], trainings, strict=True
-        ):
-            surrogate._training = training
-
-
-def _quietly_fitted(runs: Source, states: list[str]) -> Surrogate:
+def _quietly_fitted(runs: Source, data: Measurements) -> Surrogate:
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-        return fit_surrogate(
-            runs, states=runs.states if len(runs.states) <= LEARNED_TOGETHER else states
-        )
+        return fit_surrogate(runs, states=states_to_learn(runs, *data.signals))
 
 
 def _check_enough(source: Source, data: Measurements, parameters: int) -> None:

@@ -1,7 +1,7 @@
 """What the model says at the measured times: from the solver, or from surrogates."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from stiffscope.errors import SolveError, StiffscopeError
 from stiffscope.problems.parameters import describe
 from stiffscope.problems.problem import Problem
 from stiffscope.solving.driver import DEFAULT_RTOL
+from stiffscope.surrogate.fitting import fit_surrogate
 from stiffscope.surrogate.inspection import is_answerable
 from stiffscope.surrogate.surrogate import Surrogate
 from stiffscope.warping.prediction import Z_95
@@ -154,3 +155,11 @@ class BySurrogate:
             band = surrogate._model(name).predict(surrogate.clock.to_axis(data.time[at]), places)
             result[at] = (band.upper[0] - band.lower[0]) / (2 * Z_95)
         return result
+
+
+def learned(
+    problem: Problem, experiments: Sequence[Mapping[str, float]], **options: Any
+) -> BySurrogate:
+    """A surrogate for each experiment. The options are those of `fit_surrogate`."""
+    problems = (problem.replace(parameters=known) for known in experiments)
+    return BySurrogate([fit_surrogate(own, **options) for own in problems], experiments)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 
 from stiffscope import Surrogate
+from stiffscope.surrogate.fitting import states_to_learn
 from stiffscope.surrogate.inspection import for_state
 from stiffscope.surrogate.surrogate import default_solves
 from stiffscope.surrogate.training import next_stage
@@ -13,7 +14,6 @@ from stiffscope_dashboard.computing.training import (
     fit_quietly,
     follow_plan,
     stages,
-    states_to_learn,
 )
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.formatting import counted, short
