@@ -83,6 +83,10 @@ def test_our_own_format_with_a_mistake_is_not_xpp():
         ("x'=1\nglobal 0 t {x=5}", 7),
         ("par a=2; # b=4\n% remark\nx'=a", 4),
         ("x'=erfc(1)", 0.31459842),
+        ("x'=4\n@ fold=X,tor_per=3", 2),
+        ("x'=-4\n@ fold=x,tor_per=3", 1),
+        ("x'=1\ninit x=-7.5\n@ tor_per=3\n@ fold=x", 0.5),
+        ("x'=4\n@ fold=x", 8 - 6.2831853),
     ],
 )
 def test_sums_shifts_arrays_and_other_spellings(source, value):
