@@ -35,6 +35,7 @@ from stiffscope_dashboard.widgets.theme import HEADER_BUTTON_STYLE, PAGE_STYLE, 
 from stiffscope_dashboard.widgets.viewport import Viewport
 from stiffscope_dashboard.widgets.workarounds import (
     detach_from_busy_flag,
+    keep_changes_while_page_loads,
     let_new_widgets_hear_changes,
     let_new_widgets_send_events,
 )
@@ -84,6 +85,7 @@ class App:
 
     def __init__(self, source: Source | None = None) -> None:
         remember_defaults()
+        keep_changes_while_page_loads()
         self.store, complaint = _requested(source)
         self.visit, self.message = Visit(), Notice(complaint, "note")
         self._export: ExportDialog | None = None

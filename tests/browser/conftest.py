@@ -37,7 +37,8 @@ def visit(browser, server):
     yield open_tab
     for visitor in visitors:
         visitor.context.close()
-    assert [fault for visitor in visitors for fault in visitor.faults] == []
+    faults = [fault for visitor in visitors for fault in visitor.faults]
+    assert not faults, "\n".join(faults)
     raised = re.findall(r"(?m)^[\w.]*(?:Error|Exception)\b.*", server.output()[logged:])
     # Tornado logs these two when a tab closes in the middle of a message.
     assert [line for line in raised if not re.search("(WebSocket|Stream)ClosedError", line)] == []

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -78,5 +80,30 @@ def test_a_click_on_a_map_moves_the_sliders_and_a_new_problem_clears_it(visit):
 
     user.choose("Problem", ss.load_problem("hires").title)
     user.sees("k7: 230 .. 330")
-    assert not [title for title in user.page.evaluate(TITLES) if "x(t)" in title]
+    user.page.wait_for_function(f"!({TITLES})().some(title => title.includes('x(t)'))")
     expect(user.text("share of a")).to_be_hidden()
+
+
+# Holds back what the page says after fetching its document, as a slow device does.
+SLOW_TO_DRAW = """
+const send = WebSocket.prototype.send, waiting = []
+let isHolding = false, isReleased = false
+WebSocket.prototype.send = function (data) {
+  isHolding ||= !isReleased && String(data).includes("PATCH-DOC")
+  isHolding ? waiting.push(() => send.call(this, data)) : send.call(this, data)
+}
+window.release = () => { isHolding = false; isReleased = true; waiting.forEach(go => go()) }
+"""
+
+
+def test_controls_that_change_while_the_page_loads_are_not_left_behind(visit):
+    constants_only = model("x' = -k*x; x(0) = 1.25; k = 0.7; t = 0 .. 3")
+    user = visit(link(constants_only, view="What if"), script=SLOW_TO_DRAW)
+    user.sees("Trained on")
+    user.page.evaluate("release()")
+    expect(user.slider()).to_be_attached()
+    user.sees("Save surrogate")
+    user.type("k Drag", "0.5")
+    user.chart(
+        "what if", lambda c: c["layers"][2]["y"][-1] == pytest.approx(1.25 / math.e**1.5, rel=1e-2)
+    )

@@ -16,7 +16,7 @@ from stiffscope_dashboard.views.base import together
 from stiffscope_dashboard.widgets.controls import bound, select
 from stiffscope_dashboard.widgets.echo import OwnChange
 from stiffscope_dashboard.widgets.mathml import equations_html
-from stiffscope_dashboard.widgets.text import Notice, as_html, group_title, markup
+from stiffscope_dashboard.widgets.text import Notice, as_html, group_title, markup, shown_if
 
 
 class Sidebar(pn.viewable.Viewer):
@@ -86,7 +86,7 @@ class Sidebar(pn.viewable.Viewer):
         """Show only the controls that affect the open view."""
         for name, widget in self._optional.items():
             widget.visible = name in names
-        self._method_title.visible = bool(set(names) & set(self._optional) - {"state"})
+        self._method_title.styles = shown_if(bool(set(names) & set(self._optional) - {"state"}))
         self._layout.visible = bool(names)
 
     def _show(self, *events: object) -> None:
@@ -123,7 +123,8 @@ class Sidebar(pn.viewable.Viewer):
     def _pick(self, event: Any) -> None:
         if event.new and not self._showing:
             problem = load_problem(event.new)
-            self._store.adopt(problem, state=problem.states[0])
+            with together():
+                self._store.adopt(problem, state=problem.states[0])
 
     async def _survey(self) -> None:
         if not self._store.source.can_solve:

@@ -51,6 +51,11 @@ def markup(html: str = "", **options: object) -> pn.pane.HTML:
     return pn.pane.HTML(html, disable_math=True, stylesheets=[_CSS], **defaults | options)
 
 
+def shown_if(is_shown: bool) -> dict[str, str]:
+    """Styles for a text pane. Panel's script fails if one turns `visible` before it is drawn."""
+    return {"display": "block" if is_shown else "none"}
+
+
 def group_title(text: str) -> pn.pane.HTML:
     return markup(f'<div class="group">{escape(text)}</div>')
 
@@ -77,14 +82,14 @@ class Notice(pn.viewable.Viewer):
 
     def __init__(self, text: str = "", kind: str = "", style: dict[str, str] | None = None) -> None:
         super().__init__()
-        self._pane = markup(styles=style or {}, align="center")
+        self._pane, self._style = markup(align="center"), style or {}
         self.say(text, kind)
 
     def say(self, text: str, kind: str = "") -> None:
         self.text = text
         role = "alert" if kind == "error" else "status"
         html = f'<div class="{kind}" role="{role}">{as_html(text)}</div>'
-        self._pane.param.update(object=html, visible=bool(text))
+        self._pane.param.update(object=html, styles=self._style | shown_if(bool(text)))
 
     def fail(self, text: str) -> None:
         self.say(text, "error")
