@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+import numpy as np
+
 from stiffscope.errors import StiffscopeError, unknown
 from stiffscope.tables.dialect import NoTableError
 from stiffscope.tables.names import is_calendar, time_rank
@@ -111,10 +113,14 @@ def _sheet_tables(
     found: list[Named] = []
     for sheet in wanted:
         try:
-            found += [(sheet.name, table) for table in read_text(sheet.text, decimal)]
+            tables = read_text(sheet.text, decimal)
         except StiffscopeError as error:
             if chosen or len(wanted) == 1 or not isinstance(error, NoTableError):
                 raise StiffscopeError(f"sheet `{sheet.name}`: {error}") from None
+            continue
+        for table in tables:
+            table.notes += _notes_on_gaps(sheet, table)
+            found.append((sheet.name, table))
     if not found:
         raise StiffscopeError("No sheet holds a table of numbers.")
     used = {name for name, _ in found}
@@ -123,6 +129,20 @@ def _sheet_tables(
     if len(used) == 1:
         return [(file, table) for _, table in found]
     return [(f"{file}/{name}", table) for name, table in found]
+
+
+def _notes_on_gaps(sheet: Sheet, table: Table) -> list[str]:
+    """Error cells read as empty, so an empty row within a run may have been a bad one."""
+    time, lines = table[max(table.names, key=time_rank)], sheet.text.split("\n")
+    is_gap = (np.diff(table.lines) > 1) & (np.diff(time) > 0)
+    empty = [row + 1 for row in table.lines[:-1][is_gap].tolist() if not lines[row].strip()]
+    if not empty:
+        return []
+    more = f", as were {len(empty) - 1} more" if len(empty) > 1 else ""
+    return [
+        f"Row {empty[0]} of `{sheet.name}` is empty or holds only errors such as #N/A, "
+        f"and was skipped{more}."
+    ]
 
 
 def names_a_time(sheet: Sheet) -> bool:

@@ -74,6 +74,11 @@ def on_one_scale(name: str, given: Sequence[Quantity], notes: list[str]) -> list
             continue
         if base:
             notes.append(f"`{name}` comes in the units {listed}, and is given in `{base}`.")
+        elif doubtful := sorted(units - _SURE_PREFIXES - {""}):
+            factors = (f"`{unit}` as a factor of {10.0 ** _POWERS[unit]:g}" for unit in doubtful)
+            notes.append(
+                f"For `{name}`, the reader took {' and '.join(factors)}, and not as a unit."
+            )
         return [scaled(one.value, _POWERS[prefixes.get(one.unit, "")]) for one in given]
     if units <= set(_SECONDS):
         notes.append(f"`{name}` comes in the units {listed}, and is given in seconds.")

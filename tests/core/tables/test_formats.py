@@ -7,6 +7,7 @@ import zipfile
 import numpy as np
 import pytest
 import scipy.io
+import xlwt
 
 import stiffscope as ss
 from stiffscope.tables import workbooks
@@ -80,6 +81,28 @@ def test_sheets_are_runs_and_can_be_chosen(tmp_path):
     assert run["x"].tolist() == read_columns(path).numbers["x"].tolist() == [1, 1.234, 9]
     with pytest.raises(ss.StiffscopeError, match="unknown sheet"):
         ss.read_runs(path, sheets="other")
+
+
+def test_a_row_of_errors_within_a_run_is_reported(tmp_path):
+    error = '<c t="e"><v>#N/A</v></c>'
+    rest = f"<row>{error}{error}</row><row><c><v>3</v></c><c><v>7</v></c></row>"
+    runs = ss.read_runs(xlsx(tmp_path / "s.xlsx", {"a": RUN}, rest))
+    assert runs[0].t.tolist() == [0, 0.5, 2, 3]
+    assert "Row 5 of `a` is empty or holds only errors" in runs.notes[0]
+    between_runs = xlsx(tmp_path / "s.xlsx", {"a": [*RUN, [""], *RUN[1:]]})
+    assert not any("Row" in note for note in ss.read_runs(between_runs).notes)
+
+
+def test_an_old_excel_workbook(tmp_path):
+    book = xlwt.Workbook()
+    for name in ("k=0.5", "k=2"):
+        sheet = book.add_sheet(name)
+        for row, cells in enumerate(RUN):
+            for column, cell in enumerate(cells):
+                sheet.write(row, column, cell)
+    book.save(tmp_path / "s.xls")
+    runs = ss.read_runs(tmp_path / "s.xls")
+    assert [(run.parameters["k"], run["x"][1]) for run in runs] == [(0.5, 1.234), (2, 1.234)]
 
 
 def test_open_document_and_a_bad_cell(tmp_path):

@@ -83,3 +83,8 @@ def test_files_that_share_some_signals_or_none(tmp_path):
     assert ss.read_runs(written(tmp_path, parts)).states == ("x", "y")
     with pytest.raises(ss.StiffscopeError, match="other columns"):
         ss.read_runs(written(tmp_path, dict(zip(texts, parts.values(), strict=True))))
+
+
+def test_a_prefix_that_may_be_a_unit_is_reported(tmp_path):
+    runs = ss.read_runs(written(tmp_path, {"s.txt": "t x|# T=300K|0 1|1 2|# T=310|0 1|1 3"}))
+    assert "`K` as a factor of 1000" in " ".join(runs.notes)
