@@ -37,6 +37,8 @@ VIEW_TITLES = (
 )
 BUDGETS = (0, 50, 100, 200, 400, 800, MAX_POINTS)
 SOLVES = (0, 10, 20, 40, 80, 158)
+# What the user may say about a table of measurements, while nothing has been said.
+AS_FOUND: dict[str, object] = {"columns": {}, "time_column": "", "time_offset": None}
 PANELS = ("Curve", "Map", "Spread", "Sensitivity", "Methods")
 
 
@@ -80,6 +82,8 @@ class Store(param.Parameterized):
 
     table = param.Parameter(doc="The measurements to fit, or None.")
     columns = param.Dict(default={}, doc="What the user said that columns of the table are.")
+    time_column = param.String(doc="The heading of the table's times; empty if it is recognized.")
+    time_offset = param.Number(None, allow_None=True, doc="The table's time at the model's t = 0.")
     residuals = param.Selector(default="plain", objects=RESIDUALS)
     overlay = param.Boolean(default=True, doc="Whether What if shows the measurements.")
 
@@ -93,7 +97,7 @@ class Store(param.Parameterized):
         #: The same for as long as only the model's settings change.
         self.model_key = uuid.uuid4()
         is_example = self.table is not None and self.table.hidden is not None
-        others = {"table": None if is_example else self.table, "columns": {}} | others
+        others = ({"table": None} | AS_FOUND if is_example else {"columns": {}}) | others
         self.adjust(
             source, **{"balanced": not is_from_paper(source), "wants_ranges": True} | others
         )
@@ -132,12 +136,10 @@ class Store(param.Parameterized):
 
     def measurements(self) -> Measurements:
         """The table as the model sees it. Raises `StiffscopeError` if it does not match."""
-        wanted = self.source, self.table, self.columns
+        choices = self.columns, self.time_column or None, self.time_offset
+        wanted = self.source, self.table, *choices
         if self._matched is None or any(map(operator.is_not, wanted, self._matched[0])):
-            self._matched = (
-                wanted,
-                measurements_for(self.source, [self.table.columns], self.columns),
-            )
+            self._matched = wanted, measurements_for(self.source, [self.table.columns], *choices)
         return self._matched[1]
 
     def move(self, name: str, value: float) -> None:

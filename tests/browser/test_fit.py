@@ -76,3 +76,32 @@ def test_an_uploaded_fit_can_be_cancelled(visit, tmp_path):
     user.click("Fit")
     user.click("Cancel")
     user.sees("Cancelled")
+
+
+def test_the_time_column_and_its_offset_can_be_chosen(visit, tmp_path, monkeypatch):
+    rows = "".join(f"{i},{100 + i / 2},{2 * np.exp(-i / 2):.6f}\n" for i in range(1, 7))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data.csv").write_text(f"tube,clock,x\n{rows}")
+    user = visit(link(DECAY, view="Fit"))
+    user.upload("Upload a table", tmp_path / "data.csv")
+    user.choose("Time column", "clock")
+    user.choose("tube is", "(left out)")
+    user.sees("outside the model's span")
+    user.type("Time offset", "soon")
+    user.sees("The time offset must be a number")
+    user.type("Time offset", "100")
+    user.sees("6 measurements")
+    user.click("Export")
+    (tmp_path / "script.py").write_text(user.field("Python script").input_value(), encoding="utf-8")
+    fit = runpy.run_path("script.py")["fit"]
+    assert fit.parameters == pytest.approx({"k": 1, "a": 2}, rel=1e-4)
+
+
+def test_a_doubtful_decimal_mark_is_asked_for(visit, tmp_path):
+    (tmp_path / "data.csv").write_text("t;x\n0;3,125\n1;1,875\n2;1,125\n")
+    user = visit(link(DECAY, view="Fit"))
+    user.upload("Upload a table", tmp_path / "data.csv")
+    user.sees("could be 3125 or 3.125")
+    user.click("Decimal comma")
+    user.sees("3 measurements")
+    assert [3.125, 1.875, 1.125] in [layer["y"] for layer in user.chart("fit")["layers"]]

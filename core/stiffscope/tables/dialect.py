@@ -32,6 +32,17 @@ _SPREADSHEET_ERROR = re.compile(
 _WORDS = re.compile(r'"[^"]*"|\S+')
 
 
+class DecimalMarkError(StiffscopeError):
+    """The numbers of a table can be read with either decimal mark."""
+
+    def __init__(self, doubt: str) -> None:
+        super().__init__(doubt)
+        self.doubt = doubt
+
+    def __str__(self) -> str:
+        return f'{self.doubt} Say which is the decimal mark: decimal="." or decimal=",".'
+
+
 class NoTableError(StiffscopeError):
     """The text holds no table, as opposed to a faulty one."""
 
@@ -121,6 +132,4 @@ def _check_decimal(dialect: Dialect, lines: Sequence[str]) -> None:
             if not doubtful and ("," in cell or dialect.separator == ";"):
                 doubtful = f"Line {number}: `{cell}` could be {ours:g} or {theirs:g}."
     if doubtful:
-        raise StiffscopeError(
-            f'{doubtful} Say which is the decimal mark: decimal="." or decimal=",".'
-        )
+        raise DecimalMarkError(doubtful)

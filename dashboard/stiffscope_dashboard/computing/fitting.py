@@ -24,10 +24,11 @@ class Table(NamedTuple):
     columns: Columns
     is_file: bool = False
     hidden: dict[str, float] | None = None
+    decimal: str | None = None
 
 
-def read_table(name: str, content: bytes, is_file: bool) -> Table:
-    return Table(name, read_columns((name, content)), is_file)
+def read_table(name: str, content: bytes, is_file: bool, decimal: str | None) -> Table:
+    return Table(name, read_columns((name, content), decimal=decimal), is_file, decimal=decimal)
 
 
 def example_table(source: Source, state: str, seed: int) -> Table:

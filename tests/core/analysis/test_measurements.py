@@ -90,3 +90,11 @@ def test_a_model_that_never_solves_is_refused_with_the_cause():
     problem = model("x' = k*x^2; x(0) = 1; k = 2 .. 3; t = 0 .. 2")
     with pytest.raises(ss.SolveError, match=r"grows without bound|singular"):
         ss.calibrate(problem, pd.DataFrame({"t": [1, 2], "x": [1, 1]}))
+
+
+def test_the_decimal_mark_that_an_error_asks_for_can_be_given(tmp_path):
+    problem = model("x' = -k*x; x(0) = 4; k = 0.1 .. 3; t = 0 .. 2")
+    (path := tmp_path / "data.csv").write_text("t;x\n0;4,000\n1;2,426\n2;1,472\n")
+    with pytest.raises(ss.StiffscopeError, match='decimal=","'):
+        ss.calibrate(problem, path)
+    assert ss.calibrate(problem, path, decimal=",").parameters["k"] == pytest.approx(0.5, rel=1e-3)

@@ -22,6 +22,7 @@ def calibrate(
     columns: Mapping[str, str | None] | None = None,
     time: str | None = None,
     time_offset: float | None = None,
+    decimal: str | None = None,
     residuals: str = "plain",
     solves: int | None = None,
     seed: int = 0,
@@ -46,6 +47,8 @@ def calibrate(
         The heading of the times, if it is not recognized.
     time_offset : float, optional
         The time in the table at which the model's t is 0. Years count from the first by default.
+    decimal : "." or ",", optional
+        The decimal mark, where a number such as 1,234 could be read in two ways.
     residuals : "plain", "weighted" or "logarithmic"
         Weighted ones are divided by the standard deviations, or without any by each signal's size.
     solves : int, optional
@@ -84,7 +87,7 @@ def calibrate(
     """
     source, seed = as_source(source), whole_number(seed, "seed", 0)
     check_executor(executor)
-    data = measurements_for(source, tables_of(measurements), columns, time, time_offset)
+    data = measurements_for(source, tables_of(measurements, decimal), columns, time, time_offset)
     campaign = Campaign(source, data, residuals, solves, seed, cache_dir)
     while campaign.result is None:
         campaign.step(executor)

@@ -28,12 +28,14 @@ class _Point(NamedTuple):
     line: int
 
 
-def tables_of(given: Any) -> list[Columns]:
+def tables_of(given: Any, decimal: str | None = None) -> list[Columns]:
     """One table, or a list of them."""
     sources = given if isinstance(given, list) else [given]
     if not sources:
         raise StiffscopeError("There is no table of measurements.")
-    return [one if isinstance(one, Columns) else read_columns(one) for one in sources]
+    return [
+        one if isinstance(one, Columns) else read_columns(one, decimal=decimal) for one in sources
+    ]
 
 
 def known_names(source: Source) -> list[str]:

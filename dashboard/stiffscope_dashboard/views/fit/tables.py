@@ -1,4 +1,4 @@
-"""Getting a table of measurements: uploaded, pasted or made up; and saying what its columns are."""
+"""Getting a table of measurements: uploaded, pasted or made up."""
 
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -7,16 +7,16 @@ from typing import Any
 import panel as pn
 
 from stiffscope import StiffscopeError
-from stiffscope.analysis.calibration.matching import name_among
-from stiffscope.analysis.calibration.reading import known_names
+from stiffscope.tables.dialect import DecimalMarkError
 from stiffscope_dashboard.computing.fitting import Table, example_table, read_table
 from stiffscope_dashboard.sources import Source
+from stiffscope_dashboard.store import AS_FOUND
 from stiffscope_dashboard.views.base import View
-from stiffscope_dashboard.widgets.controls import button, code_area, select, toolbar, upload
+from stiffscope_dashboard.views.fit.columns import ColumnMenus
+from stiffscope_dashboard.widgets.controls import button, code_area, toolbar, upload
 
 _MAX_BYTES = 10_000_000
-_MOST_COLUMNS = 12  # that get a menu
-_AUTOMATIC, _LEFT_OUT = "(by its name)", "(left out)"
+_DECIMAL_MARKS = {"Decimal point": ".", "Decimal comma": ","}
 
 
 class TableControls:
@@ -26,10 +26,11 @@ class TableControls:
         self._view, self._model, self._examples = view, model, 0
         self._reading = view.visit.slot(view.notice.fail)
         self._area: Any = None
-        self._pasting = toolbar(margin=0)
-        self._menus = toolbar(margin=0)
-        self._menus_for: object = None
-        self.details = pn.Column(self._pasting, self._menus, sizing_mode="stretch_width", margin=0)
+        self._pasting, self._marks = toolbar(margin=0), toolbar(margin=0)
+        self.menus = ColumnMenus(view.store, view.notice.fail)
+        self.details = pn.Column(
+            self._pasting, self._marks, self.menus.layout, sizing_mode="stretch_width", margin=0
+        )
         self.buttons = [
             upload(
                 "Upload a table",
@@ -44,6 +45,7 @@ class TableControls:
                 "Noisy data from hidden values.",
                 lambda: self._reading.start(self._example),
             ),
+            self.menus.button,
         ]
 
     def _toggle_pasting(self) -> None:
@@ -60,8 +62,25 @@ class TableControls:
         await self._read("the pasted table", self._area.value_input.encode(errors="replace"), False)
         self._pasting.visible = False
 
-    async def _read(self, name: str, content: bytes, is_file: bool) -> None:
-        self._take(await self._view.compute(read_table, name, content, is_file))
+    async def _read(
+        self, name: str, content: bytes, is_file: bool, decimal: str | None = None
+    ) -> None:
+        try:
+            table = await self._view.compute(read_table, name, content, is_file, decimal)
+        except DecimalMarkError as error:
+            self._offer_marks(partial(self._read, name, content, is_file))
+            raise StiffscopeError(f"{error.doubt} Say which is the decimal mark.") from None
+        self._take(table)
+
+    def _offer_marks(self, read_with: Callable[[str], Awaitable[None]]) -> None:
+        self._marks.objects = [
+            button(
+                label,
+                "Read the table with this decimal mark.",
+                partial(self._reading.start, partial(read_with, mark)),
+            )
+            for label, mark in _DECIMAL_MARKS.items()
+        ]
 
     async def _example(self) -> None:
         store = self._view.store
@@ -74,37 +93,5 @@ class TableControls:
         self._take(await self._view.compute(example_table, source, store.state, self._examples))
 
     def _take(self, table: Table) -> None:
-        self._view.store.param.update(table=table, columns={})
-
-    def offer_menus(self, is_needed: bool) -> None:
-        """A menu for each column that has no name of the model's, once any is in doubt."""
-        store = self._view.store
-        self._menus.visible = bool(store.table) and (is_needed or bool(store.columns))
-        if not self._menus.visible or self._menus_for == (id(store.table), store.model_key):
-            return
-        self._menus_for, table = (id(store.table), store.model_key), store.table.columns
-        names = [*store.source.signals, *known_names(store.source)]
-        unnamed = [h for h in table.numbers if h != table.time and not name_among(h, names)]
-        self._menus.objects = [self._menu(heading, names) for heading in unnamed[:_MOST_COLUMNS]]
-
-    def _menu(self, heading: str, names: list[str]) -> Any:
-        store = self._view.store
-        menu = select(
-            f"{heading[:30]} is",
-            "What this column holds.",
-            [_AUTOMATIC, _LEFT_OUT, *names],
-            value=_AUTOMATIC,
-            width=170,
-        )
-
-        def chosen(event: Any) -> None:
-            others = {key: name for key, name in store.columns.items() if key != heading}
-            own = (
-                {}
-                if event.new == _AUTOMATIC
-                else {heading: None if event.new == _LEFT_OUT else event.new}
-            )
-            store.columns = others | own
-
-        menu.param.watch(chosen, "value")
-        return menu
+        self._marks.objects = []
+        self._view.store.param.update(table=table, **AS_FOUND)

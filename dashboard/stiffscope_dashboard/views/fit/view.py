@@ -17,6 +17,7 @@ from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.formatting import counted
 from stiffscope_dashboard.plots.fit import best_fit, by_hand
 from stiffscope_dashboard.sources import Point, Source
+from stiffscope_dashboard.store import AS_FOUND
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.fit.results import Outcome, Results
 from stiffscope_dashboard.views.fit.tables import TableControls
@@ -50,7 +51,7 @@ class FitView(View):
     guide = (
         "Drag the sliders to lower the sum of squares by hand. Fit searches all of their ranges."
     )
-    settings = ("source", "table", "columns", "residuals")
+    settings = ("source", "table", *AS_FOUND, "residuals")
     details = ("point", "state", "axis", "second_axis")
     needs = "nothing"
 
@@ -107,6 +108,9 @@ class FitView(View):
             "source",
             "measurements",
             columns=store.columns,
+            time=store.time_column or None,
+            time_offset=store.time_offset,
+            decimal=store.table.decimal,
             residuals=store.residuals,
         )
         return [
@@ -145,7 +149,7 @@ class FitView(View):
         if await found_ranges(store, self.visit):
             return
         if store.table is None:
-            self._tables.offer_menus(False)
+            self._tables.menus.offer(is_needed=False)
             self.status.say(_NO_TABLE, "note")
         else:
             await self._match(store.table)
@@ -157,10 +161,10 @@ class FitView(View):
             data = store.measurements()
             self._campaign = Campaign(await self._model(), data, store.residuals)
         except StiffscopeError as error:
-            self._tables.offer_menus(True)
+            self._tables.menus.offer(is_needed=True)
             self.status.fail(f"{table.name}: {str(error).partition(' Say what it is')[0]}")
             return
-        self._tables.offer_menus(False)
+        self._tables.menus.offer(is_needed=bool(data.offset))
         secret = "Fit reveals its values." if table.hidden else ""
         about = f"{counted(len(data), 'measurement')} from {table.name}."
         self.status.say(" ".join([about, secret, *data.notes]), "quiet")

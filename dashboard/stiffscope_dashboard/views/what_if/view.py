@@ -15,7 +15,7 @@ from stiffscope_dashboard.drawing.chart import Charts, Layer
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.fit import measured_points
 from stiffscope_dashboard.plots.what_if import MAX_ALSO, Display, answer_at, what_if_charts
-from stiffscope_dashboard.store import SOLVES
+from stiffscope_dashboard.store import AS_FOUND, SOLVES
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.parts.influence import found_ranges
 from stiffscope_dashboard.views.what_if.checker import Checker
@@ -45,7 +45,7 @@ class WhatIfView(View):
     guide = "Drag a slider: the surrogate answers without solving. Point at the curve to read it."
     settings = ("source", "state", "seed", "solves", "against", "also")
     details = (
-        *("point", "pins", "stacked", "logy", "table", "columns", "overlay"),
+        *("point", "pins", "stacked", "logy", "table", *AS_FOUND, "overlay"),
         *("panel", "feature", "axis", "second_axis", "mu", "nu", "balanced"),
     )
     needs = "nothing"
