@@ -26,8 +26,6 @@ _START_NUGGETS = (1e-13, 1e-7)
 KINDS = ("radial", "spectral", "spectral with trend")
 MAX_BEND = 25.0
 _SHAPE_STEP = 1e-5
-# With a tiny nugget the likelihood is noisy, and a finer search would only chase that noise.
-_LEAST_GAIN = 1e-3
 
 
 class _Shape(NamedTuple):
@@ -161,4 +159,4 @@ def fit_hyperparameters(
         shape = _SHAPES[name]
         first = np.append(first, getattr(axes, name) / shape.unit)
         bounds = np.vstack([bounds, np.tile([shape.low, shape.high], (dimensions, 1)) / shape.unit])
-    return Hyperparameters(nu, *unpacked(maximize(likelihood, [first], bounds, count, _LEAST_GAIN)))
+    return Hyperparameters(nu, *unpacked(maximize(likelihood, [first], bounds, count)))

@@ -19,8 +19,7 @@ SCALE_BOUNDS = (1e-3, 1e2)
 _MAX_VARIANCE = 100.0
 _COINCIDENT = 1e-12  # a squared distance
 # A rough search: the error of a GP hardly depends on the last digits of its length scales.
-_SEARCH = {"maxfun": 40, "maxls": 6, "gtol": 1e-3}
-_LEAST_GAIN = 1e-5
+_SEARCH = {"maxfun": 40, "maxls": 6, "ftol": 1e-5, "gtol": 1e-3}
 
 
 def cholesky(matrix: Array, nugget: float) -> Array:
@@ -119,21 +118,16 @@ def maximize(
     starts: Sequence[Array],
     bounds: Array,
     count: int,
-    least_gain: float = _LEAST_GAIN,
 ) -> Array:
-    """The best place found from any start, for a likelihood of `count` points.
-
-    A search ends with a step that gains less than the share `least_gain`.
-    """
+    """The best place found from any start, for a likelihood of `count` points."""
 
     def loss(logs: Array) -> tuple[float, Array]:
         value, gradient = likelihood(logs)
         # Per point, so that the first step of the search is of order one.
         return -value / count, -gradient / count
 
-    options = _SEARCH | {"ftol": least_gain}
     searches = [
-        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=_SEARCH)
         for start in starts
     ]
     return min(searches, key=lambda search: search.fun).x

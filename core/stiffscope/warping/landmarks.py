@@ -68,27 +68,22 @@ class Track:
         return np.ascontiguousarray(self.curve(places, 1).T)
 
     @cached_property
-    def _steps(self) -> tuple[Array, Array, Array]:
-        """Times, values and slopes. The landmarks are among them, as most knots are landmarks."""
-        marks = [self.end], self.changes, self._extrema[0].times, self.crossings.times
-        t = np.union1d(self.nodes, np.concatenate(marks))
-        return t, self.curve(t), self._slopes_within(t[:-1], t[1:])
+    def _slopes(self) -> Array:
+        return self._slopes_within(self.nodes[:-1], self.nodes[1:])
 
     def steps_through(self, knots: Array) -> tuple[Array, Array, Array]:
         """The nodes up to the last knot, with the knots among them; each step's rise and slopes."""
-        nodes, values, slopes = self._steps
-        places = nodes.searchsorted(knots)
-        last, is_new = places[-1], nodes.take(places, mode="clip") != knots
-        if not is_new.any():
-            return nodes[: last + 1], np.diff(values[: last + 1]), slopes[:, :last]
+        last = self.nodes.searchsorted(knots[-1])
+        places = self.nodes.searchsorted(knots)
+        is_new = self.nodes[np.minimum(places, len(self.nodes) - 1)] != knots
         is_new[-1] = True
         places, added = places[is_new], knots[is_new]
         is_added = np.zeros(last + len(added), dtype=bool)
         is_added[places + np.arange(len(places))] = True
         old_step = np.cumsum(~is_added) - 1
-        t, values = (table.take(old_step, mode="clip") for table in (nodes, values))
+        t, values = (table.take(old_step, mode="clip") for table in (self.nodes, self.values))
         t[is_added], values[is_added] = added, self.curve(added)
-        slopes = slopes.take(old_step[:-1], axis=1, mode="clip")
+        slopes = self._slopes.take(old_step[:-1], axis=1, mode="clip")
         cut = np.flatnonzero(is_added[:-1] | is_added[1:])
         slopes[:, cut] = self._slopes_within(t[cut], t[cut + 1])
         return t, np.diff(values), slopes
