@@ -5,10 +5,14 @@ from collections.abc import Sequence
 
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.names import is_counter
-from stiffscope.tables.units import Quantity, is_unit, on_one_scale
+from stiffscope.tables.units import Quantity, from_digits, is_unit, on_one_scale
 
 _EXTENSION = re.compile(r"\.[A-Za-z]\w{0,4}$")
-_NUMBER = re.compile(r"((?:(?:(?<=[=_ ])|^)-)?\d+(?:[.,p]\d+)?(?:e[-+]?\d{1,3})?)", re.I)
+_NUMBER = re.compile(
+    r"((?:(?:(?<=[=_ ])|^)-)?(?:[1-9]\d{0,2}(?:,\d{3}){2,}(?!\d)|\d+(?:[.,p]\d+)?)"
+    r"(?:e[-+]?\d{1,3})?)",
+    re.I,
+)
 _LABEL = re.compile(r"([^\W\d_]+)([=_ -]?)$")
 _LEADING_UNIT = re.compile(r"[ _]?((?:[^\W\d_]|°)+)")
 _SIGN = re.compile(r"(?:-|\+|minus|neg|m|n|plus|pos|p)$")
@@ -97,7 +101,7 @@ def _numbers(names: Sequence[str], notes: list[str]) -> dict[str, list[float]]:
         words, columns[1::2], words[1:], strict=False
     ):
         given = [
-            Quantity(sign * float(re.sub("[,pP]", ".", text)), unit)
+            _signed(from_digits(re.sub("[pP]", ".", text), unit), sign)
             for sign, text, unit in zip(signs, texts, units, strict=True)
         ]
         label = _LABEL.search(word)
@@ -109,6 +113,10 @@ def _numbers(names: Sequence[str], notes: list[str]) -> dict[str, list[float]]:
         name = f"{name} {len(found) + 1}" if name in found else name
         found[name] = on_one_scale(name, given, notes)
     return found
+
+
+def _signed(number: Quantity, sign: int) -> Quantity:
+    return number._replace(value=sign * number.value)
 
 
 def _counts(label: str) -> bool:

@@ -4,7 +4,16 @@ import re
 from collections.abc import Sequence
 
 from stiffscope.errors import StiffscopeError
-from stiffscope.tables.units import DIGITS, Quantity, is_unit, on_one_scale, quantity, scaled
+from stiffscope.tables.units import (
+    DIGITS,
+    Quantity,
+    from_digits,
+    is_unit,
+    on_one_scale,
+    quantity,
+    scaled,
+    with_exponents,
+)
 
 SURELY_TIME, USUALLY_TIME, MAYBE_TIME = 3, 2, 1
 _LONGEST_HEADING = 2000
@@ -43,6 +52,7 @@ _SPICE = {"meg": 6, "t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -
 _SPICE |= {"p": -12, "f": -15}
 _DURATION_OF_SOLVE = re.compile(r"elapsed|(?:run|cpu|wall|solve)_?time|cpu|wall|took", re.I)
 _PLAIN_SIGNS = str.maketrans("−（）［］＝", "-()[]=")
+_SPACED_GROUP = re.compile(r" \d{3}(?!\d)")  # In k=2 100 it may as well be the next word.
 _COPY = re.compile(r" \(\d+\)$")
 
 Point = dict[str, Quantity]
@@ -88,10 +98,13 @@ def split_heading(heading: str) -> tuple[str, Point]:
             word = ""
         elif (found := quantity(digits + suffix)) is None:
             return match[0]
+        if group := _SPACED_GROUP.match(match.string, match.end("digits")):
+            found = found._replace(doubtful=digits + group[0])
         point[match["name"]] = found
         return word
 
-    rest = _ASSIGNMENT.sub(take, heading[:_LONGEST_HEADING].translate(_PLAIN_SIGNS))
+    plain = heading[:_LONGEST_HEADING].translate(_PLAIN_SIGNS)
+    rest = _ASSIGNMENT.sub(take, with_exponents(plain) if "=" in plain else plain)
     rest = re.sub(r"[(\[{][\s,;]*[)\]}]", "", rest)
     return " ".join(rest.split()).strip(" -,;:@_|"), point
 
@@ -111,7 +124,7 @@ def step_values(line: str, number: int) -> Point:
         is_degrees = suffix.endswith(("°C", "°F", "\ufffdC"))
         if not (suffix.isalpha() if power else is_unit(suffix) or is_degrees):
             raise StiffscopeError(f"Line {number}: cannot read `{name}={digits}{suffix}`.")
-        point[name] = Quantity(scaled(float(digits.replace(",", ".")), power))
+        point[name] = Quantity(scaled(from_digits(digits).value, power))
     return point
 
 

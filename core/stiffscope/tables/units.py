@@ -6,7 +6,20 @@ from typing import NamedTuple
 
 from stiffscope.errors import StiffscopeError
 
-DIGITS = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
+# Thousands marks that cannot be a decimal mark, as in 1,000,000, 1.200,5 and 1'200.
+_GROUPED = (
+    r"[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:\.\d{3})+,\d+|(?:,\d{3}){2,}|(?:\.\d{3}){2,}"
+    r"|(?:['’\xa0\u2009\u202f]\d{3})+(?:[.,]\d+)?)(?!\d)"
+)
+DIGITS = rf"[-+]?(?:{_GROUPED}|\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d{{1,3}})?"
+_MAY_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SPACE_BEFORE_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
+_POWER_OF_TEN = re.compile(
+    r"(?:(?<=\d) ?[×x*·] ?10|(?<![\w.])(?P<alone>10))"
+    r"(?:(?:\^|\*\*)(?P<power>[-+]?\d{1,3}|\{[-+]?\d{1,3}\}|\([-+]?\d{1,3}\))(?!\.?\d)"
+    r"|(?P<raised>[⁻⁺]?[⁰¹²³⁴-⁹]{1,3}))"
+)
+_LOWERED = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-+0123456789", "{}()")
 _POWERS = {"": 0, "T": 12, "G": 9, "M": 6, "Meg": 6, "meg": 6, "MEG": 6, "k": 3, "K": 3, "c": -2}
 _POWERS |= {"m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
 # Alone, the other prefixes may as well be metres, molar, kelvin, tesla or gauss.
@@ -24,12 +37,35 @@ _UNIT = re.compile(
 )
 # As on a resistor, where the prefix stands for the decimal mark.
 _PREFIX_AS_MARK = re.compile(r"([-+]?\d+)([kKMRunpµ])(\d+)")
+_FAR_BELOW = 30  # about half of three decades
 _QUANTITY = re.compile(rf"({DIGITS})\s*\[?([^\s\[\]]*)\]?")
 
 
 class Quantity(NamedTuple):
+    """`doubtful` holds digits such as `1,200`, whose mark may also set off thousands."""
+
     value: float
     unit: str = ""
+    doubtful: str = ""
+
+
+def from_digits(digits: str, unit: str = "") -> Quantity:
+    plain = re.sub(r"[\s'’]", "", digits)
+    for mark, other in (",.", ".,"):
+        if plain.count(mark) > 1 or 0 <= plain.find(mark) < plain.find(other):
+            plain = plain.replace(mark, "")
+    doubtful = digits if _MAY_BE_GROUPED.fullmatch(digits) else ""
+    return Quantity(float(plain.replace(",", ".")), unit, doubtful)
+
+
+def with_exponents(text: str) -> str:
+    """`2 × 10^-3` becomes `2e-3`, and `10⁴` becomes `1e4`."""
+
+    def exponent(match: re.Match[str]) -> str:
+        power = (match["power"] or match["raised"]).translate(_LOWERED)
+        return f"1e{power}" if match["alone"] else f"e{power}"
+
+    return _POWER_OF_TEN.sub(exponent, text.replace("−", "-"))
 
 
 def is_unit(word: str) -> bool:
@@ -49,17 +85,41 @@ def scaled(value: float, power: int) -> float:
 
 def quantity(text: str) -> Quantity | None:
     """The whole text as a number, perhaps with a known unit."""
-    text = text.strip(" '").replace("−", "-")
+    text = _SPACE_BEFORE_THOUSANDS.sub("'", with_exponents(text.strip(" '")))
     if match := _PREFIX_AS_MARK.fullmatch(text):
         return Quantity(scaled(float(f"{match[1]}.{match[3]}"), _POWERS.get(match[2], 0)))
     match = _QUANTITY.fullmatch(text)
     if not match or not is_unit(match[2]):
         return None
-    return Quantity(float(match[1].replace(",", ".")), match[2])
+    return from_digits(match[1], match[2])
+
+
+def _with_thousands(name: str, given: Sequence[Quantity], notes: list[str]) -> Sequence[Quantity]:
+    """Settle whether `1,200` is 1.2 or 1200, by the numbers beside it."""
+    doubtful = [one for one in given if one.doubtful]
+    sure = [abs(one.value) for one in given if one.value and not one.doubtful]
+    if not doubtful or not all(value.is_integer() for value in sure):
+        return given
+    # Whoever writes 900 without decimals does not pad 1.2 to 1,200.
+    is_padded = any(one.doubtful.endswith("0") for one in doubtful)
+    first = min(doubtful, key=lambda one: abs(one.value))
+    has_one_unit = len({one.unit for one in given if one.value}) == 1
+    is_far_below = max(sure, default=0) > _FAR_BELOW * abs(first.value) and has_one_unit
+    is_grouped = bool(sure) and "," in first.doubtful and (is_padded or is_far_below)
+    if "." not in first.doubtful or (is_padded and is_far_below):
+        taken = scaled(first.value, 3 * is_grouped)
+        notes.append(
+            f"For `{name}`, `{first.doubtful}` was read as {taken:g}. "
+            "If that is wrong, write the numbers without thousands marks, and with a point."
+        )
+    if not is_grouped:
+        return given
+    return [Quantity(scaled(one.value, 3 * ("," in one.doubtful)), one.unit) for one in given]
 
 
 def on_one_scale(name: str, given: Sequence[Quantity], notes: list[str]) -> list[float]:
     """Values in one unit stay as written. Mixed units become the one without a prefix."""
+    given = _with_thousands(name, given, notes)
     # Zero needs no unit.
     units = {one.unit for one in given if one.value or one.unit} or {""}
     if len(units) == 1 and not units <= _SURE_PREFIXES:

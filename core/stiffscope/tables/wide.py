@@ -30,6 +30,8 @@ _PLACE = re.compile(
 _FIELD = re.compile(r"(?:T|[Tt]emp\w*|[uvcCpP])\b.*")
 _COLON = re.compile(r"(\w): ?(?=[-+.\d][^()]*\))")  # as in V (k: 2)
 _FEWEST_ALIKE = 3
+_MOST_NOTES = 3
+_NUMBER_AND_UNIT = re.compile(r"[\d.,]+(?: ?[^\W\d_]{1,3}$)?")
 _NUMBERED = re.compile(r"(\D+?)[ _#]*(\d+)")
 
 Heading = tuple[str, Point]  # a signal, and the parameters of its run
@@ -62,7 +64,7 @@ def run_columns(table: Table) -> dict[str, Heading]:
 def may_be_runs(table: Table) -> bool:
     """Whether several columns differ only in a number, and start alike, as `k_1` and `k_2` may."""
     kinds = Counter(
-        (re.sub(r"[\d.]+", "", name), table.values[0, i])
+        (_NUMBER_AND_UNIT.sub("", name), table.values[0, i])
         for i, name in enumerate(table.names)
         if not is_unnamed(name)
     )
@@ -103,10 +105,16 @@ def from_wide(table: Table, time: str | None) -> Table:
     blocks = split_runs(table, time, ())
     check_values(len(t) * len(groups) * (len(shared) + 2))
     above = shared_values([block.heading for block in blocks], table.notes)
+    steady = [n for n in shared if all(np.isfinite(level(b, n)) for b in blocks)]
+    if all(signal == "value" for signal, _ in columns.values()):
+        odd = [name for name in shared if name not in steady and not is_counter(name)]
+        table.notes.extend(
+            f"`{name}` gives no parameter value, so it is no run of its own, but part of each."
+            for name in odd[:_MOST_NOTES]
+        )
     runs = []
     for i, block in enumerate(blocks):
         own = {name: values[i] for name, values in above.items() if len(set(values)) > 1}
-        steady = [n for n in shared if all(np.isfinite(level(b, n)) for b in blocks)]
         own |= {name: level(block, name) for name in steady}
         common = {name: curve_of(block, name) for name in shared if name not in steady}
         for point, signals in groups:

@@ -38,6 +38,16 @@ def test_the_time_column_is_found(tmp_path, text):
         (["% L=500[um]", "% L=700[um]"], [500, 700]),
         (["# L = 30 s", "# L = 2 min"], [30, 120]),
         (["# L=4k7 elapsed=3s", "# L=10k elapsed=4s"], [4700, 10_000]),
+        (["# L=900", "# L=1,200"], [900, 1200]),
+        (["# L=10", "# L=1,000,000"], [10, 1e6]),
+        (["# L=1,200.5", "# L=1.300,5"], [1200.5, 1300.5]),
+        (["# L=1\u202f200 rpm", "# L=1'500 rpm"], [1200, 1500]),
+        (["# L=1 100 points", "# L=2 100 points"], [1, 2]),
+        (["# L=1", "# L=1,125"], [1, 1.125]),
+        (["# L=0,500", "# L=1,500"], [0.5, 1.5]),
+        (["# L=1", "# L=1.250"], [1, 1.25]),
+        (["# L=2 × 10^-3", "# L=5×10⁻⁴"], [2e-3, 5e-4]),
+        (["# L=10^3", "# L=2.5*10^{4}"], [1000, 25_000]),
         (["Step Information: L=-40°C", "Step Information: L=25°C"], [-40, 25]),
     ],
 )
@@ -63,6 +73,7 @@ def test_units_in_headings(tmp_path, headings, values):
         ("k=2/out_1 k=5/out_2", {"k": [2, 5]}),
         ("job7/k1 job9/k2", {"k": [1, 2]}),
         ("x1mm x2kg", {}),
+        ("N_500 N_1,000 N_2,000,000", {"N": [500, 1000, 2e6]}),
     ],
 )
 def test_units_signs_and_folders_in_file_names(names, expected):
@@ -88,3 +99,21 @@ def test_files_that_share_some_signals_or_none(tmp_path):
 def test_a_prefix_that_may_be_a_unit_is_reported(tmp_path):
     runs = ss.read_runs(written(tmp_path, {"s.txt": "t x|# T=300K|0 1|1 2|# T=310|0 1|1 3"}))
     assert "`K` as a factor of 1000" in " ".join(runs.notes)
+
+
+@pytest.mark.parametrize(
+    ("headings", "values", "note"),
+    [
+        ("900 rpm;1,125 rpm;1,375 rpm", [900, 1125, 1375], "`1,125` was read as 1125"),
+        ("k=1,000;k=2,000;k=3,500", [1, 2, 3.5], "`1,000` was read as 1."),
+        ("k=900;k=1.200;k=1.500", [900, 1.2, 1.5], "`1.200` was read as 1.2."),
+        ("900 rpm;1 200 rpm;1 500 rpm", [900, 1200, 1500], "one column per run"),
+        ("k=1 000;k=2 000;k=3 000", [1, 2, 3], "`1 000` was read as 1."),
+        ("control;1 mM;5 mM", [1, 5], "`control` gives no parameter value"),
+        ("pulse 30 s;pulse 2 min;pulse 1 h", [], 'choose layout="wide"'),
+    ],
+)
+def test_headings_that_can_be_read_in_two_ways_are_reported(tmp_path, headings, values, note):
+    runs = ss.read_runs(written(tmp_path, {"s.csv": f"t;{headings}|0;1;1;1|1;2;3;4"}))
+    assert [value for run in runs for value in run.parameters.values()] == values
+    assert note in " ".join(runs.notes)
