@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from playwright.sync_api import expect
 
 import stiffscope as ss
 from cases import model
+from stiffscope_dashboard.store import SOLVES
 from wire import link
 
 
@@ -82,6 +84,23 @@ def test_a_click_on_a_map_moves_the_sliders_and_a_new_problem_clears_it(visit):
     user.sees("k7: 230 .. 330")
     user.page.wait_for_function(f"!({TITLES})().some(title => title.includes('x(t)'))")
     expect(user.text("share of a")).to_be_hidden()
+
+
+def test_training_goes_on_unasked_and_a_long_note_leaves_the_status_on_screen(visit):
+    fold = model("x' = x*(1 - x)*(x - a); x(0) = 0.43; a = 0.1 .. 0.9; t = 0 .. 200")
+    user = visit(link(fold, view="What if"))
+    user.sees("The solution changes its character")
+    user.sees(re.compile(r"Trained on ([3-9]\d|\d{3}) solves"))
+    expect(user.text("Trained on")).to_be_in_viewport(ratio=1)
+
+
+def test_a_point_that_is_off_is_solved_shown_and_learned(visit):
+    wavy = model("x' = sin(9*a)*cos(t); x(0) = 2; a = 0 .. 3; t = 0 .. 5")
+    user = visit(link(wavy, view="What if", solves=min(SOLVES[1:]), point={"a": 0.53}))
+    user.sees("and has learned")
+    truth, mean = user.chart("what if", lambda c: c["layers"][1]["x"])["layers"][1:3]
+    exact = 2 + math.sin(9 * 0.53) * np.sin(mean["x"])
+    np.testing.assert_allclose([truth["y"], mean["y"]], [exact, exact], rtol=1e-2)
 
 
 # Holds back what the page says after fetching its document, as a slow device does.

@@ -1,5 +1,6 @@
 """A Panel pane that shows charts in a responsive grid."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, ClassVar
@@ -18,13 +19,21 @@ _GRID_CSS = """
 :host {{
   display: grid; gap: 4px 8px; width: 100%;
   grid-template-columns: repeat(auto-fit, minmax(max(320px, calc(100% / {columns} - 8px)), 1fr));
-  grid-auto-rows: clamp({least}px, calc((100vh - {reserved}px) / var(--rows)), min(720px, 50vw));
+  --free: calc(100vh - {reserved}px - var(--also-reserved, 0px));
+  grid-auto-rows: clamp({least}px, var(--free) / var(--rows), min(720px, 50vw));
 }}
 """
 _LEAD_CSS = """
 :host > div:first-of-type, :host > div:nth-of-type(2):last-of-type { grid-column: 1 / -1; }
 """
 _LEAST_HEIGHT, _LEAST_SHARED_HEIGHT = 215, 105  # pixels
+_LINE_CHARACTERS, _LINE_HEIGHT, _NOTE_PADDING, _MOST_LINES = 145, 20, 16, 4
+
+
+def room_for(note: str) -> dict[str, str]:
+    """Styles for a layout, whose grids then leave about as much height as this note takes."""
+    lines = min(math.ceil(len(note) / _LINE_CHARACTERS), _MOST_LINES)
+    return {"--also-reserved": f"{lines * _LINE_HEIGHT + _NOTE_PADDING if note else 0}px"}
 
 
 class ChartGrid(Pane):
@@ -54,9 +63,7 @@ class ChartGrid(Pane):
         self._css = _GRID_CSS.format(columns=columns, least=least, reserved=reserved)
         self._css += _LEAD_CSS * lead
         if shares:
-            heights = (
-                f"max({least}px, (100vh - {reserved}px) * {s / sum(shares):.3f})" for s in shares
-            )
+            heights = (f"max({least}px, var(--free) * {s / sum(shares):.3f})" for s in shares)
             self._css += f":host {{ grid-template-rows: {' '.join(heights)}; }}"
         self._rows = rows
         self._cursor, self._on_tap = cursor, on_tap

@@ -12,7 +12,7 @@ from stiffscope import AccuracyWarning, StiffscopeError
 from stiffscope.surrogate.inspection import notes_on
 from stiffscope.surrogate.surrogate import surrogate_to_bytes
 from stiffscope_dashboard.drawing.chart import Charts, Layer
-from stiffscope_dashboard.drawing.pane import ChartGrid
+from stiffscope_dashboard.drawing.pane import ChartGrid, room_for
 from stiffscope_dashboard.plots.fit import measured_points
 from stiffscope_dashboard.plots.what_if import MAX_ALSO, Display, answer_at, what_if_charts
 from stiffscope_dashboard.store import AS_FOUND, SOLVES
@@ -74,11 +74,12 @@ class WhatIfView(View):
             "surrogate.npz",
         )
         curve = pn.Column(self.grid, self._checker.notice, styles={"flex": "1 1 400px"}, margin=0)
+        self._plots = pn.FlexBox(curve, self._panels.layout, margin=0, sizing_mode="stretch_width")
         return [
             toolbar(self.sliders, self._pins.add, self.check),
             self.trouble,
             toolbar(self._panels.tabs, *self._display_controls()),
-            pn.FlexBox(curve, self._panels.layout, margin=0, sizing_mode="stretch_width"),
+            self._plots,
             toolbar(
                 self.status,
                 self._pins.list,
@@ -190,6 +191,7 @@ class WhatIfView(View):
             self.status.say(trainer.status, "quiet")
             is_stuck = trainer.is_ready and store.source.can_solve and not store.point
             self.trouble.say(" ".join([*notes, *[_NO_RANGE] * is_stuck]), "note")
+            self._plots.styles = room_for(self.trouble.text)
         self.drawing.follow(self.redraw)
 
     def _marks(self) -> Callable[[Sequence[str]], Layer] | None:
