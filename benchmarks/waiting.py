@@ -58,10 +58,11 @@ def wait_for(browser: Any, url: str, view: str) -> float:
     )
     visitor.chart(chart, is_complete)
     for name in PROBLEMS[view]:
+        option = visitor.menu_item("Problem", ss.load_problem(name).title)
         visitor.page.wait_for_timeout(SETTLE_MS)
         # The last problem's chart stays on screen until the server has heard of the choice.
         before, start = visitor.chart(chart)["layers"][0], time.perf_counter()
-        visitor.choose("Problem", ss.load_problem(name).title)
+        option.click()
         visitor.chart(chart, lambda now, old=before: now["layers"][0] != old and is_complete(now))
         if view == "What if":
             visitor.sees("Trained on")

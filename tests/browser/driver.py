@@ -135,12 +135,16 @@ class Visitor:
         self.field(label).fill(text)
         self.field(label).press("Enter")
 
-    def choose(self, label, option):
+    def menu_item(self, label, option):
+        """Open a menu, and find one of its options."""
         control = self.page.locator(".MuiFormControl-root").filter(
             has=self.page.locator("label", has_text=label)
         )
         control.filter(visible=True).first.get_by_role("combobox").click()
-        self.page.locator(".MuiMenuItem-root").get_by_text(option, exact=True).click()
+        return self.page.locator(".MuiMenuItem-root").get_by_text(option, exact=True)
+
+    def choose(self, label, option):
+        self.menu_item(label, option).click()
         expect(self.page.locator(".MuiMenuItem-root")).to_have_count(0)
 
     def upload(self, label, *files):
@@ -186,3 +190,10 @@ class Visitor:
             self.page.wait_for_timeout(400)
         x, y, width, height = frame
         return x + across * width, y + down * height
+
+    def click_at(self, name, across, down):
+        """Click a place in a plot, and again if a late control moved the plot meanwhile."""
+        clicked = None
+        while (place := self.point_at(name, across, down)) != clicked:
+            self.page.mouse.click(*place)
+            clicked = place

@@ -50,9 +50,9 @@ def test_a_click_on_a_surface_shows_that_slice(visit):
     user.open("Surfaces")
     user.choose("Problem", "Tunnel diode oscillator")
     assert user.chart("time map surface", lambda c: "p1" in c["title"])["scales"][1] == "LogScale"
-    user.page.mouse.click(*user.point_at("time map surface", 0.5, 0.25))
-    title = user.chart("time map", lambda c: "1e-06" not in c["title"])["title"]
-    assert float(title.split("=")[1]) == pytest.approx(10**-5.5, rel=0.15)
+    user.click_at("time map surface", 0.5, 0.25)
+    clicked = pytest.approx(10**-5.5, rel=0.15)
+    user.chart("time map", lambda c: float(c["title"].split("=")[1]) == clicked)
     user.choose("Over parameter", "p2")
     assert (
         user.chart("time map surface", lambda c: "p2" in c["title"])["scales"][1] == "LinearScale"
