@@ -29,7 +29,7 @@ from stiffscope_dashboard.views.start import StartView
 from stiffscope_dashboard.views.surfaces import SurfacesView
 from stiffscope_dashboard.views.what_if.view import WhatIfView
 from stiffscope_dashboard.widgets.controls import button
-from stiffscope_dashboard.widgets.shortcuts import remember_defaults
+from stiffscope_dashboard.widgets.shortcuts import remember_defaults, remember_resources
 from stiffscope_dashboard.widgets.text import Notice
 from stiffscope_dashboard.widgets.theme import HEADER_BUTTON_STYLE, PAGE_STYLE, TABS_STYLE, THEME
 from stiffscope_dashboard.widgets.viewport import Viewport
@@ -85,6 +85,7 @@ class App:
 
     def __init__(self, source: Source | None = None) -> None:
         remember_defaults()
+        remember_resources()
         keep_changes_while_page_loads()
         self.store, complaint = _requested(source)
         self.visit, self.message = Visit(), Notice(complaint, "note")

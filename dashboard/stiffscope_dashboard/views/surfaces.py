@@ -1,11 +1,14 @@
 """How do x, x̃ and τ̃⁻¹ change with a parameter?"""
 
+import asyncio
 import time
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
+from stiffscope.arrays import Array
+from stiffscope.problems.clock import Clock
 from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.surfaces import (
@@ -22,7 +25,7 @@ from stiffscope_dashboard.views.solution import current_solution
 from stiffscope_dashboard.widgets.controls import axis_select, toolbar
 from stiffscope_dashboard.widgets.sliders import PointSliders
 
-_PASSES = 4
+_PASSES, _PASSES_AT_ONCE = 4, 2
 _FRAME_SECONDS = 1.0  # Drawing more often would take the processor from the solves.
 
 
@@ -99,31 +102,36 @@ class SurfacesView(View):
                 charts = with_slice(self._surfaces, charts, store.axis, value)
                 self.grid.show(self._solid.flat_ones(charts), (self.scope, store.axis))
 
+    async def _rows(self, start: int) -> tuple[Array, Clock]:
+        """Every fourth row, from this one."""
+        store = self.store
+        share = row_points(store.source.box.parameters[store.axis], store.point)[start::_PASSES]
+        return await self.compute(
+            surface_rows,
+            needed_of(store.source, store.state, share, store.balanced),
+            store.state,
+            store.mu,
+            share,
+            store.balanced,
+            key=self.key(
+                "surface", store.mu, store.balanced, store.axis, self._surfaces_for, start
+            ),
+            heavy=True,
+        )
+
     async def _compute_surfaces(self) -> None:
-        """Every fourth row first, so that a coarse picture comes early."""
+        """In passes, so that a coarse picture comes early."""
         store = self.store
         parameter = store.source.box.parameters[store.axis]
-        points = row_points(parameter, store.point)
-        passes, shown_at = [], 0.0
-        for start in range(_PASSES):
-            key = self.key(
-                "surface", store.mu, store.balanced, store.axis, self._surfaces_for, start
-            )
-            share = points[start::_PASSES]
-            rows, clock = await self.compute(
-                surface_rows,
-                needed_of(store.source, store.state, share, store.balanced),
-                store.state,
-                store.mu,
-                share,
-                store.balanced,
-                key=key,
-                heavy=True,
-            )
-            passes.append(rows)
-            if 0 < start < _PASSES - 1 and time.monotonic() - shown_at < _FRAME_SECONDS:
+        # A Python function may be slow, so it stays with the one worker that holds its solves.
+        at_once = _PASSES_AT_ONCE if store.source.text else 1
+        passes, shown_at = list[Array](), 0.0
+        for first in range(0, _PASSES, at_once):
+            results = await asyncio.gather(*map(self._rows, range(first, first + at_once)))
+            passes += [rows for rows, _ in results]
+            if len(passes) < _PASSES and time.monotonic() - shown_at < _FRAME_SECONDS:
                 continue
-            shown_at = time.monotonic()
+            shown_at, clock = time.monotonic(), results[0][1]
             filled = np.stack(passes + passes[-1:] * (_PASSES - len(passes)), axis=1)
             self._surfaces = surface_charts(
                 filled.reshape(ROWS, 3, -1), clock, store.state, parameter

@@ -1,6 +1,6 @@
-"""Work that Bokeh repeats needlessly, which is most of what a new visitor costs the server."""
+"""Work that Bokeh and Panel repeat needlessly, which is most of what a new visitor costs."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -8,6 +8,10 @@ from typing import Any
 from bokeh.core.has_props import HasProps
 from bokeh.core.property.descriptors import PropertyDescriptor
 from bokeh.core.property.wrappers import PropertyValueDict, PropertyValueList
+from panel.io.resources import Resources
+from panel.io.state import state
+from panel.reactive import ReactiveCustomBase
+from param.parameterized import descendents
 
 _IMMUTABLE = (type(None), bool, int, float, str)
 
@@ -51,6 +55,24 @@ def remember_defaults() -> None:
     models: Any = HasProps
     overridden: Any = cache(models._overridden_defaults.__func__)
     models._overridden_defaults = classmethod(overridden)
+
+
+@cache
+def remember_resources() -> None:
+    """For each page, Panel looks up the files of every widget class anew."""
+    resources: Any = Resources
+    find, found = resources.extra_resources, dict[Hashable, list[str]]()
+
+    def extra_resources(own: Any, files: list[str], kind: str) -> None:
+        classes = descendents(ReactiveCustomBase, concrete=True)
+        loaded = tuple(f"{c.__module__}.{c.__name__}" for c in classes if c._loaded())
+        key = own.mode, kind, state.rel_path, loaded
+        if key not in found:
+            found[key] = []
+            find(own, found[key], kind)
+        files += [file for file in found[key] if file not in files]
+
+    resources.extra_resources = extra_resources
 
 
 @contextmanager
