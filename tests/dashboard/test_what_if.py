@@ -4,10 +4,9 @@ import pytest
 import stiffscope as ss
 import stiffscope_dashboard as sd
 from cases import model
-from stiffscope_dashboard.computing import training
 from stiffscope_dashboard.plots.feature_map import feature_map
 from stiffscope_dashboard.plots.what_if import Display, answer_at, what_if_charts
-from stiffscope_dashboard.views.what_if import checker
+from stiffscope_dashboard.views.what_if import checker, trainer
 
 pytestmark = pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
 
@@ -52,7 +51,7 @@ def test_an_expensive_simulator_runs_only_when_asked_and_then_once(headless, mon
         t = np.linspace(0, 1, 50)
         return t, {"x": np.exp(-k * t) + (k > 1.77)}
 
-    monkeypatch.setattr(training, "CHEAP_SECONDS", 0)
+    monkeypatch.setattr(trainer, "CHEAP_SECONDS", 0)
     problem = ss.problem_from_simulator(
         simulator, states=["x"], parameters={"k": (1, 3)}, t_span=(0, 1)
     )
@@ -76,6 +75,17 @@ def test_panels_are_computed_only_when_opened(headless):
     assert list(user.set(panel="Map").charts) == ["what if", "map", "late extrema"]
     user.set(point={"k": 1.2})
     assert user.jobs.count("feature_map") == 1
+
+
+def test_quick_solves_skip_stages_which_methods_makes_up_for(headless, monkeypatch):
+    monkeypatch.setattr(trainer, "_QUICK_SECONDS", np.inf)
+    user = headless(DECAY)
+    user.set(view="What if")
+    assert user.jobs.count("follow_plan") == 2
+    late = user.set(panel="Methods").charts["rivals"].layers[0].columns
+    early = headless(DECAY).set(view="What if", panel="Methods").charts["rivals"].layers[0].columns
+    assert late["x"].tolist() == [6, 10, 14, 20]
+    np.testing.assert_array_equal(late["y"], early["y"])
 
 
 def test_a_model_without_ranges_gets_some_unless_the_user_took_them_away(headless):

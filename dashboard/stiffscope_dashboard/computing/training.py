@@ -3,6 +3,7 @@
 import copy
 import threading
 import warnings
+from collections.abc import Hashable
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
@@ -12,15 +13,13 @@ from stiffscope import AccuracyWarning, Problem, Surrogate, fit_surrogate
 from stiffscope.problems.runs import Runs
 from stiffscope.surrogate.inspection import seconds_per_solve
 from stiffscope.surrogate.training import next_stage
-from stiffscope_dashboard.computing.survey import CHEAP_SECONDS
 
 # Each step is a number of solves to reach, or a point to solve at, as pairs of name and value.
 Step = int | tuple[tuple[str, float], ...]
 Plan = tuple[Step, ...]
 
-_under_way: LRUCache[tuple[Problem, tuple[str, ...], int, bool], tuple[Plan, Surrogate]] = LRUCache(
-    2
-)
+# The fit on screen, and the two that Methods compares it with.
+_under_way: LRUCache[Hashable, tuple[Plan, Surrogate]] = LRUCache(3)
 _lock = threading.Lock()  # a Dask worker runs jobs on several threads
 
 
@@ -36,7 +35,7 @@ def fit_quietly(runs: Runs, states: tuple[str, ...]) -> Surrogate:
 
 class Trained(NamedTuple):
     surrogate: Surrogate
-    is_cheap: bool
+    seconds_per_solve: float
 
 
 def extended(plan: Plan, step: Step) -> Plan:
@@ -46,10 +45,19 @@ def extended(plan: Plan, step: Step) -> Plan:
 
 
 def follow_plan(
-    problem: Problem, states: tuple[str, ...], seed: int, align: bool, plan: Plan
+    problem: Problem,
+    states: tuple[str, ...],
+    seed: int,
+    align: bool,
+    plan: Plan,
+    *,
+    is_aside: bool = False,
 ) -> Trained:
-    """The same as a fresh fit, but going on from the step before if this worker still has it."""
-    key, (first, *steps) = (problem, states, seed, align), plan
+    """The same as a fresh fit, but going on from the step before if this worker still has it.
+
+    A fit made aside does not displace the one on screen, which may be further on.
+    """
+    key, (first, *steps) = (problem, states, seed, align, is_aside), plan
     with _lock:
         done, earlier = _under_way.pop(key, ((), None))
     is_ahead = earlier and isinstance(plan[-1], int) and earlier.solves > plan[-1]
@@ -64,7 +72,7 @@ def follow_plan(
                 surrogate.refine(step)
             else:
                 surrogate.refine(at=dict(step))
-    result = Trained(copy.copy(surrogate), seconds_per_solve(surrogate) <= CHEAP_SECONDS)
+    result = Trained(copy.copy(surrogate), seconds_per_solve(surrogate))
     with _lock:
         _under_way[key] = plan, surrogate
     return result
@@ -73,7 +81,7 @@ def follow_plan(
 def train(
     problem: Problem, states: tuple[str, ...], seed: int, align: bool, solves: int
 ) -> Surrogate:
-    return follow_plan(problem, states, seed, align, (solves,)).surrogate
+    return follow_plan(problem, states, seed, align, (solves,), is_aside=True).surrogate
 
 
 def stages(budget: int) -> list[int]:

@@ -164,11 +164,12 @@ class Panels:
         """Each method's role, and its errors by the number of solves, as they come in."""
         view, store = self._view, self._view.store
         state, seed = store.state, store.seed
-        for surrogate in trainer.stages:
-            key = view.key("tested", seed, trainer.states, surrogate.solves)
+        for solves in trainer.stages:
+            surrogate = await trainer.at_stage(solves)
+            key = view.key("tested", seed, trainer.states, solves)
             error = await view.compute(tested_error, surrogate, state, seed, key=key, heavy=True)
             yield "aligned", {surrogate.solves: error}
-        for solves in (surrogate.solves for surrogate in trainer.stages):
+        for solves in trainer.stages:
             key = view.key("baseline", seed, solves)
             error = await view.compute(
                 baseline_error, store.source, state, seed, solves, key=key, heavy=True

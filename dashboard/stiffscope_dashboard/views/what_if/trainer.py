@@ -7,6 +7,7 @@ from stiffscope.surrogate.fitting import states_to_learn
 from stiffscope.surrogate.inspection import for_state
 from stiffscope.surrogate.surrogate import default_solves
 from stiffscope.surrogate.training import next_stage
+from stiffscope_dashboard.computing.survey import CHEAP_SECONDS
 from stiffscope_dashboard.computing.training import (
     Plan,
     Step,
@@ -14,6 +15,7 @@ from stiffscope_dashboard.computing.training import (
     fit_quietly,
     follow_plan,
     stages,
+    train,
 )
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.formatting import counted, short
@@ -24,6 +26,8 @@ from stiffscope_dashboard.views.base import View
 # Cheap solves are added unasked until every curve shown has this estimate, or up to the limit.
 _ACCURATE, _MOST_SOLVES = 1e-3, max(SOLVES)
 _MOST_WITH_CHECKS = 200
+# With solves this quick, finishing and drawing the early stages would double the wait.
+_QUICK_SECONDS, _MOST_AT_ONCE = 0.05, 40
 
 
 class Trainer:
@@ -40,8 +44,10 @@ class Trainer:
         self.surrogate: Surrogate | None = None
         #: Whether it has had its budget, and whether more solves may be made unasked.
         self.is_ready, self.is_cheap = False, self._is_loaded and bool(store.source.text)
-        #: The stages up to the budget, each with the main state alone.
-        self.stages: list[Surrogate] = []
+        #: The numbers of solves at which it is refitted, up to the budget.
+        self.stages = stages(self._budget) if store.point else [self._budget]
+        self._staged: dict[int, Surrogate] = {}
+        self._is_quick = False
         self._plan: Plan = ()
         self._missed: list[Step] = []
 
@@ -60,9 +66,10 @@ class Trainer:
     async def start(self) -> None:
         store = self._store
         if self.trains:
-            for solves in stages(self._budget) if store.point else [self._budget]:
-                surrogate = await self._take(solves)
-                self.stages.append(for_state(surrogate, store.state))
+            for solves in self.stages:
+                if self._may_skip(solves):
+                    continue
+                self._staged[solves] = for_state(await self._take(solves), store.state)
                 self.is_ready = solves == self._budget
                 self._on_change()
             return
@@ -75,13 +82,29 @@ class Trainer:
         self.is_ready = True
         self._on_change()
 
+    def _may_skip(self, solves: int) -> bool:
+        is_early = solves < min(self._budget, _MOST_AT_ONCE)
+        return is_early and self._is_quick and self._store.panel != "Methods"
+
+    async def at_stage(self, solves: int) -> Surrogate:
+        """The surrogate of the main state as it was at this stage, or would have been."""
+        store = self._store
+        if solves not in self._staged:
+            arguments = store.source, self.states, store.seed, True, solves
+            fitted = await self._view.compute(
+                train, *arguments, key=("stage", arguments), heavy=True
+            )
+            self._staged[solves] = for_state(fitted, store.state)
+        return self._staged[solves]
+
     async def _take(self, step: Step) -> Surrogate:
         store, plan = self._store, extended(self._plan, step)
         arguments = store.source, self.states, store.seed, True, plan
         trained = await self._view.compute(
             follow_plan, *arguments, key=("surrogate", arguments), heavy=True
         )
-        self._plan, (self.surrogate, self.is_cheap) = plan, trained
+        self._plan, (self.surrogate, seconds) = plan, trained
+        self.is_cheap, self._is_quick = seconds <= CHEAP_SECONDS, seconds <= _QUICK_SECONDS
         return trained.surrogate
 
     def learn_from(self, point: Point) -> bool:
