@@ -14,6 +14,8 @@ from stiffscope.tables.columns import Columns, read_columns
 from stiffscope_dashboard.sources import Source, run_at
 
 _JOB_SECONDS = 0.5
+# As shares of a range. The sliders start at its centre, and should have some way to go.
+_OFF_CENTRE = 0.15, 0.4
 _EXAMPLE_POINTS, _EXAMPLE_NOISE, _EXAMPLE_TRIES = 60, 0.03, 8
 
 
@@ -36,7 +38,8 @@ def example_table(source: Source, state: str, seed: int) -> Table:
     random, coverage = np.random.default_rng(seed), source.coverage
     box, times = search_box(coverage.free.varied), source.clock.grid(_EXAMPLE_POINTS + 1)[1:]
     for _ in range(_EXAMPLE_TRIES):
-        drawn = box.values(random.uniform(0.1, 0.9, box.dimensions))
+        sides = random.choice([-1, 1], box.dimensions)
+        drawn = box.values(0.5 + sides * random.uniform(*_OFF_CENTRE, box.dimensions))
         places = coverage.free.unit(drawn)
         hidden = coverage.kept_inside(
             {p.name: p.rounded(u) for p, u in zip(coverage.free.varied, places, strict=True)}

@@ -35,6 +35,7 @@ from stiffscope_dashboard.widgets.sliders import PointSliders
 from stiffscope_dashboard.widgets.text import Notice
 
 _BUDGETS = {"usual": 0} | {str(n): n for n in SOLVES[1:]}
+_CURVE_STYLE = {"flex": "1 1 400px"}
 _NO_RANGE = (
     "No parameter varies yet. Switch one on in the sidebar, or press Vary the most influential."
 )
@@ -73,13 +74,12 @@ class WhatIfView(View):
             self._file,
             "surrogate.npz",
         )
-        curve = pn.Column(self.grid, self._checker.notice, styles={"flex": "1 1 400px"}, margin=0)
-        self._plots = pn.FlexBox(curve, self._panels.layout, margin=0, sizing_mode="stretch_width")
+        self._curve = pn.Column(self.grid, self._checker.notice, styles=_CURVE_STYLE, margin=0)
         return [
             toolbar(self.sliders, self._pins.add, self.check),
             self.trouble,
             toolbar(self._panels.tabs, *self._display_controls()),
-            self._plots,
+            pn.FlexBox(self._curve, self._panels.layout, margin=0, sizing_mode="stretch_width"),
             toolbar(
                 self.status,
                 self._pins.list,
@@ -191,7 +191,7 @@ class WhatIfView(View):
             self.status.say(trainer.status, "quiet")
             is_stuck = trainer.is_ready and store.source.can_solve and not store.point
             self.trouble.say(" ".join([*notes, *[_NO_RANGE] * is_stuck]), "note")
-            self._plots.styles = room_for(self.trouble.text)
+            self._curve.styles = _CURVE_STYLE | room_for(self.trouble.text)
         self.drawing.follow(self.redraw)
 
     def _marks(self) -> Callable[[Sequence[str]], Layer] | None:
