@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from stiffscope.tables.sources import (
 )
 from stiffscope.tables.spice import is_raw, read_raw
 from stiffscope.tables.timing import counts_up
-from stiffscope.tables.units import is_duration, is_unit
+from stiffscope.tables.units import is_duration, is_unit, on_one_scale, quantity
 from stiffscope.tables.workbooks import is_workbook, read_sheets
 from stiffscope.text import checked_path, decode, read_bytes
 
@@ -53,8 +53,33 @@ def bare_name(heading: str) -> str:
     return _UNIT.sub("", heading.strip()) or heading.strip()
 
 
+def remark_in(heading: str) -> str:
+    """What stands in the brackets that end a heading."""
+    match = _UNIT.search(heading.strip())
+    return match[0].strip()[1:-1].strip() if match else ""
+
+
+def with_numbers_in(table: Columns, heading: str) -> Columns:
+    """The table with a column of text such as `5 mg` read as numbers."""
+    cells, notes = table.labels[heading], list(table.notes)
+    found = {row: quantity(cell) for row, cell in enumerate(cells) if not _GAP.fullmatch(cell)}
+    if bad := [row for row, value in found.items() if value is None]:
+        raise _not_a_number(table.lines[bad[0]], cells[bad[0]], heading)
+    values = np.full(len(cells), np.nan)
+    values[list(found)] = on_one_scale(heading, [q for q in found.values() if q], notes)
+    notes.append(f"The numbers in `{heading}` are taken without their units.")
+    labels = {name: column for name, column in table.labels.items() if name != heading}
+    return table._replace(numbers=table.numbers | {heading: values}, labels=labels, notes=notes)
+
+
+def _not_a_number(line: float, cell: str, heading: str) -> StiffscopeError:
+    return StiffscopeError(f"Line {line:.0f}: `{cell[:40]}` in `{heading}` is not a number.")
+
+
 def read_columns(source: Any, *, decimal: str | None = None) -> Columns:
     """Read a text table or a workbook from a path or a `(name, bytes)` pair, or a DataFrame."""
+    if isinstance(source, Mapping | np.ndarray):
+        raise StiffscopeError('Pass arrays as a table, as in `pandas.DataFrame({"t": t, "x": x})`.')
     if is_frame(source):
         return _from_frame(source)
     if isinstance(source, tuple) and len(source) == 2 and isinstance(source[1], bytes):
@@ -205,9 +230,7 @@ def _columns(
             labels[name] = cells
         elif is_text.any():
             bad = int(is_text.argmax())
-            raise StiffscopeError(
-                f"Line {lines[bad]}: `{cells[bad][:40]}` in `{name}` is not a number."
-            )
+            raise _not_a_number(lines[bad], cells[bad], name)
         elif not (is_unnamed(name) and _is_filler(values, list(columns))):
             numbers[name] = values
     if not lines or not numbers:

@@ -25,6 +25,9 @@ def read(text, **options):
         "y\t[x]\tday|0.75\t0.25\t2|\t0.5\t1|\t0.4\t1",
         "t,x_1,x_2,y|1,0.5,0.4,|2,0.25,,0.75",
         "t,replicate,x,y,remark|1,1,0.5,,good|1,2,0.4,,late|2,1,0.25,0.75,good",
+        "t,x (rep 1),x (rep 2),y_mean|1,0.5,0.4,|2,0.25,,0.75",
+        "t,x (mM),x (mM),observed y|1,0.5,0.4,|2,0.25,,0.75",
+        "t,x,y|1,0.5 mM,|2,0.25 mM,0.75|1,0.4 mM,",
         "time,variable,value|1,x,0.5|1,x,0.4|2,y,0.75|2,x,0.25",
     ],
 )
@@ -33,7 +36,15 @@ def test_layouts_with_gaps_replicates_and_any_order(text):
 
 
 @pytest.mark.parametrize(
-    "headings", ["x_sd,y,y_sd", "sd,y,SD", "sd(x),y,y err", "x SEM (mM),y,sigma_y"]
+    "headings",
+    [
+        "x_sd,y,y_sd",
+        "sd,y,SD",
+        "sd(x),y,y err",
+        "x SEM (mM),y,sigma_y",
+        "X Sd,y,SD of Y",
+        "x (SD),y,y [err]",
+    ],
 )
 def test_standard_deviations_find_their_columns(headings):
     assert read(f"t,x,{headings}|1,5,0.1,6,0.2|2,5,0.1,6,0.2")[1].deviation.tolist() == [
@@ -47,6 +58,33 @@ def test_standard_deviations_find_their_columns(headings):
 @pytest.mark.parametrize("columns", [{"ill": "y"}, {"y": "ill"}, {"ill": "y", "well": None}])
 def test_columns_can_be_named(columns):
     assert read("t,ill,well|1,2,3|2,4,5", columns=columns)[0] == [("y", 1, 2), ("y", 2, 4)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,x (dose=1),x_sd (dose=1),x (dose=2),x_sd (dose=2)|1,5,0.1,6,0.2|2,3,0.1,4,0.2",
+        "t,x Dose=1 mg,sd,x Dose=2 mg,sd|1,5,0.1,6,0.2|2,3,0.1,4,0.2",
+        "t,x [dose=1],x [dose=2],x sd [dose=2],x sd [dose=1]|1,5,6,0.2,0.1|2,3,4,0.2,0.1",
+        "t,dose,x,sd|1,1 mg,5,0.1|2,1 mg,3,0.1|1,2 mg,6,0.2|2,2 mg,4,0.2",
+    ],
+)
+def test_experiments_in_headings_and_with_units_are_kept_apart(text):
+    data = read(text)[1]
+    assert data.experiments == ({"dose": 1}, {"dose": 2})
+    assert data.experiment.tolist() == [0, 0, 1, 1]
+    assert (data.value.tolist(), data.deviation.tolist()) == ([5, 3, 6, 4], [0.1, 0.1, 0.2, 0.2])
+
+
+def test_an_initial_value_that_is_a_formula_is_not_taken_for_its_state():
+    problem = model("x' = -k*x; x(0) = 2*a; a = 1; k = 0.1 .. 3; t = 0 .. 10")
+    with pytest.raises(ss.StiffscopeError, match=r"`x\(0\)` matches nothing"):
+        ss.calibrate(problem, pd.DataFrame({"t": [1, 2, 3], "x": [1, 0.5, 0.2], "x(0)": 2}))
+
+
+def test_groups_that_are_pooled_are_reported():
+    rows = "|".join(f"{t},1,{group}" for group in ("low", "high") for t in (1, 2, 3))
+    assert "only in `group` are fitted as one" in read(f"t,x,group|{rows}")[1].notes[-1]
 
 
 def test_years_count_from_the_first_and_predictions_take_either_time():
@@ -64,6 +102,16 @@ def test_years_count_from_the_first_and_predictions_take_either_time():
         ("t,x|1,0.5", {}, "Too few points"),
         ("t,x,z|1,1,1|2,1,1", {}, "`z` matches nothing"),
         ("t,x_2|1,1|2,1", {}, "`x_2` matches nothing"),
+        ("t,x (1 mg),x (2 mg)|1,1,2|2,1,2", {}, "do not look like replicates"),
+        ("t,x_1,x_2,x_mean|1,1,3,2|2,1,3,2", {}, "do not look like replicates"),
+        ("t,x (mM),x (µM)|1,1,2|2,1,2", {}, "do not look like replicates"),
+        ("t,x (control),x (treated)|1,1,2|2,1,2", {}, "do not look like replicates"),
+        ("t,x (pH=6),x (pH=7)|1,1,2|2,1,2", {}, "do not look like replicates"),
+        ("t,x,x (dose=2)|1,1,2|2,1,2", {}, "give `dose`, but `x` does not"),
+        ("t,x (log10)|1,1|2,1", {}, "matches nothing"),
+        ("t,x,y|1,1 ± 0.1,1|2,1 ± 0.1,1", {}, "Line 2: `1 ± 0.1` in `x` is not a number"),
+        ("t,x,dose|1,1,low|2,1,high", {}, "`low` in `dose` is not a number"),
+        ("t,x,K|1,1,2|2,1,2", {}, "as the table gives `k`"),
         ("t,x|1,1|11,1", {}, "11 on line 3 is outside"),
         ("t,x|101,1|102,1", {}, "time_offset"),
         ("t,x|1,1|,1|3,1", {}, "Line 3 .* no finite `t`"),

@@ -179,7 +179,11 @@ def _quietly_fitted(runs: Source, data: Measurements) -> Surrogate:
 
 def _check_enough(source: Source, data: Measurements, parameters: int) -> None:
     if not parameters:
-        raise StiffscopeError("No parameter is left to fit. Give a range to each that is unknown.")
+        given = ", ".join(f"`{name}`" for name in data.experiments[0])
+        cause = f", as the table gives {given}" if given else ""
+        raise StiffscopeError(
+            f"No parameter is left to fit{cause}. Give a range to each that is unknown."
+        )
     if source.coverage.base is not None:
         raise StiffscopeError(f"A fit needs runs all over the ranges. {source.coverage.notes[-1]}")
     if len(data) <= parameters:

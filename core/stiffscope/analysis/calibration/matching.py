@@ -5,14 +5,15 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from stiffscope.errors import StiffscopeError, unknown
-from stiffscope.tables.columns import Columns, bare_name
+from stiffscope.tables.columns import Columns, bare_name, remark_in
+from stiffscope.tables.names import as_written, split_heading
 
 _SPREAD = r"(?:s\.?d\.?|std|stdev|stddev|sigma|σ|sem?|err|error|uncertainty|standard[ _]deviation)"
 _DEVIATIONS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         rf"{_SPREAD}()",
-        rf"(.+?)[\s_.-]*{_SPREAD}",
+        rf"(.+?)[\s_.(\[-]*{_SPREAD}[)\]]?",
         rf"{_SPREAD}(?: of)?[\s_.(-]*(.+?)\)?",
     )
 ]
@@ -21,6 +22,10 @@ _NUMBERING = re.compile(
     r"[\s_.:]*(?:id|no|number|\d+)?",
     re.IGNORECASE,
 )
+_MEAN = r"(?:mean|avg|average|obs|observed|measured)"
+_MEASURED = re.compile(rf"(.+?)[\s_.]+{_MEAN}|{_MEAN}[\s_.]+(.+)", re.IGNORECASE)
+# In brackets after a name, these are no unit: the column holds something other than that signal.
+_NO_UNIT = re.compile(rf"0|{_SPREAD}|cv\b.*|var|variance|(?:log|ln|lg)(?![a-z]).*", re.IGNORECASE)
 # As in x_rep2, or as readers tell equal headings apart.
 _REPLICATE = re.compile(r"(.+?)(?:[\s_]*rep(?:licate)?[\s_]*|[_. #]+\(?)\d+\)?", re.IGNORECASE)
 
@@ -40,6 +45,10 @@ class Roles(NamedTuple):
     variable: str = ""
 
 
+def is_numbering(heading: str) -> bool:
+    return bool(_NUMBERING.fullmatch(heading))
+
+
 def name_among(heading: str, names: Iterable[str]) -> str | None:
     """The name that a heading means, perhaps with a unit, in brackets or in another case."""
     known = list(names)
@@ -48,6 +57,8 @@ def name_among(heading: str, names: Iterable[str]) -> str | None:
         bare_name(heading),
         bare_name(heading.strip().replace("[", "", 1).replace("]", "", 1)),
     ]
+    if _NO_UNIT.fullmatch(remark_in(heading)):
+        forms = forms[:1]
     for form in forms:
         if form in known:
             return form
@@ -55,6 +66,24 @@ def name_among(heading: str, names: Iterable[str]) -> str | None:
         if len(alike := [name for name in known if name.lower() == form.lower()]) == 1:
             return alike[0]
     return None
+
+
+def is_mean(heading: str) -> bool:
+    return bool(_MEASURED.fullmatch(bare_name(split_heading(heading)[0])))
+
+
+def _signal_in(
+    heading: str, headings: list[str], signals: list[str], choices: Choices
+) -> str | None:
+    """The signal in `x_2`, `x (dose=2)` or `x_mean`."""
+    if copy := _REPLICATE.fullmatch(bare_name(heading)):
+        # Only beside another of its kind, or `x_2` would silently be taken for `x`.
+        others = [_REPLICATE.fullmatch(bare_name(h)) for h in headings if h != heading]
+        if copy[1] in map(bare_name, headings) or any(m and m[1] == copy[1] for m in others):
+            return choices.get(copy[1]) or name_among(copy[1], signals)
+    rest = split_heading(as_written(heading))[0]
+    mean = _MEASURED.fullmatch(bare_name(rest))
+    return name_among(rest, signals) or (name_among(mean[1] or mean[2], signals) if mean else None)
 
 
 def checked_choices(columns: object, headings: set[str], names: list[str]) -> dict[str, str | None]:
@@ -81,18 +110,23 @@ def _subject_of_deviation(
     heading: str, measured: Mapping[str, str], before: list[str]
 ) -> list[str]:
     """The columns whose standard deviation this one holds, if it does."""
+    plain = split_heading(heading)[0]
     for pattern in _DEVIATIONS:
-        for form in (heading.strip(), bare_name(heading)):
+        for form in (plain, bare_name(plain)):
             if not (match := pattern.fullmatch(form)):
                 continue
             if not match[1]:
                 return before or list(measured)
-            subjects = [
-                h for h, name in measured.items() if name_among(match[1], [name, bare_name(h)])
-            ]
-            if subjects:
-                return subjects
+            if subject := name_among(match[1], {*measured.values(), *map(bare_name, measured)}):
+                return [h for h, name in measured.items() if subject in (name, bare_name(h))]
     return []
+
+
+def _same_run(heading: str, subjects: list[str]) -> list[str]:
+    """Of several columns, `x_sd (dose=2)` is for `x (dose=2)`, and `x_sd (2)` for `x (2)`."""
+    if point := split_heading(heading)[1]:
+        return [subject for subject in subjects if split_heading(subject)[1] == point]
+    return [subject for subject in subjects if remark_in(subject) == remark_in(heading)]
 
 
 def _variable_column(table: Columns, signals: list[str], choices: Choices) -> str:
@@ -108,18 +142,11 @@ def roles_in(
     roles, rest = Roles({}, {}, {}, []), []
     headings = [heading for heading in table.names if heading in table.numbers and heading != time]
     for heading in headings:
-        name = (
-            choices[heading] if heading in choices else name_among(heading, [*signals, *parameters])
-        )
-        if (
-            name is None
-            and heading not in choices
-            and (copy := _REPLICATE.fullmatch(bare_name(heading)))
-        ):
-            # Only beside another of its kind, or `x_2` would silently be taken for `x`.
-            others = [_REPLICATE.fullmatch(bare_name(h)) for h in headings if h != heading]
-            if copy[1] in map(bare_name, headings) or any(m and m[1] == copy[1] for m in others):
-                name = choices.get(copy[1]) or name_among(copy[1], signals)
+        if heading in choices:
+            name = choices[heading]
+        else:
+            name = name_among(heading, [*signals, *parameters])
+            name = name or _signal_in(heading, headings, signals, choices)
         if name is not None:
             (roles.signals if name in signals else roles.known)[heading] = name
         elif heading not in choices:
@@ -138,13 +165,16 @@ def roles_in(
         before = headings[: headings.index(heading)]
         waiting = [h for h in before if h in roles.signals and h not in roles.deviations]
         if subjects := _subject_of_deviation(heading, roles.signals, waiting):
-            roles.deviations.update(dict.fromkeys(subjects, heading))
+            lacking = [subject for subject in subjects if subject not in roles.deviations]
+            own = _same_run(heading, subjects)
+            roles.deviations.update(dict.fromkeys([*lacking, *own], heading))
         elif choices or not heading.strip() or _NUMBERING.fullmatch(heading):
             roles.ignored.append(heading)
         else:
+            meant = heading if _NO_UNIT.fullmatch(remark_in(heading)) else bare_name(heading)
             raise StiffscopeError(
                 f"The column `{heading}` matches nothing in the model: "
-                f"{unknown('state or output', bare_name(heading), signals)} Say what it is, as in "
+                f"{unknown('state or output', meant, signals)} Say what it is, as in "
                 f"`columns={{{heading!r}: {signals[0]!r}}}`, or leave it out with None."
             )
     if not roles.signals:

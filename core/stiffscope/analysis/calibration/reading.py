@@ -5,16 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stiffscope.analysis.calibration.matching import Choices, checked_choices, name_among, roles_in
+from stiffscope.analysis.calibration.conditions import check_replicates, conditions_in
+from stiffscope.analysis.calibration.matching import (
+    Choices,
+    Roles,
+    checked_choices,
+    name_among,
+    roles_in,
+)
 from stiffscope.analysis.calibration.measurements import Measurements
 from stiffscope.arrays import Array, finite_number
 from stiffscope.errors import StiffscopeError, unknown
 from stiffscope.problems.knobs import knobs_of
 from stiffscope.problems.parameters import format_number
 from stiffscope.problems.source import Source
-from stiffscope.tables.columns import Columns, read_columns
+from stiffscope.tables.columns import Columns, read_columns, with_numbers_in
 
 MAX_POINTS, MAX_EXPERIMENTS = 200_000, 100
+_FEWEST_IN_A_GROUP = 3
 _YEARS = (1500, 2500)
 _ROUNDING = 1e-9  # of the span
 
@@ -54,10 +62,14 @@ def _points(
         raise StiffscopeError(
             f"No column is named as time, and `{time}` is a state. Name it `t`, or give `time=`."
         )
-    roles = roles_in(table, time, signals, known_names(source), choices)
-    notes += table.notes
-    if roles.ignored:
-        notes.append(f"Left out: {', '.join(f'`{heading}`' for heading in roles.ignored)}.")
+    parameters = known_names(source)
+    for heading in table.labels:
+        if choices.get(heading, name_among(heading, [*signals, *parameters])):
+            table = with_numbers_in(table, heading)
+    roles = roles_in(table, time, signals, parameters, choices)
+    notes += [*table.notes, *_notes_on(roles, table, source)]
+    conditions = conditions_in(list(roles.signals), parameters, notes)
+    check_replicates(roles.signals, conditions, parameters, choices, notes)
     for heading, name in roles.signals.items():
         values = table.numbers[heading]
         deviations = (
@@ -72,11 +84,22 @@ def _points(
                     )
             signal = name or _melted(table.labels[roles.variable][row], signals, choices, line)
             if signal:
-                known = tuple(
-                    sorted((n, float(table.numbers[h][row])) for h, n in roles.known.items())
-                )
+                given = {n: float(table.numbers[h][row]) for h, n in roles.known.items()}
+                known = tuple(sorted((given | conditions[heading]).items()))
                 deviation = np.nan if deviations is None else deviations[row]
                 yield _Point(known, signal, table.numbers[time][row], values[row], deviation, line)
+
+
+def _notes_on(roles: Roles, table: Columns, source: Source) -> Iterator[str]:
+    if roles.ignored:
+        yield f"Left out: {', '.join(f'`{heading}`' for heading in roles.ignored)}."
+    for heading in roles.ignored:
+        groups = len(set(table.labels.get(heading, [])))
+        if 1 < groups <= len(table.lines) / _FEWEST_IN_A_GROUP:
+            yield f"Rows that differ only in `{heading}` are fitted as one experiment."
+    for heading, name in roles.known.items():
+        if heading != name and any(p.name == name for p in source.box.varied):
+            yield f"`{heading}` gives the value of `{name}`, which is therefore not fitted."
 
 
 def _melted(cell: str, signals: list[str], choices: Choices, line: int) -> str | None:

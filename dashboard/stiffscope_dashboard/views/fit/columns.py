@@ -42,11 +42,12 @@ class ColumnMenus:
             return
         self._built_for, table = (store.table, wanted), store.table.columns
         names, time = [*store.source.signals, *known_names(store.source)], self._time
-        unnamed = [h for h in table.numbers if h != time and not name_among(h, names)]
+        doubtful = [heading for heading in table.numbers if heading not in (time, *names)]
+        doubtful.sort(key=lambda heading: name_among(heading, names) is not None)
         self.layout.objects = [
             self._time_menu(),
             self._offset_field(),
-            *(self._menu(heading, names) for heading in unnamed[:_MOST_COLUMNS]),
+            *(self._menu(heading, names) for heading in doubtful[:_MOST_COLUMNS]),
         ]
 
     @property

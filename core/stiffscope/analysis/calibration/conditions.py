@@ -1,0 +1,66 @@
+"""Several columns of one signal: replicates, or experiments as in `x (dose=1)`, `x (dose=2)`."""
+
+import re
+from collections import defaultdict
+
+from stiffscope.analysis.calibration.matching import Choices, is_mean, is_numbering, name_among
+from stiffscope.errors import StiffscopeError
+from stiffscope.tables.columns import remark_in
+from stiffscope.tables.names import Point, as_written, shared_values, split_heading
+
+_COUNT = re.compile(r"\d+|[A-Za-z]")
+_MOST_NAMED = 4
+
+Conditions = dict[str, dict[str, float]]
+
+
+def conditions_in(headings: list[str], parameters: list[str], notes: list[str]) -> Conditions:
+    """For each heading, the values of the parameters that it gives."""
+    points: list[Point] = []
+    for heading in headings:
+        given = split_heading(heading)[1].items()
+        points.append(
+            {name: value for key, value in given if (name := name_among(key, parameters))}
+        )
+    for heading, point in zip(headings, points, strict=True):
+        if missing := [name for other in points for name in other if name not in point]:
+            raise StiffscopeError(f"Other headings give `{missing[0]}`, but `{heading}` does not.")
+    values = shared_values(points, notes)
+    return {h: {name: values[name][i] for name in values} for i, h in enumerate(headings)}
+
+
+def _kind(heading: str, parameters: list[str]) -> tuple[object, ...]:
+    """What a heading says of its values, but for known parameters and mere numbering."""
+    rest, point = split_heading(as_written(heading))
+    remark = remark_in(rest)
+    is_count = _COUNT.fullmatch(remark) or is_numbering(remark)
+    others = (
+        (key, value)
+        for key, value in point.items()
+        if not (name_among(key, parameters) or is_numbering(key))
+    )
+    return "" if is_count else remark, is_mean(heading), *others
+
+
+def check_replicates(
+    signals: dict[str, str],
+    conditions: Conditions,
+    parameters: list[str],
+    choices: Choices,
+    notes: list[str],
+) -> None:
+    """Columns are pooled only if nothing in their headings speaks against it."""
+    groups: defaultdict[tuple[str, tuple[float, ...]], list[str]] = defaultdict(list)
+    for heading, name in signals.items():
+        groups[name, tuple(conditions[heading].values())].append(heading)
+    for (name, _), headings in groups.items():
+        listed = ", ".join(f"`{heading}`" for heading in headings[:_MOST_NAMED])
+        if len({_kind(h, parameters) for h in headings if h not in choices}) > 1:
+            raise StiffscopeError(
+                f"The columns {listed} all name `{name}`, but do not look like replicates. For "
+                f"experiments, put a parameter in each heading, as in `{name} (dose=2)`. Or say in "
+                "`columns=` what each is, or leave some out with None."
+            )
+        if len(headings) > 1:
+            more = " and others" * (len(headings) > _MOST_NAMED)
+            notes.append(f"{listed}{more} are taken as replicates of `{name}`.")
