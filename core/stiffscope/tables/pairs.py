@@ -1,6 +1,7 @@
 """Tables in which each curve, or each group of curves, has its own time column."""
 
 import re
+from itertools import chain
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from stiffscope.tables.names import (
     split_heading,
     time_rank,
 )
+from stiffscope.tables.stated_units import check_one_unit, units_in_heading
 from stiffscope.tables.table import Table
 from stiffscope.tables.timing import rises
-from stiffscope.tables.wide import Heading, grouped, parse_heading
+from stiffscope.tables.wide import Heading, check_signal_units, grouped, parse_heading
 
 _AXIS = re.compile(r"(.*?)[ _.:-]*[XY](\d*)|(.*?)(?:^|[ _.:-])[xy](\d*)")
 _NUMBERED_TIME = re.compile(r"(.+?)[ _.]?\d+")
@@ -104,6 +106,9 @@ def from_pairs(table: Table) -> Table:
         columns[name] = (signal, point or split_heading(time)[1])
     if not any(point for _, point in columns.values()):
         columns = _without_run_numbers(columns, owners)
+    check_signal_units(table, columns)
+    stated = ((*table.units.get(t, ()), *units_in_heading(t)) for t in owners.values())
+    check_one_unit("time", chain.from_iterable(stated), table.notes)
     runs = []
     for levels, signals in grouped(columns, table.notes):
         curves = {s: curve_of(_pair(table, owners[n], n), n) for s, n in signals.items()}

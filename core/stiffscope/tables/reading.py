@@ -25,6 +25,7 @@ from stiffscope.tables.sources import (
     read_tables,
 )
 from stiffscope.tables.spice import is_raw
+from stiffscope.tables.stated_units import check_across_tables, check_unit_columns
 from stiffscope.tables.timing import find_time
 from stiffscope.text import FilePath, checked_path, read_bytes
 
@@ -154,14 +155,17 @@ def interpret(
     named = [*keys, *(signals or ())]
 
     without_probe_numbers([table for _, table in tables])
+    notes: list[str] = []
+    check_across_tables([table.units for _, table in tables], notes)
     longs: list[Named] = []
     for file, table in tables:
         with in_file(file):
+            check_unit_columns(table.labels, notes)
             long, taken = reshaped(table, layout, time, named, len(tables) == 1)
         longs.append((file, long))
     name_by_source(longs)
     blocks = _blocks(longs, time, keys)
-    notes = [note for _, table in longs for note in table.notes]
+    notes += [note for _, table in longs for note in table.notes]
     blocks = joined(blocks, notes)
     names = blocks[0][1].table.names
     for name in named:

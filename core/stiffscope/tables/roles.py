@@ -91,10 +91,11 @@ def _from_words(blocks: Sequence[Block], notes: list[str]) -> dict[str, Array]:
         for block in blocks:
             cells = block.table.labels.get(column)
             words = {cells[row] for row in block.rows} - {""} if cells else set()
-            points.append(parse_heading(words.pop())[1] if len(words) == 1 else {})
+            point = parse_heading(words.pop())[1] if len(words) == 1 else {}
+            points.append({column if n == "parameter" else n: v for n, v in point.items()})
         for name, values in shared_values(points, notes).items():
             if name != "run" and len(set(values)) > 1:
-                found[column if name == "parameter" else name] = np.array(values)
+                found[name] = np.array(values)
     return found
 
 
@@ -132,7 +133,7 @@ def _run_numbers(blocks: Sequence[Block], notes: list[str]) -> dict[str, Array]:
 def find_signals(
     blocks: Sequence[Block], parameters: Mapping[str, Array], notes: list[str]
 ) -> list[str]:
-    moving, steady = [], []
+    moving, steady, earlier = [], [], len(notes)
     for name in blocks[0].table.names:
         columns = [block.column(name) for block in blocks]
         if name in parameters or all(
@@ -156,7 +157,7 @@ def find_signals(
     if moving and steady:
         notes.append(f"Left out, as they do not change in time: {', '.join(steady[:12])}.")
     if not moving and not steady:
-        raise StiffscopeError("No column is left to be a signal.")
+        raise StiffscopeError(" ".join(["No column is left to be a signal.", *notes[earlier:]]))
     return moving or steady
 
 

@@ -21,6 +21,7 @@ from stiffscope.tables.dialect import (
 from stiffscope.tables.header import find_names, header_names
 from stiffscope.tables.names import Point, block_values, is_step_line, step_values, time_rank
 from stiffscope.tables.sections import section_starts
+from stiffscope.tables.stated_units import Units, units_in_rows
 
 MAX_COLUMNS = 5000
 
@@ -31,7 +32,7 @@ class Table:
 
     `headings` maps a row to the `name=value` pairs above it, and `steps` are rows that surely start
     a run. `labels` has the cells of text columns. `is_long` says that the layout is not in
-    doubt, and that time comes first.
+    doubt, and that time comes first. `units` are those stated in rows of their own.
     """
 
     names: list[str]
@@ -43,6 +44,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     labels: dict[str, list[str]] = field(default_factory=dict)
     is_long: bool = False
+    units: Units = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Array:
         return self.values[:, self.names.index(name)]
@@ -125,6 +127,7 @@ class _Scanner:
             for i, words in self.words.items()
             if i in self.bad_cells
         }
+        not_rows = (self.text[i - self.offset] for i in self.not_rows)
         return Table(
             names,
             np.frombuffer(self.cells).reshape(-1, width),
@@ -134,6 +137,7 @@ class _Scanner:
             {names[i]: cell for i, cell in self.bad_cells.items()},
             self._check_other_lines(names),
             labels,
+            units=units_in_rows(not_rows, names, self.dialect),
         )
 
     def _row_with_known_words(self, line: str) -> list[float]:

@@ -1,7 +1,7 @@
 """Tables with one column per run, beside one time column."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +18,7 @@ from stiffscope.tables.names import (
     shared_values,
     split_heading,
 )
+from stiffscope.tables.stated_units import check_one_unit
 from stiffscope.tables.table import Table
 from stiffscope.tables.timing import counts_up, find_time
 from stiffscope.tables.units import Quantity, quantity
@@ -102,6 +103,7 @@ def from_wide(table: Table, time: str | None) -> Table:
     columns = columns or _by_force(others, table.notes)
     shared = [name for name in others if name not in columns]
     groups = grouped(columns, table.notes)
+    check_signal_units(table, columns)
     blocks = split_runs(table, time, ())
     check_values(len(t) * len(groups) * (len(shared) + 2))
     above = shared_values([block.heading for block in blocks], table.notes)
@@ -147,6 +149,14 @@ def grouped(
         seen[point, signal] += 1
         groups.setdefault((point, seen[point, signal]), {})[signal] = name
     return [(dict(zip(values, key[0], strict=True)), group) for key, group in groups.items()]
+
+
+def check_signal_units(table: Table, columns: dict[str, Heading]) -> None:
+    units = defaultdict[str, list[str]](list)
+    for name, (signal, _) in columns.items():
+        units[as_written(signal)] += table.units.get(name, ())
+    for signal, stated in units.items():
+        check_one_unit(signal, stated, table.notes)
 
 
 def _to_its_end(block: Block, name: str) -> Block:

@@ -117,3 +117,40 @@ def test_headings_that_can_be_read_in_two_ways_are_reported(tmp_path, headings, 
     runs = ss.read_runs(written(tmp_path, {"s.csv": f"t;{headings}|0;1;1;1|1;2;3;4"}))
     assert [value for run in runs for value in run.parameters.values()] == values
     assert note in " ".join(runs.notes)
+
+
+@pytest.mark.parametrize(
+    ("texts", "cause"),
+    [
+        (["t,x|s,V|0,1|1,2", "t,x|ms,V|0,1|1,2"], "`t` comes in the units `ms`, `s`"),
+        (["t x|# [s] [mV]|0 1|1 2", "t x|# [s] [V]|0 1|1 2"], "`x` comes in the units `V`, `mV`"),
+        (["t,x|h,V|0,1|1,2||t,x|min,V|0,1|1,2"], "`t` comes in the units `h`, `min`"),
+        (["t,k=1,k=2|s,mV,V|0,1,1|1,2,3"], "`value` comes in the units `V`, `mV`"),
+        (["t (s),k=1,t (ms),k=2|0,1,0,1|1,2,900,3"], "`time` comes in the units `ms`, `s`"),
+        (["t,k=1,t,k=2|s,A,s,mA|0,1,0,1|1,2,2,3"], "`value` comes in the units `A`, `mA`"),
+        (["k,t,x,unit|1,0,1,mV|1,1,2,mV|2,0,1,V|2,1,3,V"], "comes in the units `V`, `mV`"),
+    ],
+)
+def test_runs_in_different_units_are_refused(tmp_path, texts, cause):
+    with pytest.raises(ss.StiffscopeError, match=cause):
+        ss.read_runs(written(tmp_path, {f"k{i}.csv": text for i, text in enumerate(texts)}))
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ["t,x|s,uV|0,1|1,2", "t,x|[sec],[µV]|0,1|1,3"],
+        ["t,x|s,ohm|0,1|1,2", "t,x|s,Ω|0,1|1,3"],
+        ["t,x (k=0),y (k=0),x (k=1),y (k=1)|s,mV,V,mV,V|0,1,5,1,5|1,2,6,3,7"],
+        ["t,variable,value,unit|0,x,1,mV|1,x,2,mV|0,y,1,V|1,y,5,V"] * 2,
+    ],
+)
+def test_one_unit_may_be_spelled_in_two_ways_and_signals_may_differ(tmp_path, texts):
+    runs = ss.read_runs(written(tmp_path, {f"k{i}.csv": text for i, text in enumerate(texts)}))
+    assert [run.parameters for run in runs] == [{"k": 0}, {"k": 1}]
+    assert runs[0]["x"].tolist() == [1, 2]
+
+
+def test_a_signal_that_is_all_text_is_named_in_the_refusal(tmp_path):
+    with pytest.raises(ss.StiffscopeError, match="`x` holds text such as `1\\+2i`"):
+        ss.read_runs(written(tmp_path, {"s.csv": "k,t,x|1,0,1+2i|1,1,2+1i|2,0,3+1i|2,1,1i"}))
