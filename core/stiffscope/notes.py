@@ -15,6 +15,7 @@ Topic = Literal[
     "undetermined",
     "combination",
     "optimum",
+    "jump",
 ]
 
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,17 @@ from stiffscope.tables.dialect import Dialect, NoTableError, detect_dialect, is_
 from stiffscope.tables.frames import cells_of, is_frame, named_columns, numbers_of
 from stiffscope.tables.header import find_names
 from stiffscope.tables.moments import as_times, is_moment
-from stiffscope.tables.names import MAYBE_TIME, is_calendar, is_counter, is_unnamed, time_rank
+from stiffscope.tables.names import (
+    MAYBE_TIME,
+    Point,
+    bare_name,
+    block_values,
+    is_calendar,
+    is_counter,
+    is_unnamed,
+    split_heading,
+    time_rank,
+)
 from stiffscope.tables.sources import (
     MAX_BYTES,
     encoding_notes,
@@ -23,6 +34,7 @@ from stiffscope.tables.sources import (
     refuse_arrays,
 )
 from stiffscope.tables.spice import is_raw, read_raw
+from stiffscope.tables.stated_units import Units, units_in_rows
 from stiffscope.tables.timing import counts_up
 from stiffscope.tables.units import is_duration, is_unit, on_one_scale, quantity
 from stiffscope.tables.workbooks import is_workbook, read_sheets
@@ -31,14 +43,17 @@ from stiffscope.text import checked_path, decode, read_bytes
 _GAP = re.compile(
     r"|[-–—.?*/]+|-?nan|n[./]?[ad]\.?|<na>|nat|null|none|nil|missing|k\.a\.|#n/[ad]|#nv", re.I
 )
-_UNIT = re.compile(r"\s*(?:\([^()]*\)|\[[^\[\]]*\])$")
 _SUMMARY = re.compile(r"(?:total|sum|mean|average|median|sd|std|min|max|count)s?:?", re.I)
 
 _Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
 class Columns(NamedTuple):
-    """Each of `names` is in `numbers`, where a gap is NaN, or in `labels`."""
+    """Each of `names` is in `numbers`, where a gap is NaN, or in `labels`.
+
+    `settings` has the `name=value` pairs between the rows, by line; those of the file's name are
+    on line 0. `units` are those stated in rows of their own.
+    """
 
     names: list[str]
     numbers: dict[str, Array]
@@ -46,17 +61,8 @@ class Columns(NamedTuple):
     lines: Array
     time: str
     notes: list[str]
-
-
-def bare_name(heading: str) -> str:
-    """The heading without its unit: `V (mV)` and `V [mV]` give `V`."""
-    return _UNIT.sub("", heading.strip()) or heading.strip()
-
-
-def remark_in(heading: str) -> str:
-    """What stands in the brackets that end a heading."""
-    match = _UNIT.search(heading.strip())
-    return match[0].strip()[1:-1].strip() if match else ""
+    settings: tuple[tuple[int, Point], ...] = ()
+    units: Units | None = None
 
 
 def with_numbers_in(table: Columns, heading: str) -> Columns:
@@ -91,6 +97,12 @@ def read_columns(source: Any, *, decimal: str | None = None) -> Columns:
         raise StiffscopeError(f"{name} is larger than the limit of {MAX_BYTES / 1e6:g} MB.")
     with in_file(name):
         refuse_arrays(name, content, '`pandas.DataFrame({"t": t, "x": x})`')
+    table = _from_file(name, content, decimal)
+    in_name = split_heading(re.sub(r"_(?=[^\W\d]+=)", " ", Path(name).stem))[1]
+    return table._replace(settings=((0, in_name), *table.settings))
+
+
+def _from_file(name: str, content: bytes, decimal: str | None) -> Columns:
     if is_workbook(content):
         return _from_workbook(content, decimal)
     if is_raw(content):
@@ -157,7 +169,8 @@ def _from_text(lines: Sequence[str], decimal: str | None) -> Columns:
     for number, cells in (row for row in split if row[0] >= first):
         filled = [cell for cell in cells if cell]
         is_remark = number > last and not any(_is_value(cell, dialect) for cell in cells[:1])
-        if cells in above:
+        is_setting = not any(_is_value(cell, dialect) for cell in cells) and "=" in filled[0]
+        if cells in above or is_setting:
             continue
         if is_remark or (_SUMMARY.fullmatch(cells[0]) and _is_value(data[0][1][0], dialect)):
             notes.append(f"Line {number}, `{filled[0][:40]}`, was skipped.")
@@ -173,7 +186,14 @@ def _from_text(lines: Sequence[str], decimal: str | None) -> Columns:
         else:
             rows.append((number, cells + [""] * (len(names) - len(cells))))
     columns = {name: [cells[i] for _, cells in rows] for i, name in enumerate(names)}
-    return _columns(columns, [number for number, _ in rows], dialect, notes)
+    numbers = [number for number, _ in rows]
+    table, taken = _columns(columns, numbers, dialect, notes), set(numbers)
+    others = {n: line for n, line in enumerate(lines[:last], 1) if n not in taken}
+    settings = ((n, block_values(line)) for n, line in others.items())
+    return table._replace(
+        settings=tuple(pair for pair in settings if pair[1]),
+        units=units_in_rows(others.values(), names, dialect),
+    )
 
 
 def _names(

@@ -53,6 +53,7 @@ _SPICE |= {"p": -12, "f": -15}
 _DURATION_OF_SOLVE = re.compile(r"elapsed|(?:run|cpu|wall|solve)_?time|cpu|wall|took", re.I)
 _PLAIN_SIGNS = str.maketrans("−（）［］＝", "-()[]=")
 _SPACED_GROUP = re.compile(r" \d{3}(?!\d)")  # In k=2 100 it may as well be the next word.
+_BRACKETS = re.compile(r"\s*(?:\([^()]*\)|\[[^\[\]]*\])$")
 _COPY = re.compile(r" \(\d+\)$")
 
 Point = dict[str, Quantity]
@@ -82,6 +83,17 @@ def is_unnamed(name: str) -> bool:
 def as_written(name: str) -> str:
     """Without the number that tells equal names apart."""
     return _COPY.sub("", name)
+
+
+def bare_name(heading: str) -> str:
+    """The heading without its unit: `V (mV)` and `V [mV]` give `V`."""
+    return _BRACKETS.sub("", heading.strip()) or heading.strip()
+
+
+def remark_in(heading: str) -> str:
+    """What stands in the brackets that end a heading."""
+    match = _BRACKETS.search(heading.strip())
+    return match[0].strip()[1:-1].strip() if match else ""
 
 
 def is_step_line(line: str) -> bool:

@@ -209,3 +209,13 @@ def test_experiments_share_the_fitted_parameters(known, solves):
     assert fit.parameters == pytest.approx({"k": 0.8}, rel=1e-3)
     name = "dose" if known == "dose" else "x_0"
     assert fit.predict(1.0, "x", {name: 5}).mean == pytest.approx(5 * np.exp(-0.8), rel=1e-3)
+
+
+def test_a_sample_at_the_time_of_a_dose_is_taken_after_it_and_reported():
+    problem = ss.parse_problem("at 1: x = x + 1\nx' = -k*x; x(0) = 0; k = 0.1 .. 3; t = 0 .. 4")
+    t = np.array([1.0, 2, 3, 4])
+    table = pd.DataFrame({"t": t, "x": np.exp(-0.5 * (t - 1))})
+    with pytest.warns(ss.AccuracyWarning, match="`x` jumps at t = 1, where"):
+        fit = ss.calibrate(problem, table)
+    assert (fit.parameters["k"], fit.sum_of_squares) == pytest.approx((0.5, 0))
+    assert not ss.calibrate(problem, table[1:]).notes

@@ -10,9 +10,9 @@ PROBLEM = model("x' = -k*x; y' = k*x; x(0) = 1; y(0) = 0; k = 0.1 .. 3; dose = 1
 
 
 def read(text, **options):
-    data = measurements_for(
-        PROBLEM, tables_of(("pasted", text.replace("|", "\n").encode())), **options
-    )
+    files = text if isinstance(text, dict) else {"pasted": text}
+    tables = tables_of([(name, one.replace("|", "\n").encode()) for name, one in files.items()])
+    data = measurements_for(PROBLEM, tables, **options)
     rows = zip(data.signal, data.time, data.value, strict=True)
     return sorted((data.signals[signal], t, value) for signal, t, value in rows), data
 
@@ -28,6 +28,7 @@ def read(text, **options):
         "t,x (rep 1),x (rep 2),y_mean|1,0.5,0.4,|2,0.25,,0.75",
         "t,x (mM),x (mM),observed y|1,0.5,0.4,|2,0.25,,0.75",
         "t,x,y|1,0.5 mM,|2,0.25 mM,0.75|1,0.4 mM,",
+        "time,rep,variable,value|1,1,x,0.5|1,2,x,0.4|2,1,y,0.75|2,1,x,0.25",
         "time,variable,value|1,x,0.5|1,x,0.4|2,y,0.75|2,x,0.25",
     ],
 )
@@ -64,8 +65,15 @@ def test_columns_can_be_named(columns):
     "text",
     [
         "t,x (dose=1),x_sd (dose=1),x (dose=2),x_sd (dose=2)|1,5,0.1,6,0.2|2,3,0.1,4,0.2",
+        ",dose=1,,dose=2,|t,x,sd,x,sd|1,5,0.1,6,0.2|2,3,0.1,4,0.2",
         "t,x Dose=1 mg,sd,x Dose=2 mg,sd|1,5,0.1,6,0.2|2,3,0.1,4,0.2",
         "t,x [dose=1],x [dose=2],x sd [dose=2],x sd [dose=1]|1,5,6,0.2,0.1|2,3,4,0.2,0.1",
+        "t,of,value,sd|1,x (dose=1),5,.1|2,x (dose=1),3,.1|1,x (dose=2),6,.2|2,x (dose=2),4,.2",
+        "t,case,x,sd|1,dose=1,5,0.1|2,dose=1,3,0.1|1,dose=2,6,0.2|2,dose=2,4,0.2",
+        "# k=0.3|# dose=1|t,x,sd|1,5,0.1|2,3,0.1||# dose=2|t,x,sd|1,6,0.2|2,4,0.2",
+        "t,x,sd|Dose = 1 mg|1,5,0.1|2,3,0.1|Dose = 2 mg|1,6,0.2|2,4,0.2",
+        {"a.csv": "# dose=1|t,x,sd|1,5,0.1|2,3,0.1", "b.csv": "# dose=2|t,x,sd|1,6,0.2|2,4,0.2"},
+        {"rat_dose=1.csv": "t,x,sd|1,5,0.1|2,3,0.1", "rat_dose=2.csv": "t,x,sd|1,6,0.2|2,4,0.2"},
         "t,dose,x,sd|1,1 mg,5,0.1|2,1 mg,3,0.1|1,2 mg,6,0.2|2,2 mg,4,0.2",
     ],
 )
@@ -80,6 +88,29 @@ def test_an_initial_value_that_is_a_formula_is_not_taken_for_its_state():
     problem = model("x' = -k*x; x(0) = 2*a; a = 1; k = 0.1 .. 3; t = 0 .. 10")
     with pytest.raises(ss.StiffscopeError, match=r"`x\(0\)` matches nothing"):
         ss.calibrate(problem, pd.DataFrame({"t": [1, 2, 3], "x": [1, 0.5, 0.2], "x(0)": 2}))
+
+
+def test_a_melted_table_takes_the_column_that_is_named_as_values():
+    rows, _ = read("t,of,temp,value|1,ill,37,5|2,ill,38,6", columns={"ill": "x"})
+    assert rows == [("x", 1, 5), ("x", 2, 6)]
+
+
+def test_a_setting_that_never_differs_is_reported_and_not_used():
+    data = read("# made with k=0.3|t,x|1,5|2,3")[1]
+    assert data.experiments == ({},)
+    assert "`k=0.3` in the table or its name was not used" in data.notes[0]
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"a": "t (s),x|1,1|2,1", "b": "t (min),x|1,1|2,1"},
+        {"a": "t,x|s,mM|1,1|2,1", "b": "t,x (M)|1,1|2,1"},
+    ],
+)
+def test_tables_in_different_units_are_refused(files):
+    with pytest.raises(ss.StiffscopeError, match="Write it in one unit"):
+        read(files)
 
 
 def test_groups_that_are_pooled_are_reported():
@@ -104,6 +135,10 @@ def test_years_count_from_the_first_and_predictions_take_either_time():
         ("t,x_2|1,1|2,1", {}, "`x_2` matches nothing"),
         ("t,x (1 mg),x (2 mg)|1,1,2|2,1,2", {}, "do not look like replicates"),
         ("t,x_1,x_2,x_mean|1,1,3,2|2,1,3,2", {}, "do not look like replicates"),
+        ("t,x,unit|1,1,mM|2,1,M", {}, "units `M`, `mM`"),
+        ("t,variable,value|1,x (mM),1|2,x (M),1", {}, "do not look like replicates"),
+        ("t,a,t2,y|1,1,3,1|2,1,4,1", {"columns": {"a": "x"}}, "second time column"),
+        ("t,x|1,1|# dose=1|2,1|# dose=2|2,1", {}, "value of `dose`, but line 2 has none"),
         ("t,x (mM),x (µM)|1,1,2|2,1,2", {}, "do not look like replicates"),
         ("t,x (control),x (treated)|1,1,2|2,1,2", {}, "do not look like replicates"),
         ("t,x (pH=6),x (pH=7)|1,1,2|2,1,2", {}, "do not look like replicates"),

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from stiffscope.errors import StiffscopeError
-from stiffscope.tables.columns import bare_name, read_columns
+from stiffscope.tables.columns import read_columns
+from stiffscope.tables.names import bare_name
 
 
 def test_gaps_short_rows_and_labels():

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from stiffscope.analysis.calibration.budget import Budget
+from stiffscope.analysis.calibration.diagnosis import on_jumps
 from stiffscope.analysis.calibration.forward import BySolver, BySurrogate, Forward, learned
 from stiffscope.analysis.calibration.measurements import Measurements, asking
 from stiffscope.analysis.calibration.objective import Objective, search_box
@@ -163,7 +164,8 @@ class Campaign:
         if isinstance(objective.forward, BySolver):
             point = objective.box.values(search.optima[0].place) | objective.data.experiments[0]
             with suppress(SolveError):  # It may fail after the last measurement.
-                notes = objective.forward.problem.solve_quietly(point).notes
+                run = objective.forward.problem.solve_quietly(point)
+                notes = [*run.notes, *on_jumps(run, objective.data)]
         source = (
             self._problem
             if self._problem and isinstance(objective.forward, BySolver)

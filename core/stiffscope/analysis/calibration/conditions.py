@@ -4,9 +4,9 @@ import re
 from collections import defaultdict
 
 from stiffscope.analysis.calibration.matching import Choices, is_mean, is_numbering, name_among
+from stiffscope.analysis.calibration.settings import known_in
 from stiffscope.errors import StiffscopeError
-from stiffscope.tables.columns import remark_in
-from stiffscope.tables.names import Point, as_written, shared_values, split_heading
+from stiffscope.tables.names import as_written, remark_in, shared_values, split_heading
 
 _COUNT = re.compile(r"\d+|[A-Za-z]")
 _MOST_NAMED = 4
@@ -16,16 +16,11 @@ Conditions = dict[str, dict[str, float]]
 
 def conditions_in(headings: list[str], parameters: list[str], notes: list[str]) -> Conditions:
     """For each heading, the values of the parameters that it gives."""
-    points: list[Point] = []
-    for heading in headings:
-        given = split_heading(heading)[1].items()
-        points.append(
-            {name: value for key, value in given if (name := name_among(key, parameters))}
-        )
+    points = [known_in(split_heading(heading)[1], parameters) for heading in headings]
     for heading, point in zip(headings, points, strict=True):
         if missing := [name for other in points for name in other if name not in point]:
             raise StiffscopeError(f"Other headings give `{missing[0]}`, but `{heading}` does not.")
-    values = shared_values(points, notes)
+    values = shared_values(points, notes) if points else {}
     return {h: {name: values[name][i] for name in values} for i, h in enumerate(headings)}
 
 

@@ -6,17 +6,20 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from stiffscope.analysis.calibration.descent import Optimum
+from stiffscope.analysis.calibration.measurements import Measurements
 from stiffscope.analysis.calibration.objective import Objective
 from stiffscope.analysis.calibration.uncertainty import Uncertainty
 from stiffscope.arrays import Array
 from stiffscope.notes import Note
 from stiffscope.problems.parameters import describe, format_number
+from stiffscope.problems.trajectory import Trajectory
 
 # A parameter is loose if its 95% interval is this wide, relative to its value or its range,
 _LOOSE = 0.3
 # and tied to others if knowing them would narrow that this many times.
 _TIED, _CORRELATED = 10, 0.8
 _MANY_FAILURES = 0.05
+_JUST_BEFORE, _CLEAR_JUMP = 1e-7, 0.01  # of the span, and of the largest measurement
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -70,6 +73,24 @@ def _on_loose_ones(objective: Objective, place: Array, uncertainty: Uncertainty)
             "the rest. Fix one of them, or measure something else.",
             "combination",
         )
+
+
+def on_jumps(run: Trajectory, data: Measurements) -> Iterator[Note]:
+    """A sample at the time of a dose is often taken before it. `run` is of the first experiment."""
+    for experiment, name, at in data.series():
+        times = np.intersect1d(data.time[at], run._events)
+        times = times[times > run.t[0]]
+        if experiment or not len(times):
+            continue
+        earlier = np.maximum(times - _JUST_BEFORE * np.ptp(run.t), run.t[0])
+        jumps = np.abs(run.at(times, name) - run.at(earlier, name))
+        if (is_clear := jumps > _CLEAR_JUMP * np.abs(data.value[at]).max()).any():
+            yield Note(
+                f"`{name}` jumps at t = {times[is_clear][0] + data.offset:g}, where it was also "
+                "measured. The value after the jump is fitted; for a sample taken before it, give "
+                "a slightly earlier time.",
+                "jump",
+            )
 
 
 def _rounded(point: dict[str, float]) -> str:

@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from stiffscope.errors import StiffscopeError, unknown
-from stiffscope.tables.columns import Columns, bare_name, remark_in
-from stiffscope.tables.names import as_written, split_heading
+from stiffscope.tables.columns import Columns
+from stiffscope.tables.names import as_written, bare_name, remark_in, split_heading
 
 _SPREAD = r"(?:s\.?d\.?|std|stdev|stddev|sigma|σ|sem?|err|error|uncertainty|standard[ _]deviation)"
 _DEVIATIONS = [
@@ -22,6 +24,7 @@ _NUMBERING = re.compile(
     r"[\s_.:]*(?:id|no|number|\d+)?",
     re.IGNORECASE,
 )
+_VALUE = re.compile(r"val|values?|measurements?|conc\w*|result|dv|y", re.IGNORECASE)
 _MEAN = r"(?:mean|avg|average|obs|observed|measured)"
 _MEASURED = re.compile(rf"(.+?)[\s_.]+{_MEAN}|{_MEAN}[\s_.]+(.+)", re.IGNORECASE)
 # In brackets after a name, these are no unit: the column holds something other than that signal.
@@ -129,6 +132,13 @@ def _same_run(heading: str, subjects: list[str]) -> list[str]:
     return [subject for subject in subjects if remark_in(subject) == remark_in(heading)]
 
 
+def _is_another_time(table: Columns, heading: str, time: str) -> bool:
+    """As `t2` beside `t1`; but not the same times in another unit."""
+    stems = {re.sub(r"[\s_.]*\d+$", "", bare_name(as_written(h))) for h in (heading, time)}
+    is_copy = np.array_equal(table.numbers[heading], table.numbers[time], equal_nan=True)
+    return len(stems) == 1 and remark_in(as_written(heading)) == remark_in(time) and not is_copy
+
+
 def _variable_column(table: Columns, signals: list[str], choices: Choices) -> str:
     for heading, cells in table.labels.items():
         if any(choices.get(cell) or name_among(cell, signals) for cell in set(cells)):
@@ -157,6 +167,7 @@ def roles_in(
             for h in rest
             if not (_NUMBERING.fullmatch(h) or _DEVIATIONS[0].fullmatch(bare_name(h)))
         ]
+        values.sort(key=lambda heading: not _VALUE.fullmatch(bare_name(heading)))
         if values:
             roles = roles._replace(signals={values[0]: ""}, variable=variable)
             rest.remove(values[0])
@@ -168,6 +179,11 @@ def roles_in(
             lacking = [subject for subject in subjects if subject not in roles.deviations]
             own = _same_run(heading, subjects)
             roles.deviations.update(dict.fromkeys([*lacking, *own], heading))
+        elif _is_another_time(table, heading, time):
+            raise StiffscopeError(
+                f"`{heading}` looks like a second time column. Give each time its own table, or "
+                "leave this column out."
+            )
         elif choices or not heading.strip() or _NUMBERING.fullmatch(heading):
             roles.ignored.append(heading)
         else:

@@ -14,12 +14,19 @@ from stiffscope.analysis.calibration.matching import (
     roles_in,
 )
 from stiffscope.analysis.calibration.measurements import Measurements
+from stiffscope.analysis.calibration.settings import with_settings_as_columns
 from stiffscope.arrays import Array, finite_number
 from stiffscope.errors import StiffscopeError, unknown
 from stiffscope.problems.knobs import knobs_of
 from stiffscope.problems.parameters import format_number
 from stiffscope.problems.source import Source
 from stiffscope.tables.columns import Columns, read_columns, with_numbers_in
+from stiffscope.tables.stated_units import (
+    Units,
+    check_across_tables,
+    check_unit_columns,
+    units_in_heading,
+)
 
 MAX_POINTS, MAX_EXPERIMENTS = 200_000, 100
 _FEWEST_IN_A_GROUP = 3
@@ -53,7 +60,12 @@ def known_names(source: Source) -> list[str]:
 
 
 def _points(
-    table: Columns, source: Source, time: str | None, choices: Choices, notes: list[str]
+    table: Columns,
+    source: Source,
+    time: str | None,
+    choices: Choices,
+    notes: list[str],
+    units: list[Units],
 ) -> Iterator[_Point]:
     time, signals = table.time if time is None else time, list(source.signals)
     if time not in table.numbers:
@@ -68,9 +80,14 @@ def _points(
             table = with_numbers_in(table, heading)
     roles = roles_in(table, time, signals, parameters, choices)
     notes += [*table.notes, *_notes_on(roles, table, source)]
-    conditions = conditions_in(list(roles.signals), parameters, notes)
-    check_replicates(roles.signals, conditions, parameters, choices, notes)
-    for heading, name in roles.signals.items():
+    series = _series(table, roles, signals, choices)
+    conditions = conditions_in(list(series), parameters, notes)
+    check_replicates(series, conditions, parameters, choices, notes)
+    check_unit_columns(table.labels, notes)
+    for heading, name in {time: "time", **series}.items():
+        stated = [*units_in_heading(heading), *(table.units or {}).get(heading, ())]
+        units.append({name: stated if heading not in choices else []})
+    for heading in roles.signals:
         values = table.numbers[heading]
         deviations = (
             table.numbers[roles.deviations[heading]] if heading in roles.deviations else None
@@ -82,10 +99,12 @@ def _points(
                     raise StiffscopeError(
                         f"Line {line} has a measurement, but no finite `{needed}`."
                     )
-            signal = name or _melted(table.labels[roles.variable][row], signals, choices, line)
-            if signal:
+            own = table.labels[roles.variable][row] if roles.variable else heading
+            if own not in series and own not in choices:
+                raise StiffscopeError(f"Line {line}: {unknown('state or output', own, signals)}")
+            if signal := series.get(own):
                 given = {n: float(table.numbers[h][row]) for h, n in roles.known.items()}
-                known = tuple(sorted((given | conditions[heading]).items()))
+                known = tuple(sorted((given | conditions[own]).items()))
                 deviation = np.nan if deviations is None else deviations[row]
                 yield _Point(known, signal, table.numbers[time][row], values[row], deviation, line)
 
@@ -102,12 +121,12 @@ def _notes_on(roles: Roles, table: Columns, source: Source) -> Iterator[str]:
             yield f"`{heading}` gives the value of `{name}`, which is therefore not fitted."
 
 
-def _melted(cell: str, signals: list[str], choices: Choices, line: int) -> str | None:
-    if cell in choices:
-        return choices[cell]
-    if name := name_among(cell, signals):
-        return name
-    raise StiffscopeError(f"Line {line}: {unknown('state or output', cell, signals)}")
+def _series(table: Columns, roles: Roles, signals: list[str], choices: Choices) -> dict[str, str]:
+    """The signal of each heading; or in a melted table, of each word that names one."""
+    if not roles.variable:
+        return roles.signals
+    words = dict.fromkeys(table.labels[roles.variable])
+    return {w: name for w in words if (name := choices.get(w, name_among(w, signals)))}
 
 
 def _offset(times: Array, start: float, end: float, notes: list[str]) -> float:
@@ -135,7 +154,10 @@ def measurements_for(
     headings |= {cell for table in tables for cells in table.labels.values() for cell in cells}
     choices = checked_choices(columns, headings, [*source.signals, *known_names(source)])
     notes: list[str] = []
-    points = [point for table in tables for point in _points(table, source, time, choices, notes)]
+    units: list[Units] = []
+    tables = with_settings_as_columns(tables, known_names(source), choices, notes)
+    points = [p for table in tables for p in _points(table, source, time, choices, notes, units)]
+    check_across_tables(units, notes)
     if not points:
         raise StiffscopeError("The table holds no measurement.")
     points.sort(key=lambda point: point[:4])
