@@ -16,7 +16,8 @@ from stiffscope.problems.knobs import knobs_of, suggested_range, turned
 from stiffscope.problems.parameters import MAX_VARIED
 from stiffscope.problems.problem import Problem
 
-_NUDGE = 1e-3
+_NUDGE, _HAIR = 1e-3, 1e-12
+_STEEP = 10 * _NUDGE
 _RTOL = 1e-8
 _NO_EFFECT = 1e-6
 _TIMES = 200
@@ -40,11 +41,11 @@ class _Effects:
         run = self._problem.solve_quietly(point, _RTOL)
         return np.nan_to_num([run.at(self._times, signal) for signal in self._signals])
 
-    def of(self, group: Sequence[str]) -> float:
+    def of(self, group: Sequence[str], nudge: float = _NUDGE) -> float:
         """The relative change of the curves. Infinite if the solve fails."""
         self.solves += 1
         parameters = self._problem.box.parameters
-        nudged = {n: parameters[n].centre * (1 + _NUDGE * self._signs[n]) for n in group}
+        nudged = {n: parameters[n].centre * (1 + nudge * self._signs[n]) for n in group}
         try:
             change = np.linalg.norm(self._curves(nudged) - self._base, axis=1)
         except SolveError:
@@ -52,6 +53,10 @@ class _Effects:
         sizes = np.linalg.norm(self._base, axis=1)
         own, *others = change / np.where(sizes > 0, sizes, np.inf)
         return float(own + _OTHER_STATES * np.mean(others))
+
+    def is_flag(self, name: str, effect: float) -> bool:
+        """Whether any change at all has the effect, as for `on == 1`. A range is no use then."""
+        return all(self.of([name], side * _HAIR) > effect / 2 for side in (1, -1))
 
 
 def by_influence(problem: Problem, state: str) -> Iterator[str]:
@@ -72,11 +77,11 @@ def by_influence(problem: Problem, state: str) -> Iterator[str]:
 
     add([names[i::_FIRST_GROUPS] for i in range(_FIRST_GROUPS)])
     while waiting:
-        group = heapq.heappop(waiting)[2]
-        if len(group) == 1:
-            yield group[0]
-        else:
+        _, rank, group = heapq.heappop(waiting)
+        if len(group) > 1:
             add([group[::2], group[1::2]])
+        elif -rank < _STEEP or not effects.is_flag(group[0], -rank):
+            yield group[0]
 
 
 def _widened(problem: Problem, label: str) -> Problem | None:

@@ -291,6 +291,7 @@ REFUSED = {
     "`d` contains itself": composed(
         model(extra=submodels(a="d")), definition("d", extra=submodels(a="d"))
     ),
+    "a web page": "<!DOCTYPE html><html><body>Not found</body></html>",
     "DOCTYPE": '<!DOCTYPE sbml [<!ENTITY a "aa">]>' + sbml(X),
     "XInclude": sbml(X, extra='<include xmlns="http://www.w3.org/2001/XInclude" href="a.xml"/>'),
     "200 levels deep": sbml(X, extra="<a>" * 10_000 + "</a>" * 10_000),

@@ -82,6 +82,8 @@ class _Screen:
         return self._remarks
 
     def _refuse_doctype(self, name: str, *_: object) -> None:
+        if name.lower() == "html":
+            raise ModelError("This file is a web page, not SBML; download the model itself.")
         raise ModelError(
             f"This XML file has a DOCTYPE (`{name[:40]}`), whose entities could expand without "
             "bound or name other files. SBML needs none; remove it."
