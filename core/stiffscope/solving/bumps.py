@@ -26,6 +26,7 @@ _MAX_LEVELS = 14
 _STANDS_OUT = 10
 # and moves a state by this share of its size.
 _MATTERS = 1e-10
+_ROUNDING = 1e-9
 _NO_SIZE = 1e-200
 
 
@@ -61,9 +62,7 @@ def missed_times(
         true = slopes.values(times, curve(times).T, constants).T
         return np.nan_to_num(np.abs(true - curve(times, 1)), nan=0, posinf=0)
 
-    step = np.searchsorted(curve.x, probes.middle, side="right") - 1
-    step, of_probe = np.unique(np.minimum(step, len(curve.x) - 2), return_inverse=True)
-    own = Cells(curve.x[step], curve.x[step + 1])
+    own, of_probe = _steps_around(curve, probes)
     at_left, at_right = defect(own.left), defect(np.nextafter(own.right, -np.inf))
     # The curve may have been cut from a longer step, so the solver need not have seen its end.
     at_right[own.right == curve.x[-1]] = 0
@@ -74,6 +73,35 @@ def missed_times(
     missed = missed[np.argsort(strength[missed])]
     strongest = dict(zip(of_probe[missed], probes.middle[missed].tolist(), strict=True))
     return sorted(strongest.values())
+
+
+def _steps_around(curve: PPoly, probes: Cells) -> tuple[Cells, np.ndarray]:
+    """The steps that hold probes, and for each probe which of them it is in."""
+    step = np.searchsorted(curve.x, probes.middle, side="right") - 1
+    step, of_probe = np.unique(np.minimum(step, len(curve.x) - 2), return_inverse=True)
+    return Cells(curve.x[step], curve.x[step + 1]), of_probe
+
+
+def _confirmed(
+    terms: Routine, constants: Sequence[float], curve: PPoly, probes: Cells, sizes: Array
+) -> Cells:
+    """Those in steps where a term does swing widely, or goes out and back.
+
+    Bounds overrate a rate law's swing, and a stiff model's slopes between steps are mere noise.
+    """
+    path, (own, of_probe) = Path(curve, terms.states), _steps_around(curve, probes)
+
+    def values(times: Array) -> Array:
+        return terms.values(times, path.at(times), constants).T
+
+    ends, inside = np.array([values(own.left), values(own.right)]), values(probes.middle)
+    low, high = ends.min(axis=0), ends.max(axis=0)
+    between_ends = high - low
+    np.minimum.at(low, of_probe, inside)
+    np.maximum.at(high, of_probe, inside)
+    swing = high - low
+    is_tame = (swing <= _SWING / 2 * sizes) & (swing <= 2 * between_ends + _ROUNDING * sizes)
+    return probes.only(~is_tame.all(axis=1)[of_probe])
 
 
 def _probes(terms: Routine, constants: Sequence[float], curve: PPoly, cells: Cells) -> Cells:
@@ -94,4 +122,5 @@ def _probes(terms: Routine, constants: Sequence[float], curve: PPoly, cells: Cel
             break
         cells = cells.only(swings).only(slice(_MAX_CELLS)).split(_PARTS)
         found.append(cells)
-    return Cells(*(np.concatenate(edges) for edges in zip(*found, strict=True)))
+    probes = Cells(*(np.concatenate(edges) for edges in zip(*found, strict=True)))
+    return _confirmed(terms, constants, curve, probes, sizes) if probes.size else probes

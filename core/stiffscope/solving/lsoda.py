@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
+from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
 from stiffscope.curves import distinct, quintic_nodes, quintic_through
@@ -40,6 +41,7 @@ _CREEP_CALLS, _CREEP_SHARE, _CREEP_ROOM = (256, 512), 0.02, 20
 _FRESH_STARTS = ((0, 1), (0, 0.1), (0.1, 0.03), (0, 0.01))
 _TIGHTEST_RTOL = 3e-14
 _CREEPING = "creeping"
+_TOO_FAST = "the solution changes too fast to represent (rescale it or t)"
 
 
 class _Halt(Exception):
@@ -203,15 +205,20 @@ class Lsoda:
         same = task._replace(first_step=first_step, max_steps=2 * task.max_steps)
         repeat = self._pass(same, quintic_nodes(breaks - task.start))
         pieces = (len(repeat.values) - 1) // 5
-        curve = None
-        with suppress(FloatingPointError), np.errstate(all="raise", under="ignore"):
-            if pieces:
-                curve = quintic_through(breaks[: pieces + 1], repeat.values[: 5 * pieces + 1])
-        if pieces and curve is None:
-            return Stretch(
-                None, work, "the solution changes too fast to represent (rescale it or t)"
-            )
+        curve = _representable(breaks[: pieces + 1], repeat.values)
+        if pieces and (curve is None or len(curve.x) <= pieces):
+            return Stretch(curve, work, _TOO_FAST)
         return Stretch(curve, work, scout.failure or repeat.failure)
+
+
+def _representable(breaks: Array, values: Array) -> PPoly | None:
+    """The curve through these, without the last pieces if they overflow, as in a blow-up."""
+    pieces, dropped = len(breaks) - 1, 0
+    while (kept := pieces - dropped) > 0:
+        with suppress(FloatingPointError), np.errstate(all="raise", under="ignore"):
+            return quintic_through(breaks[: kept + 1], values[: 5 * kept + 1])
+        dropped = 2 * dropped + 1
+    return None
 
 
 def _on_thread(thread: ThreadPoolExecutor, function: Callable[..., Any], *arguments: Any) -> Any:

@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 
 import stiffscope as ss
 from stiffscope.language.operations import FUNCTIONS
+from stiffscope.solving import hybrid
 
 
 def test_dense_output_matches_an_exact_stiff_solution():
@@ -82,6 +83,7 @@ def test_the_jacobian_is_exact(right):
     ("right", "message"),
     [
         ("x^2", "`x` grows without bound near t = (1|0.9999)"),
+        ("1000*x", r"`x` grows without bound near t = 0\.[5-7]"),
         ("exp(x)", "near t = 0.3678"),
         ("sqrt(x - 2)", "line 1 gives the square root of a negative number near t = 0"),
         ("1/(x - 1)", "division by zero"),
@@ -184,3 +186,26 @@ def test_bad_arguments(call, message):
 def test_no_step_hops_over_a_pole(right, pole):
     with pytest.raises(ss.SolveError, match=f"near t = {pole}"):
         ss.parse_problem(f"x' = {right}\nx(0) = 1\nt = 0 .. 2").solve()
+
+
+def test_a_stiff_rate_law_is_seldom_taken_for_a_pulse(monkeypatch):
+    found, search = [], hybrid.missed_times
+
+    def recorded(*arguments):
+        found.extend(times := search(*arguments))
+        return times
+
+    monkeypatch.setattr(hybrid, "missed_times", recorded)
+    problem = ss.parse_problem("""
+        a' = 1 + 0.1*sin(t/5) - flux
+        b' = flux - b
+        flux = 1e4*(a - b)/(1 + a + b)
+        a(0) = 1
+        b(0) = 1
+        t = 0 .. 100
+    """)
+    run = problem.solve(rtol=1e-8)
+    # In fast equilibrium a = b, so that 2 b' = 1 + 0.1 sin(t/5) - b.
+    exact = 1 + 0.1 * (np.sin(20) - 0.4 * np.cos(20)) / 1.16
+    assert run.at(100, "b") == pytest.approx(exact, rel=1e-4)
+    assert len(found) <= 3

@@ -12,6 +12,7 @@ from cases import model
 
 pytestmark = pytest.mark.filterwarnings("error::stiffscope.AccuracyWarning")
 
+LORENTZ_ANGLE = math.atan(61_300) + math.atan(38_700)
 ROOT_PI = math.sqrt(math.pi)
 
 
@@ -53,6 +54,7 @@ def integral(right, end, extra=""):
         ("1/(1 + exp(-1e4*(T - 613)))/(1 + exp(1e4*(T - 613.01)))", 1000, 0.01),
         ("1/cosh((T - 613)/0.001)^2", 1000, 0.002),
         ("1/(1 + ((T - 613)/0.001)^8)", 1000, 0.001 * math.pi / 4 / math.sin(math.pi / 8)),
+        ("((T - 613)^2 + 1.05e-4)/((T - 613)^2 + 1e-4) - 1", 1000, 5e-4 * LORENTZ_ANGLE),
         ("erf((T - 613)/1e-4) + erf((613.01 - T)/1e-4)", 1000, 0.02),
         ("exp(-((mod(T, 100) - 13)/0.002)^2)", 1000, 0.02 * ROOT_PI),
         ("exp(-(sin(pi*(T - 13)/100)/1e-5)^2)", 1000, 1e-2 / ROOT_PI),
