@@ -93,6 +93,8 @@ def test_a_model_without_ranges_gets_some_unless_the_user_took_them_away(headles
     user = headless(fixed)
     user.set(view="What if", solves=10)
     assert user.store.point == {"k": 2}
+    # The one curve comes first, since screening a large model takes a while.
+    assert user.jobs.index("follow_plan") < user.jobs.index("influential_ranges")
     view = user.do(lambda: user.store.adjust(fixed, wants_ranges=False))
     assert user.store.point == {}
     assert "Trained on 1 solve." in view.status.text

@@ -6,6 +6,7 @@ This is sequential bifurcation (Bettonvil and Kleijnen, 1997), with random signs
 
 import heapq
 import math
+import time
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -24,6 +25,8 @@ _TIMES = 200
 _OTHER_STATES = 1e-2  # their weight, which decides where nothing acts on the chosen one
 _FIRST_GROUPS = 16
 _MOST_SOLVES = 80  # after which the search only goes deeper
+# Where a solve is slower than this, the search starts from few groups and goes deeper at once.
+_SLOW_SECONDS, _FEW_GROUPS = 0.15, 4
 _RANGE_SHARES = (0.5, 0.1)  # The second is for where the first cannot be solved.
 
 
@@ -36,6 +39,12 @@ class _Effects:
         self._times = problem.clock.grid(_TIMES)
         self._base = self._curves({})
         self.solves = 0
+
+    def is_slow(self, names: Sequence[str]) -> bool:
+        """By a second solve, as the first also compiles."""
+        start = time.process_time()
+        self.of(names)
+        return time.process_time() - start > _SLOW_SECONDS
 
     def _curves(self, point: Mapping[str, float]) -> Array:
         run = self._problem.solve_quietly(point, _RTOL)
@@ -66,22 +75,26 @@ def by_influence(problem: Problem, state: str) -> Iterator[str]:
         p.name for p in problem.parameters if p.low == p.high != 0 and p.name not in fixed_span
     ]
     effects = _Effects(problem, state, names)
+    is_slow = len(names) > _FEW_GROUPS and effects.is_slow(names)
+    count, most_solves = (_FEW_GROUPS, 0) if is_slow else (_FIRST_GROUPS, _MOST_SOLVES)
     waiting: list[tuple[int, float, list[str]]] = []
 
     def add(groups: list[list[str]]) -> None:
-        urgency = -max(effects.solves - _MOST_SOLVES, 0)
+        urgency = -max(effects.solves - most_solves, 0)
         for group in filter(None, groups):
             effect = effects.of(group)
             if effect > _NO_EFFECT * _OTHER_STATES and (len(group) > 1 or effect < math.inf):
                 heapq.heappush(waiting, (urgency, -effect, group))
 
-    add([names[i::_FIRST_GROUPS] for i in range(_FIRST_GROUPS)])
+    add([names[i::count] for i in range(count)])
     while waiting:
         _, rank, group = heapq.heappop(waiting)
         if len(group) > 1:
             add([group[::2], group[1::2]])
         elif -rank < _STEEP or not effects.is_flag(group[0], -rank):
             yield group[0]
+            # The next search goes down from the strongest group, and not from the last.
+            waiting[:] = sorted((0, *entry[1:]) for entry in waiting)
 
 
 def _widened(problem: Problem, label: str) -> Problem | None:

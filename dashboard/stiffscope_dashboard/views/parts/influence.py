@@ -15,12 +15,17 @@ async def vary_most_influential(store: Store, visit: Visit) -> None:
         store.adjust(turned(problem, ranges))
 
 
-async def found_ranges(store: Store, visit: Visit) -> bool:
-    """Give a model text without ranges some, unless the user has taken them away.
+def lacks_ranges(store: Store) -> bool:
+    """Whether this is a model text without ranges, unless the user has taken them away.
 
     Anything but a text may be too expensive to screen unasked.
     """
-    if store.point or not (store.source.text and store.wants_ranges):
+    return not store.point and bool(store.source.text) and store.wants_ranges
+
+
+async def found_ranges(store: Store, visit: Visit) -> bool:
+    """Give the model ranges if it lacks them."""
+    if not lacks_ranges(store):
         return False
     try:
         await vary_most_influential(store, visit)

@@ -26,8 +26,8 @@ from stiffscope_dashboard.views.base import View
 # Cheap solves are added unasked until every curve shown has this estimate, or up to the limit.
 _ACCURATE, _MOST_SOLVES = 1e-3, max(SOLVES)
 _MOST_WITH_CHECKS = 200
-# With solves this quick, finishing and drawing the early stages would double the wait.
-_QUICK_SECONDS, _MOST_AT_ONCE = 0.05, 40
+# With solves this quick, finishing and drawing every stage would be much of the wait.
+_QUICK_SECONDS, _SKIPPED_STAGES = 0.05, (10, 14, 28)
 
 
 class Trainer:
@@ -83,7 +83,7 @@ class Trainer:
         self._on_change()
 
     def _may_skip(self, solves: int) -> bool:
-        is_early = solves < min(self._budget, _MOST_AT_ONCE)
+        is_early = solves < self._budget and solves in _SKIPPED_STAGES
         return is_early and self._is_quick and self._store.panel != "Methods"
 
     async def at_stage(self, solves: int) -> Surrogate:

@@ -17,7 +17,7 @@ from stiffscope_dashboard.plots.fit import measured_points
 from stiffscope_dashboard.plots.what_if import MAX_ALSO, Display, answer_at, what_if_charts
 from stiffscope_dashboard.store import AS_FOUND, SOLVES
 from stiffscope_dashboard.views.base import View, together
-from stiffscope_dashboard.views.parts.influence import found_ranges
+from stiffscope_dashboard.views.parts.influence import found_ranges, lacks_ranges
 from stiffscope_dashboard.views.what_if.checker import Checker
 from stiffscope_dashboard.views.what_if.panels import Panels
 from stiffscope_dashboard.views.what_if.pins import Pins
@@ -36,6 +36,7 @@ from stiffscope_dashboard.widgets.text import Notice
 
 _BUDGETS = {"usual": 0} | {str(n): n for n in SOLVES[1:]}
 _CURVE_STYLE = {"flex": "1 1 400px"}
+_SCREENING = "Looking for the constants that matter most, to give them sliders…"
 _NO_RANGE = (
     "No parameter varies yet. Switch one on in the sidebar, or press Vary the most influential."
 )
@@ -55,6 +56,7 @@ class WhatIfView(View):
         store = self.store
         self.trainer = Trainer(self, self._show_training)
         self._checker, self._pins, self._panels = Checker(self), Pins(store), Panels(self)
+        self._is_screening = False
         self.sliders = PointSliders(store, self.notice.fail, basis="300px")
         self.progress = pmui.LinearProgress(
             value=0, variant="determinate", width=60, align="center"
@@ -166,6 +168,7 @@ class WhatIfView(View):
 
     def restart(self) -> None:
         self.trainer = Trainer(self, self._show_training)
+        self._is_screening = self.trainer.trains and lacks_ranges(self.store)
         self.budget.visible = self.trainer.trains
         self._checker.forget()
         self._panels.clear()
@@ -174,8 +177,10 @@ class WhatIfView(View):
         self.work.start(self._train)
 
     async def _train(self) -> None:
-        if not (self.trainer.trains and await found_ranges(self.store, self.visit)):
-            await self.trainer.start()
+        await self.trainer.start()
+        if self._is_screening and not await found_ranges(self.store, self.visit):
+            self._is_screening = False
+            self._show_training()
 
     def _show_training(self) -> None:
         trainer, store = self.trainer, self.store
@@ -188,8 +193,9 @@ class WhatIfView(View):
                 value=round(100 * trainer.progress), visible=not trainer.is_ready
             )
             self.save.visible = trainer.surrogate is not None
-            self.status.say(trainer.status, "quiet")
+            self.status.say(_SCREENING if self._is_screening else trainer.status, "quiet")
             is_stuck = trainer.is_ready and store.source.can_solve and not store.point
+            is_stuck &= not self._is_screening
             self.trouble.say(" ".join([*notes, *[_NO_RANGE] * is_stuck]), "note")
             self._curve.styles = _CURVE_STYLE | room_for(self.trouble.text)
         self.drawing.follow(self.redraw)
