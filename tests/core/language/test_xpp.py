@@ -83,14 +83,16 @@ def test_our_own_format_with_a_mistake_is_not_xpp():
         ("x'=1\nglobal 0 t {x=5}", 7),
         ("par a=2; # b=4\n% remark\nx'=a", 4),
         ("x'=erfc(1)", 0.31459842),
-        ("x'=4\n@ fold=X,tor_per=3", 2),
-        ("x'=-4\n@ fold=x,tor_per=3", 1),
-        ("x'=1\ninit x=-7.5\n@ tor_per=3\n@ fold=x", 0.5),
-        ("x'=4\n@ fold=x", 8 - 6.2831853),
     ],
 )
 def test_sums_shifts_arrays_and_other_spellings(source, value):
     assert final(source) == pytest.approx(value)
+
+
+def test_fold_is_skipped_as_in_silent_runs_and_says_so():
+    source = "x'=4\n@ fold=x,tor_per=3"
+    assert final(source) == pytest.approx(8)
+    assert "fold is skipped" in xpp_to_text(source)
 
 
 def test_an_aux_may_share_a_name_or_hold_signs():

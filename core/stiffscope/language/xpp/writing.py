@@ -11,7 +11,7 @@ from stiffscope.language.operations import RESERVED
 from stiffscope.language.xpp.formulas import BUILT_IN, NUMBER, Formula
 from stiffscope.language.xpp.reading import Definition, read_definitions
 
-_DEFAULT_TOTAL, _DEFAULT_PERIOD = 20.0, 6.2831853
+_DEFAULT_TOTAL = 20.0
 _MAX_ASSIGNMENT_CHARACTERS = 5_000
 _TAKEN = {*RESERVED, "and", "or", "not", "floor", "der", "xpp_mod"}
 _MOD = "xpp_mod(a, b) = mod(a, abs(b)) + if(a < 0 and b < 0 and mod(a, abs(b)) > 0, 2*b, 0)"
@@ -31,10 +31,7 @@ def xpp_to_text(text: str) -> str:
             f"from 1 to {MAX_STATES} can be solved."
         )
     named = _Names([d for d in definitions if d.kind in _ANY])
-    options = [d for d in definitions if d.kind == "option"]
-    numbers = _numbers_of(options)
-    start, total = numbers.get("t0", 0.0), numbers.get("total", _DEFAULT_TOTAL)
-    notes = [] if "total" in numbers else ["# The time span is XPP's default of 20."]
+    start, total, notes = _span([d for d in definitions if d.kind == "option"])
     lines, size = [], 0
     for definition in [
         *named.values(),
@@ -46,7 +43,6 @@ def xpp_to_text(text: str) -> str:
             raise ModelError(
                 f"Written out, this is longer than {MAX_CHARACTERS:,} characters.", definition.line
             )
-    lines += _folds(options, named, start, numbers.get("tor_per", _DEFAULT_PERIOD))
     if any("xpp_mod(" in line for line in lines):
         lines.append(_MOD)
 
@@ -118,8 +114,7 @@ def _initial_value(given: Definition, named: _Names) -> str:
     return named.translated(given.formula.strip().removeprefix("+"), given.line, spell)
 
 
-def _numbers_of(options: list[Definition]) -> dict[str, float]:
-    """Of the options that change the solution. Those that cannot be followed are refused."""
+def _span(options: list[Definition]) -> tuple[float, float, list[str]]:
     values: dict[str, float] = {}
     for option in options:
         name, value = option.name.lower(), option.formula.lower()
@@ -127,27 +122,14 @@ def _numbers_of(options: list[Definition]) -> dict[str, float]:
             raise ModelError("A map (meth=discrete) is not supported.", option.line)
         if name.startswith("dll") or (name == "dt" and value.startswith("-")):
             raise ModelError(f"The option {name}={value} is not supported.", option.line)
-        if key := next((key for key in ("t0", "total", "tor_per") if name.startswith(key)), ""):
+        if key := next((key for key in ("t0", "total") if name.startswith(key)), ""):
             if not re.fullmatch(rf"-?{NUMBER}", value):
                 raise ModelError(f"{name} must be a number.", option.line)
             values[key] = float(value)
-    return values
-
-
-def _folds(options: list[Definition], named: _Names, start: float, period: float) -> list[str]:
-    """Events that keep each folded state between 0 and the period."""
-    lines = []
-    for option in (option for option in options if option.name.lower().startswith("fold")):
-        state = named.get(option.formula.lower())
-        if state is None or state.kind != "state" or period <= 0:
-            raise ModelError("fold needs a state, and a tor_per above 0.", option.line)
-        x = _spelling(state.name)
-        lines += [
-            f"at {start:.15g}: {x} = {x} - {period!r}*floor({x}/{period!r})",
-            f"when {x} > {period!r}: {x} = {x} - {period!r}",
-            f"when {x} < 0: {x} = {x} + {period!r}",
-        ]
-    return list(dict.fromkeys(lines))
+    notes = [] if "total" in values else ["# The time span is XPP's default of 20."]
+    if any(option.name.lower().startswith("fold") for option in options):
+        notes.append("# The option fold is skipped, as in xppaut -silent: no state wraps around.")
+    return values.get("t0", 0.0), values.get("total", _DEFAULT_TOTAL), notes
 
 
 def _calls_function(formula: str, named: _Names) -> bool:
