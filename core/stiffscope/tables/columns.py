@@ -169,7 +169,7 @@ def _from_text(lines: Sequence[str], decimal: str | None) -> Columns:
     for number, cells in (row for row in split if row[0] >= first):
         filled = [cell for cell in cells if cell]
         is_remark = number > last and not any(_is_value(cell, dialect) for cell in cells[:1])
-        is_setting = not any(_is_value(cell, dialect) for cell in cells) and "=" in filled[0]
+        is_setting = "=" in filled[0] and all(split_heading(cell)[1] for cell in filled)
         if cells in above or is_setting:
             continue
         if is_remark or (_SUMMARY.fullmatch(cells[0]) and _is_value(data[0][1][0], dialect)):
