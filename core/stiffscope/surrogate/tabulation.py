@@ -15,6 +15,8 @@ from stiffscope.warping.prediction import read_curve
 # More positions lower the error of reading between them, and cost memory and time to predict.
 _POSITIONS = (750, 1500, 3000, 6000)
 _MOST_VALUES = 600_000  # in one table
+# Above this error of reading, a table may be larger. More runs would else make a fit worse.
+_WORTH_MEMORY, _MOST_IF_WORTH_IT = 1e-6, 2_400_000
 # The table is fine enough when reading it adds this share of the error, or this little in all.
 _READING_SHARE, _NEGLIGIBLE = 0.3, 3e-8
 _READING_ORDER = 3
@@ -49,7 +51,7 @@ def _refined(selection: Selection, trial: Trial) -> tuple[Trial, Array, float]:
     """The trial on a table that is fine enough, with what reading that misses."""
     goal = max(_READING_SHARE * float(np.median(trial.errors)), _NEGLIGIBLE)
     options = [n for n in _POSITIONS if n * len(trial.errors) <= _MOST_VALUES] or [_POSITIONS[0]]
-    curves = trial.curves
+    curves, usual = trial.curves, options[-1]
     miss, error = _reading_misses(selection, curves)
     while options and (error > goal or curves is trial.curves):
         needed = curves.time.shape[1] * (error / goal) ** (1 / _READING_ORDER)
@@ -57,6 +59,10 @@ def _refined(selection: Selection, trial: Trial) -> tuple[Trial, Array, float]:
         options = [n for n in options if n > positions]
         curves = selection.family.curves(selection.members, curves.alignment, positions)
         miss, error = _reading_misses(selection, curves)
+    for positions in (n for n in _POSITIONS if n > usual):
+        if error > max(goal, _WORTH_MEMORY) and positions * len(trial.errors) <= _MOST_IF_WORTH_IT:
+            curves = selection.family.curves(selection.members, curves.alignment, positions)
+            miss, error = _reading_misses(selection, curves)
     is_possible = ValueScale(curves.value, curves.sizes, trial.value_scale).is_possible
     scale = trial.value_scale if is_possible else "linear"
     return selection.judge.trial(curves, trial.power, scale, trial.kernel), miss, error

@@ -6,6 +6,7 @@ import pytest
 import stiffscope as ss
 from cases import BUILT_IN, OTHERS, Truth, model
 from stiffscope.gp.kriging import Hyperparameters, Kriging
+from stiffscope.surrogate import tabulation
 
 DECAY = model("x' = -k*x; x(0) = 1; k = 1 .. 3; t = 0 .. 2")
 T = np.linspace(0, 2, 101)
@@ -134,3 +135,11 @@ def test_refining_at_chosen_points_solves_there_once():
     assert surrogate.solves == 7
     assert surrogate.predict(0.5, {"k": 3.3}).mean == pytest.approx(np.exp(-1.65), rel=1e-5)
     assert surrogate.refine(10, at={"k": 4.4}).solves == 10
+
+
+def test_many_runs_do_not_leave_the_table_too_coarse(monkeypatch):
+    monkeypatch.setattr(tabulation, "_MOST_VALUES", 750 * 10)
+    problem = ss.load_problem("van_der_pol")
+    truth = Truth(problem, "x")
+    surrogate = ss.fit_surrogate(problem, solves=10, states=["x"])
+    assert truth.score(surrogate.predict(truth.times, truth.parameters, "x"))[0] < 2e-6
