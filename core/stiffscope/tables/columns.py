@@ -44,6 +44,7 @@ _GAP = re.compile(
     r"|[-–—.?*/]+|-?nan|n[./]?[ad]\.?|<na>|nat|null|none|nil|missing|k\.a\.|#n/[ad]|#nv", re.I
 )
 _SUMMARY = re.compile(r"(?:total|sum|mean|average|median|sd|std|min|max|count)s?:?", re.I)
+_AS_FRAME = '`pandas.DataFrame({"t": t, "x": x})`'
 
 _Row = tuple[int, list[str]]  # a line's number, and its cells
 
@@ -85,7 +86,7 @@ def _not_a_number(line: float, cell: str, heading: str) -> StiffscopeError:
 def read_columns(source: Any, *, decimal: str | None = None) -> Columns:
     """Read a text table or a workbook from a path or a `(name, bytes)` pair, or a DataFrame."""
     if isinstance(source, Mapping | np.ndarray):
-        raise StiffscopeError('Pass arrays as a table, as in `pandas.DataFrame({"t": t, "x": x})`.')
+        raise StiffscopeError(f"Pass arrays as a table, as in {_AS_FRAME}.")
     if is_frame(source):
         return _from_frame(source)
     if isinstance(source, tuple) and len(source) == 2 and isinstance(source[1], bytes):
@@ -96,7 +97,7 @@ def read_columns(source: Any, *, decimal: str | None = None) -> Columns:
     if len(content) > MAX_BYTES:
         raise StiffscopeError(f"{name} is larger than the limit of {MAX_BYTES / 1e6:g} MB.")
     with in_file(name):
-        refuse_arrays(name, content, '`pandas.DataFrame({"t": t, "x": x})`')
+        refuse_arrays(name, content, _AS_FRAME)
     table = _from_file(name, content, decimal)
     in_name = split_heading(re.sub(r"_(?=[^\W\d]+=)", " ", Path(name).stem))[1]
     return table._replace(settings=((0, in_name), *table.settings))

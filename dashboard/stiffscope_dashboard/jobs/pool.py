@@ -1,7 +1,7 @@
 """The jobs of all visitors of one server process.
 
-Long work is a chain of short jobs, and a visitor queues one at a time. That makes the queue fair,
-and cancelling means no more than not queueing the next one.
+Long work is a chain of short jobs, and a view queues one or two at a time. That makes the queue
+fair, and cancelling means no more than not queueing the next one.
 """
 
 import asyncio

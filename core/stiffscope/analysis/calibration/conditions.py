@@ -17,8 +17,9 @@ Conditions = dict[str, dict[str, float]]
 def conditions_in(headings: list[str], parameters: list[str], notes: list[str]) -> Conditions:
     """For each heading, the values of the parameters that it gives."""
     points = [known_in(split_heading(heading)[1], parameters) for heading in headings]
+    given = dict.fromkeys(name for point in points for name in point)
     for heading, point in zip(headings, points, strict=True):
-        if missing := [name for other in points for name in other if name not in point]:
+        if missing := [name for name in given if name not in point]:
             raise StiffscopeError(f"Other headings give `{missing[0]}`, but `{heading}` does not.")
     values = shared_values(points, notes) if points else {}
     return {h: {name: values[name][i] for name in values} for i, h in enumerate(headings)}

@@ -163,9 +163,7 @@ def roles_in(
             rest.append(heading)
     if not roles.signals and (variable := _variable_column(table, signals, choices)):
         values = [
-            h
-            for h in rest
-            if not (_NUMBERING.fullmatch(h) or _DEVIATIONS[0].fullmatch(bare_name(h)))
+            h for h in rest if not (is_numbering(h) or _DEVIATIONS[0].fullmatch(bare_name(h)))
         ]
         values.sort(key=lambda heading: not _VALUE.fullmatch(bare_name(heading)))
         if values:
@@ -184,7 +182,7 @@ def roles_in(
                 f"`{heading}` looks like a second time column. Give each time its own table, or "
                 "leave this column out."
             )
-        elif choices or not heading.strip() or _NUMBERING.fullmatch(heading):
+        elif choices or not heading.strip() or is_numbering(heading):
             roles.ignored.append(heading)
         else:
             meant = heading if _NO_UNIT.fullmatch(remark_in(heading)) else bare_name(heading)
