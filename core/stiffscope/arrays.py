@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from stiffscope.errors import StiffscopeError
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 # Stands in for zero in a denominator or a logarithm, well clear of underflow.
 TINY = 1e-300

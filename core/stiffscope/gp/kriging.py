@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.spatial.distance import cdist
 
-from stiffscope.arrays import Array
+from stiffscope.arrays import TINY, Array
 from stiffscope.gp.axes import Axes
 from stiffscope.gp.correlation import radial_correlation
 from stiffscope.gp.likelihood import (
@@ -23,7 +24,7 @@ _MIN_NUGGET, MAX_NUGGET = 1e-14, 1e-4
 # The search starts from the likeliest of these multiples of the given scales, and these nuggets.
 _START_SCALES = (0.4, 1, 2.5)
 _START_NUGGETS = (1e-13, 1e-7)
-KINDS = ("radial", "spectral", "spectral with trend")
+KINDS = ("radial", "spectral", "spectral with trend", "nearest")
 MAX_BEND = 25.0
 _SHAPE_STEP = 1e-5
 
@@ -51,6 +52,8 @@ class Hyperparameters(NamedTuple):
     """`kind` is "radial" for a Matérn or Gaussian kernel with these length `scales`.
 
     For "spectral" and "spectral with trend", `scales` are the ratios of `SpectralKriging`.
+    "nearest" takes the nearest point alone, as these length scales measure it.
+    `excess` gives each point of a radial kernel a variance of its own; see `outliers.py`.
     """
 
     nu: float
@@ -58,6 +61,7 @@ class Hyperparameters(NamedTuple):
     nugget: float
     axes: Axes | None = None
     kind: str = "radial"
+    excess: Array | None = None
 
     def places(self, points: Array) -> Array:
         return self.axes.places(points) if self.axes else points
@@ -65,9 +69,11 @@ class Hyperparameters(NamedTuple):
     def between(self, a: Array, b: Array) -> Array:
         return radial_correlation(self.places(a), self.places(b), self.scales, self.nu)
 
-    def kriging(self, points: Array) -> "Kriging | SpectralKriging":
+    def kriging(self, points: Array) -> "Interpolator":
         if self.kind == "radial":
             return Kriging(points, self)
+        if self.kind == "nearest":
+            return Nearest(points, self)
         axes = self.axes or Axes.whole(points.shape[1])
         trend = self.kind == "spectral with trend"
         return SpectralKriging(points, axes, self.scales, math.sqrt(self.nugget), trend=trend)
@@ -78,18 +84,42 @@ class Kriging:
 
     def __init__(self, points: Array, hyper: Hyperparameters) -> None:
         self.points, self.hyper = points, hyper
-        self._factor = cholesky(hyper.between(points, points), hyper.nugget)
+        matrix = hyper.between(points, points)
+        if hyper.excess is not None:
+            matrix += np.diag(hyper.excess)
+        self._factor = cholesky(matrix, hyper.nugget)
         self._ones = self._whiten(np.ones(len(points)))
 
     def _whiten(self, columns: Array, trans: int = 0) -> Array:
         return solve_triangular(self._factor, columns, trans, lower=True, check_finite=False)
 
+    def _covariances(self, queries: Array) -> tuple[Array, Array | float]:
+        """With the points, of shape (m, k); and each query's own variance.
+
+        A point's excess is a bump that ends at the next point. So it is met exactly, and yet
+        bends nothing further away.
+        """
+        hyper = self.hyper
+        covariances = hyper.between(self.points, queries)
+        if hyper.excess is None:
+            return covariances, 1.0
+        odd = np.flatnonzero(hyper.excess)
+        places, excess = hyper.places(self.points) / hyper.scales, hyper.excess[odd, None]
+        reach = np.partition(cdist(places[odd], places), 1, axis=1)[:, 1:2] + TINY
+        apart = cdist(places[odd], hyper.places(queries) / hyper.scales)
+        bump = (1 - np.minimum(apart, reach) / reach) ** 2
+        covariances[odd] += excess * bump
+        # How far the oddity really extends is not known.
+        unknown = np.exp(-((np.minimum(apart, 10 * reach) / reach) ** 2)) * (1 - bump) ** 2
+        return covariances, 1 + (excess * (bump**2 + unknown)).sum(axis=0)
+
     def weights(self, queries: Array) -> tuple[Array, Array]:
         """Weights of shape (k, m), whose rows sum to 1, and the unit-variance std, shape (k,)."""
-        whitened = self._whiten(self.hyper.between(self.points, queries))
+        covariances, prior = self._covariances(queries)
+        whitened = self._whiten(covariances)
         norm = self._ones @ self._ones
         shortfall = 1 - self._ones @ whitened
-        variance = 1 - (whitened**2).sum(axis=0) + shortfall**2 / norm
+        variance = prior - (whitened**2).sum(axis=0) + shortfall**2 / norm
         weights = self._whiten(whitened + np.outer(self._ones, shortfall / norm), trans=1)
         return weights.T, np.sqrt(np.maximum(variance, 0) + self.hyper.nugget)
 
@@ -105,6 +135,33 @@ class Kriging:
         root -= np.outer(self._ones, self._ones @ root) / (self._ones @ self._ones)
         precision = root.T @ root
         return precision / precision.diagonal()[:, None], precision.diagonal() ** -0.5
+
+
+class Nearest:
+    """For curves that cannot be blended. The distance stands in for the std."""
+
+    def __init__(self, points: Array, hyper: Hyperparameters) -> None:
+        self._points, self._hyper = points, hyper
+
+    def _distances(self, queries: Array) -> Array:
+        hyper = self._hyper
+        return cdist(*(hyper.places(own) / hyper.scales for own in (queries, self._points)))
+
+    def _nearest(self, distances: Array) -> tuple[Array, Array]:
+        weights = np.eye(len(self._points))[distances.argmin(axis=1)]
+        return weights, np.sqrt(distances.min(axis=1) + self._hyper.nugget)
+
+    def weights(self, queries: Array) -> tuple[Array, Array]:
+        return self._nearest(self._distances(queries))
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        distances = self._distances(self._points)
+        np.fill_diagonal(distances, np.inf)
+        weights, std = self._nearest(distances)
+        return np.eye(len(weights)) - weights, std
+
+
+Interpolator = Kriging | SpectralKriging | Nearest
 
 
 def fit_hyperparameters(

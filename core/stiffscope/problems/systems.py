@@ -107,8 +107,8 @@ class OdeSystem(System):
     ) -> Trajectory:
         start, end = t_span
         make = partial(self.dynamics, parameters, end - self.initial_time)
-        curve, events, switches, notes = integrate(make, self.initial_time, end, rtol)
-        inside = events[events > start], switches[switches > start]
+        curve, events, switches, causes, notes = integrate(make, self.initial_time, end, rtol)
+        inside = events[events > start], switches[switches > start], causes[causes[:, 0] > start]
         return self.run_from(Solution(cropped(curve, start, end), *inside, notes), parameters)
 
     def solve_at(
@@ -135,9 +135,10 @@ class OdeSystem(System):
             np.hstack([old.curve.c[:, has_width], new.curve.c]),
             np.append(old.curve.x[:-1][has_width], new.curve.x),
         )
-        changes = np.append(old.events, new.events), np.append(old.switches, new.switches)
+        events, switches = np.append(old.events, new.events), np.append(old.switches, new.switches)
+        causes = np.vstack([old.causes, new.causes])
         # Doubts about what lies past the span do not concern the user.
-        return self.run_from(Solution(curve, *changes, old.notes), run.parameters)
+        return self.run_from(Solution(curve, events, switches, causes, old.notes), run.parameters)
 
     def vouches_for(self, run: Trajectory) -> bool:
         return not may_have_lost(np.column_stack([run[state] for state in self.states]))

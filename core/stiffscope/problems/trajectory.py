@@ -69,6 +69,7 @@ class Trajectory:
         self._seconds = math.inf
         self._outputs: Outputs | None = None
         self._events = self._switches = np.empty(0)
+        self._causes = np.empty((0, 2))
         self._notes: tuple[Note, ...] = ()
 
     @classmethod
@@ -97,7 +98,7 @@ class Trajectory:
         by_state = np.ascontiguousarray(curve.c.transpose(2, 0, 1))
         for name, coefficients in zip(names, by_state, strict=True):
             run._curves[name] = PPoly.construct_fast(coefficients, breaks)
-        run._events, run._switches = solution.events, solution.switches
+        run._events, run._switches, run._causes = solution.events, solution.switches, solution.causes
         run._notes, run._outputs, run.is_dense = solution.notes, outputs, True
         return run
 
@@ -105,7 +106,7 @@ class Trajectory:
         """What `_from_solution` was given."""
         curves = [self.curve(state) for state in self.states]
         joint = PPoly.construct_fast(np.dstack([curve.c for curve in curves]), curves[0].x)
-        return Solution(joint, self._events, self._switches, self._notes)
+        return Solution(joint, self._events, self._switches, self._causes, self._notes)
 
     @property
     def parameters(self) -> dict[str, float]:

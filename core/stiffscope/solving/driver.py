@@ -324,7 +324,7 @@ class _Driver:
         if arrival.events:
             self._sizes.after_event(y, arrival.state, magnifies=arrival.magnifies)
         if arrival.events or arrival.switches:
-            self._assembly.mark(is_event=bool(arrival.events))
+            self._assembly.mark(arrival.causes, is_event=bool(arrival.events))
         if arrival.unsure:
             if self._sizes.lost.any() and not self._thorough:
                 raise NoiseMatters

@@ -38,6 +38,8 @@ class Arrival(NamedTuple):
         Whether an event made much of the noise in a state.
     is_conditional : bool
         Whether a condition set off the events, and not their schedule.
+    causes : tuple of int
+        The events, or else the switches, numbered as in a `Solution`.
     """
 
     state: Array
@@ -46,6 +48,7 @@ class Arrival(NamedTuple):
     unsure: int = 0
     magnifies: bool = False
     is_conditional: bool = False
+    causes: tuple[int, ...] = ()
 
 
 class Dynamics:

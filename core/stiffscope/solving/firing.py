@@ -20,10 +20,10 @@ _MAGNIFIED = 1e4  # An event may multiply the noise in a state by this much unre
 
 
 class Fired(NamedTuple):
-    """The states after the events, their lines, and whether one made much of a state's noise."""
+    """The states after the events, which ran, and whether one made much of a state's noise."""
 
     state: Array
-    lines: tuple[int, ...]
+    indices: tuple[int, ...]
     magnifies: bool
 
 
@@ -76,21 +76,22 @@ class Events:
         self._last_fired |= dict.fromkeys(turned, t)
         timed = Counter({i: schedule.count_at(t) for i, schedule in enumerate(self._schedules)})
         due, branches = timed + Counter(turned), self._branches
-        lines, magnifies = list[int](), False
+        ran, magnifies = list[int](), False
         while due:
             index = min(due)
             due -= Counter([index])
-            lines.append(self._events[index].line)
-            if len(lines) > _MAX_CASCADE:
+            ran.append(index)
+            if len(ran) > _MAX_CASCADE:
+                line = self._events[index].line
                 raise SolveError(
-                    f"the event on line {lines[-1]} sets off events without end at t = {t:.6g}."
+                    f"the event on line {line} sets off events without end at t = {t:.6g}."
                 )
             y, is_magnified = self._assigned(index, t, y, noise)
             magnifies |= is_magnified
             before = branches.constants
             branches.constants = branches.updated(t, y, before)
             due += Counter(self._rising(t, y, before, branches.constants))
-        return Fired(y, tuple(lines), magnifies)
+        return Fired(y, tuple(ran), magnifies)
 
     def _assigned(self, index: int, t: float, y: Array, noise: Array) -> tuple[Array, bool]:
         routine, states = self._program.assignments[index], self._program.equations.states

@@ -120,7 +120,8 @@ class HybridDynamics(Dynamics):
 
         turned = self._events.turned_true(t, y, before, crossed)
         unsure = self._unsure(t, y, before, fires=bool(turned))
-        state, lines, magnifies = self._events.run(t, y, turned, self._noise.absolute)
+        state, ran, magnifies = self._events.run(t, y, turned, self._noise.absolute)
+        lines = tuple(program.equations.events[i].line for i in ran)
         if lines:
             branches.drop_slack()
             self._rebounds.forget()
@@ -128,7 +129,8 @@ class HybridDynamics(Dynamics):
             self._watch_rebounds(t, state, before, crossed, lines[0])
         thrown = [k for k in branches.changed(entered, branches.constants) if k in program.steering]
         switches = tuple(program.frozen.switches[k].line for k in thrown)
-        return Arrival(state, lines, switches, unsure, magnifies, bool(turned))
+        causes = tuple(i + 1 for i in ran) or tuple(-k - 1 for k in thrown)
+        return Arrival(state, lines, switches, unsure, magnifies, bool(turned), causes)
 
     def _watch_rebounds(
         self, t: float, y: Array, before: list[float], crossed: list[float], line: int

@@ -1,5 +1,6 @@
 """The result of a solve, put together from its stretches."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,16 @@ from stiffscope.notes import Note
 
 
 class Solution(NamedTuple):
-    """All states as one piecewise quintic, which may jump; and when things changed."""
+    """All states as one piecewise quintic, which may jump; and when things changed.
+
+    `causes` has a row for each event that ran and each switch that was thrown: its time, and its
+    number in the model. Events count up from 1, and switches down from -1.
+    """
 
     curve: PPoly
     events: Array
     switches: Array
+    causes: Array
     notes: tuple[Note, ...]
 
 
@@ -28,6 +34,7 @@ class Assembly:
         self._may_extend = False
         self.events: list[float] = []
         self.switches: list[float] = []
+        self._causes: list[tuple[float, int]] = []
 
     @property
     def _reach(self) -> float:
@@ -46,7 +53,8 @@ class Assembly:
         if self._may_extend:
             self._breaks[-1][-1] = t
 
-    def mark(self, *, is_event: bool) -> None:
+    def mark(self, causes: Sequence[int], *, is_event: bool) -> None:
+        self._causes += [(self._reach, cause) for cause in causes]
         times = self.events if is_event else self.switches
         if not times or is_distinct(times[-1], self._reach, self._span):
             times.append(self._reach)
@@ -61,4 +69,5 @@ class Assembly:
             self._pieces[0] if len(self._pieces) == 1 else np.hstack(self._pieces),
             np.concatenate(self._breaks),
         )
-        return Solution(curve, np.array(self.events), np.array(self.switches), notes)
+        causes = np.array(self._causes, dtype=float).reshape(-1, 2)
+        return Solution(curve, np.array(self.events), np.array(self.switches), causes, notes)

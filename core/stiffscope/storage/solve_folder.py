@@ -67,7 +67,7 @@ class SolveFolder:
         if self._problem.system.is_ode:
             arrays = {str(i): run.curve(state).c for i, state in enumerate(run.states)}
             arrays["t"] = run.curve(run.states[0]).x
-            arrays |= {"events": run._events, "switches": run._switches}
+            arrays |= {"events": run._events, "switches": run._switches, "causes": run._causes}
         else:
             arrays = {str(i): run[state] for i, state in enumerate(run.states)} | {"t": run.t}
         content = pack(_KIND, _VERSION, {"parameters": run.parameters, "notes": run.notes}, arrays)
@@ -101,8 +101,9 @@ class SolveFolder:
                 return Trajectory(t, stored, parameters)
             curve = PPoly(np.dstack(list(stored.values())), t.copy())
             events, switches = (arrays.get(name, np.empty(0)) for name in ("events", "switches"))
+            causes = arrays.get("causes", np.empty(0)).reshape(-1, 2)
             notes = tuple(Note(text, "solving") for text in header.get("notes", ()))
-            run = system.run_from(Solution(curve, events, switches, notes), parameters)
+            run = system.run_from(Solution(curve, events, switches, causes, notes), parameters)
             return run if header["version"] > 1 or system.vouches_for(run) else None
         except (StiffscopeError, KeyError, ValueError):
             return None

@@ -16,7 +16,7 @@ from stiffscope.gp.likelihood import cholesky
 from stiffscope.problems.coverage import spread_points
 from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.model import StateModel
-from stiffscope.surrogate.patch import neighbour_weights
+from stiffscope.surrogate.patch import Patch, neighbour_weights
 
 # With less variance left than this, the GP would ask for pairs of points, to learn slopes.
 _LEAST_VARIANCE = 1e-2
@@ -37,6 +37,15 @@ _LOCAL_POOL = 2048
 _HOPELESS = 0.5  # No error counts for more.
 _NEGLIGIBLE = 1e-7
 _IN_CHAOS = 0.1  # the weight where more solves cannot help
+
+# With classes in many parameters, at most this share of a batch goes to the boundaries: to places
+# where the rival has at least this chance.
+_BOUNDARY_SHARE, _UNSURE = 0.3, 0.25
+_CLASS_POOL = 1024
+_MOST_UNEQUAL = 2.5  # length scales, over their median; few runs do not show that one is idle
+# A class with a larger error in shape and timing draws no more solves than one with this error.
+_POOR_CLASS = 0.03
+_CLASS_EXPONENT = 1.0
 
 
 def solvable(queries: Array, solved: Array, failed: Array) -> NDArray[np.bool_]:
@@ -76,7 +85,7 @@ def propose(
     scales, weight = np.ones(dimensions), np.ones(len(pool))
     axes = Axes.whole(dimensions)._replace(bends=bends)
     if fits:
-        errors = [float(np.linalg.norm(model.patches[0].errors)) + _NEGLIGIBLE for _, model in fits]
+        errors = [float(np.linalg.norm(model.patches[0].errors.total)) + _NEGLIGIBLE for _, model in fits]
         worst, model = fits[int(np.argmax(errors))]
         axes = worst.axes or axes
         own = [
@@ -85,7 +94,7 @@ def propose(
         scales = np.minimum(np.min(own, axis=0), _LONGEST_SCALE)
         patch = model.patches[0]
         nearby = neighbour_weights(pool, worst.places(solved)) ** 2
-        roughness = nearby @ (patch.errors / patch.local_std) ** 2 / nearby.sum(axis=1)
+        roughness = nearby @ (patch.errors.total / patch.local_std) ** 2 / nearby.sum(axis=1)
         weight = (roughness / (roughness.max() or 1) + 1e-4) ** _ERROR_EXPONENT
     pool = axes.points(pool)
     weight *= np.where(solvable(pool, solved, failed), 1, _NEAR_FAILURES)
@@ -121,7 +130,7 @@ def propose_locally(
         is_chaotic = np.array([b.kind == "chaotic" for b in model.behaviours])[
             distances.argmin(axis=1)
         ]
-        own = np.clip(model.error_at(pool), _NEGLIGIBLE, _HOPELESS) ** _LOCAL_EXPONENT
+        own = np.clip(model.errors_at(pool).total, _NEGLIGIBLE, _HOPELESS) ** _LOCAL_EXPONENT
         errors = np.maximum(errors, own * np.where(is_chaotic, _IN_CHAOS, 1))
     errors *= np.where(solvable(pool, layout.points, failed), 1, _NEAR_FAILURES)
 
@@ -132,6 +141,49 @@ def propose_locally(
         chosen.append(pool[np.argmax(errors * gaps**dimensions * gaps / first_gaps)])
         gaps = np.minimum(gaps, np.linalg.norm((pool - chosen[-1]) * metric, axis=1))
     return np.array(chosen)
+
+
+def propose_in_classes(
+    layout: Layout, failed: Array, models: Sequence[StateModel], count: int, seed: int
+) -> Array:
+    """The next `count` points: some where the class is unsure, and the rest within the classes."""
+    size = max(_CLASS_POOL, 1 << (4 * count).bit_length())
+    pool = spread_points(layout.dimensions, size, seed + layout.count)
+    pool = np.clip(0.5 + 2 * _POOL_AMPLITUDE * (pool - 0.5), 0, 1)
+    is_open = np.where(solvable(pool, layout.points, failed), 1, _NEAR_FAILURES)
+    routes = [model.route(pool) for model in models]
+    # Without the rivals, which are the boundaries' concern.
+    own = [m.own_errors(pool, route.patch) for m, route in zip(models, routes, strict=True)]
+    errors = np.clip([shape + timing for _, shape, timing in own], _NEGLIGIBLE, _POOR_CLASS)
+    worst = int(errors.mean(axis=1).argmax())
+
+    unsure = np.max([model.parts_doubt(route) for model, route in zip(models, routes, strict=True)], axis=0)
+    gaps = cdist(pool, np.vstack([layout.points, failed])).min(axis=1) * is_open
+    chosen: list[int] = []
+    for _ in range(min(round(_BOUNDARY_SHARE * count), int((unsure > _UNSURE).sum()))):
+        chosen.append(int(np.argmax(gaps * unsure)))
+        gaps = np.minimum(gaps, np.linalg.norm(pool - pool[chosen[-1]], axis=1))
+
+    covariance = np.zeros((size, size))
+    for number, patch in enumerate(models[worst].patches):
+        rows = np.flatnonzero(routes[worst].patch == number)
+        known = np.vstack([patch.points, failed, pool[np.intersect1d(rows, chosen).astype(int)]])
+        if len(rows):
+            block = _posterior_covariance(pool[rows], known, patch)
+            covariance[np.ix_(rows, rows)] = block / max(block.diagonal().mean(), TINY)
+    weight = is_open * errors[worst] ** _CLASS_EXPONENT
+    while len(chosen) < count:
+        chosen += islice(_greedy(np.asfortranarray(covariance), weight), count - len(chosen))
+    return pool[chosen]
+
+
+def _posterior_covariance(pool: Array, known: Array, patch: Patch) -> Array:
+    """Under a kernel that is rough enough never to run out of variance."""
+    scales = patch.hyper.scales if patch.hyper.kind == "radial" else np.ones(pool.shape[1])
+    relative = np.clip(scales / np.median(scales), 1 / _MOST_UNEQUAL, _MOST_UNEQUAL)
+    hyper = Hyperparameters(2, relative, _NUGGET, patch.hyper.axes)
+    whitened = _whitened(pool, known, hyper)
+    return hyper.between(pool, pool) - whitened.T @ whitened
 
 
 def _greedy(covariance: Array, weight: Array) -> Iterator[int]:

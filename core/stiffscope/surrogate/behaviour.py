@@ -1,5 +1,6 @@
 """What one run does, in a few words."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,24 +9,36 @@ import numpy as np
 from stiffscope.arrays import Array
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import format_number
-from stiffscope.warping.landmarks import PROMINENT, Track
+from stiffscope.warping.landmarks import MAJOR, PROMINENT, Track
+from stiffscope.warping.extrema import PROMINENCE
 
 KINDS = ("constant", "rises", "falls", "settles", "peaks", "oscillates", "irregular", "chaotic")
 
 _FLAT = 1e-9
 # A run has settled if it moves by less than this share of its range in this last part of the span.
 _STILL, _LAST_PART = 0.02, 0.15
-# It still oscillates if less than this many of its longest gaps have passed since its last peak.
-_OVERDUE = 1.3
+# A run that has not shown what it does is looked at for this many spans, if it can be continued.
+LOOK_AHEAD = 3
+_FEWEST_PEAKS = 3  # that show an oscillation without that
+_RINGING_EXTREMA = 4
 _FEWEST_FOR_IRREGULAR = 8
 # Peaks repeat if heights, over the range, and gaps, over their mean, differ by less than this.
 _REPEATS = 0.03
 
 
 class Behaviour(NamedTuple):
-    """`peaks` counts the prominent ones. `first_move` is +1 if the first extremum is a maximum.
+    """What a run does.
 
-    `height` is the distance from its least value to its greatest.
+    Attributes
+    ----------
+    kind : one of `KINDS`
+    peaks : how many prominent ones lie in the span
+    first_move : +1 if the first prominent extremum is a maximum
+    height : the distance from its least value to its greatest
+    final : its value at the end of the span
+    burst : how many prominent peaks each cycle has
+    lead : how many small extrema come before the first prominent one
+    rings : whether it goes up and down several times, however slightly
     """
 
     kind: str
@@ -33,40 +46,67 @@ class Behaviour(NamedTuple):
     period: float = 0.0
     first_move: int = 0
     height: float = 0.0
+    final: float = 0.0
+    burst: int = 0
+    lead: int = 0
+    rings: bool = False
 
     @property
-    def pattern(self) -> tuple[str, int, int]:
-        """Equal for runs that are likely to line up."""
-        if self.kind in ("oscillates", "irregular", "chaotic"):
-            return "oscillates", 0, self.first_move
-        return "transient", self.peaks, self.first_move
+    def oscillates(self) -> bool:
+        return self.kind in ("oscillates", "irregular", "chaotic")
+
+    @property
+    def pattern(self) -> int:
+        return self.burst if self.oscillates else self.peaks
+
+    @property
+    def opening(self) -> tuple[int, int]:
+        return self.first_move, self.lead
 
 
-def behaviour_of(track: Track, clock: Clock) -> Behaviour:
-    return _shape_of(track, clock)._replace(height=track.range)
+def is_undecided(behaviour: Behaviour) -> bool:
+    """Whether the span may be too short to tell, as for an oscillation with a long period."""
+    return behaviour.kind != "constant" and behaviour.peaks < _FEWEST_PEAKS
 
 
-def _shape_of(track: Track, clock: Clock) -> Behaviour:
+def behaviour_of(track: Track, clock: Clock, *, looks_ahead: bool = False) -> Behaviour:
+    end = track.end
+    measures = {"height": track.range, "final": float(track.at(np.array(end)))}
     if track.range <= _FLAT * abs(track.low):
-        return Behaviour("constant")
+        return Behaviour("constant")._replace(**measures)
     times, signs = track.extrema(PROMINENT)
-    peaks = times[(signs > 0) & (times < track.end)]
-    first_move = int(signs[0]) if len(signs) and times[0] < track.end else 0
-    gaps = np.diff(peaks)
-    if len(gaps) and track.end - peaks[-1] < _OVERDUE * gaps.max():
-        cycle = _cycle(track.at(peaks) / track.range, gaps)
-        ends = clock.from_axis(peaks[[-1 - max(cycle, 1), -1]])
-        return Behaviour(
-            "oscillates" if cycle else "irregular", len(peaks), float(np.ptp(ends)), first_move
-        )
+    small = track.extrema(PROMINENCE).times
+    has_extremum = len(times) and times[0] < end
+    common = Behaviour(
+        "",
+        int(((signs > 0) & (times < end)).sum()),
+        first_move=int(signs[0]) if has_extremum else 0,
+        lead=int(small.searchsorted(times[0] if has_extremum else track.start)),
+        rings=int(small.searchsorted(end)) >= _RINGING_EXTREMA,
+    )._replace(**measures)
+
+    if looks_ahead and is_undecided(common):
+        end = min(track.reach, track.start + LOOK_AHEAD * (end - track.start))
+    peaks = times[(signs > 0) & (times < end)]
+    if len(peaks) > 1 and track.last_cycle(PROMINENT, end):
+        cycle = _cycle(track.at(peaks) / track.range, np.diff(peaks))
+        burst = _burst(track, peaks, end)
+        ends = clock.from_axis(peaks[[-1 - min(max(cycle, burst), len(peaks) - 1), -1]])
+        kind = "oscillates" if cycle else "irregular"
+        return common._replace(kind=kind, period=float(np.ptp(ends)), burst=burst, rings=True)
     late = track.at(np.linspace(track.end - _LAST_PART * (track.end - track.start), track.end))
     if np.ptp(late) < _STILL * track.range:
-        kind = "settles"
-    elif len(peaks):
-        kind = "peaks"
-    else:
-        kind = "rises" if late[-1] > late[0] else "falls"
-    return Behaviour(kind, len(peaks), 0.0, first_move)
+        return common._replace(kind="settles")
+    if common.peaks:
+        return common._replace(kind="peaks")
+    return common._replace(kind="rises" if late[-1] > late[0] else "falls")
+
+
+def _burst(track: Track, peaks: Array, end: float) -> int:
+    """The prominent peaks between the last two deep troughs."""
+    times, signs = track.extrema(MAJOR)
+    troughs = times[(signs < 0) & (times < end)][-2:]
+    return max(int(np.ptp(peaks.searchsorted(troughs))), 1) if len(troughs) else 1
 
 
 def _cycle(heights: Array, gaps: Array) -> int:
@@ -88,21 +128,17 @@ def _between(values: Sequence[float]) -> str:
 
 
 def described(behaviours: Sequence[Behaviour], *, is_small: bool = False) -> str:
-    """Such as "settles after 3 peaks", or "oscillates with period 11 to 12"."""
-    phrases = []
-    for kind in dict.fromkeys(behaviour.kind for behaviour in behaviours):
-        alike = [behaviour for behaviour in behaviours if behaviour.kind == kind]
-        counts = [behaviour.peaks for behaviour in alike]
-        noun = "peak" if max(counts) == 1 else "peaks"
-        peaks = f"{_between(counts)} small {noun}" if is_small else f"{_between(counts)} {noun}"
-        phrases.append(
-            {
-                "constant": "stays constant",
-                "settles": f"settles after {peaks}" if max(counts) else "settles",
-                "peaks": f"has {peaks}",
-                "oscillates": f"oscillates with period {_between([b.period for b in alike])}",
-                "irregular": "oscillates irregularly",
-                "chaotic": "is chaotic",
-            }.get(kind, kind)
-        )
-    return ", or ".join(phrases)
+    """What most of them do: "settles after 3 peaks", or "oscillates with period 11 to 12"."""
+    ((kind, _),) = Counter(behaviour.kind for behaviour in behaviours).most_common(1)
+    alike = [behaviour for behaviour in behaviours if behaviour.kind == kind]
+    counts = [behaviour.peaks for behaviour in alike]
+    noun = "peak" if max(counts) == 1 else "peaks"
+    peaks = f"{_between(counts)} small {noun}" if is_small else f"{_between(counts)} {noun}"
+    return {
+        "constant": "stays constant",
+        "settles": f"settles after {peaks}" if max(counts) else "settles",
+        "peaks": f"has {peaks}",
+        "oscillates": f"oscillates with period {_between([b.period for b in alike])}",
+        "irregular": "oscillates irregularly",
+        "chaotic": "is chaotic",
+    }.get(kind, kind)

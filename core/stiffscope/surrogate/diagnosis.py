@@ -8,15 +8,17 @@ from stiffscope.arrays import Array
 from stiffscope.notes import Note
 from stiffscope.problems.parameters import Box, Parameter, format_number
 from stiffscope.problems.trajectory import Trajectory
-from stiffscope.surrogate.layout import Layout
-from stiffscope.surrogate.model import StateModel
+from stiffscope.surrogate.layout import MAX_DIVIDED_DIMENSIONS, Layout
+from stiffscope.surrogate.model import NO_RIVAL, StateModel
 from stiffscope.surrogate.regimes import regimes_of
 from stiffscope.surrogate.sampling import Doubt
 from stiffscope.surrogate.trials import INACCURATE
 
 _MOST_OF_A_RANGE = 0.8
 _WORST_SHARE = 0.3  # of the largest error: what counts as the worst part
-_MOST_PLACES = 3
+_MOST_NAMED = 2  # parameters
+_STRAYS = 0.05  # In many parameters, a region is named without this share of its points at each end.
+_MINOR = 0.4  # of the most that any parameter does to the behaviour
 _CHAOS_SHARE = 0.05
 
 
@@ -30,11 +32,16 @@ def _range(parameter: Parameter, low: float, high: float) -> str:
     )
 
 
-def region(box: Box, points: Array) -> str:
-    """Name the part of the box that holds these points."""
-    ends = zip(box.varied, points.min(axis=0), points.max(axis=0), strict=True)
-    parts = [_range(p, low, high) for p, low, high in ends if high - low < _MOST_OF_A_RANGE]
-    return " and ".join(parts) or "much of the range"
+def region(box: Box, points: Array, strays: float = 0) -> str:
+    """Name the part of the box that holds these points, by the parameters that narrow it most."""
+    low, high = np.quantile(points, [strays, 1 - strays], axis=0)
+    narrowest = np.argsort(high - low, kind="stable")[:_MOST_NAMED]
+    named = [i for i in sorted(narrowest) if high[i] - low[i] < _MOST_OF_A_RANGE - 2 * strays]
+    return " and ".join(_range(box.varied[i], low[i], high[i]) for i in named) or "much of the range"
+
+
+def _share(value: float) -> str:
+    return f"{format_number(float(f'{100 * value:.1g}'))}%" if value >= 1e-4 else f"{value:.0e}"
 
 
 def notes_on(
@@ -52,55 +59,63 @@ def _on_chaos(state: str, model: StateModel, layout: Layout, box: Box) -> str:
         return ""
     return (
         f"{state} is not accurate for {region(box, layout.points[is_chaotic])}: the solution looks "
-        "chaotic there. Neighbouring runs soon part, so more solves will not help. Shorten the "
-        "span."
+        "chaotic there. Neighbouring runs soon part, so only a shorter span will help."
     )
 
 
 def _on_gaps(state: str, model: StateModel, layout: Layout, box: Box) -> str:
-    """Where single curves are off, the worst place first."""
+    """Where single curves are worst, and how good they are as a rule."""
     if not len(layout.edges):
         return ""
-    errors = model.error_at(layout.midpoints)
+    is_dense = layout.dimensions <= MAX_DIVIDED_DIMENSIONS
+    places = layout.midpoints if is_dense else layout.probes
+    route = model.route(places)
+    errors = model.errors_on(places, route).total
     floor = max(float(patch.floor_errors.max()) for patch in model.patches)
-    if errors.max() < max(INACCURATE, 1.5 * floor) and model.error_estimate < max(
-        INACCURATE, 1.5 * floor
-    ):
+    if max(errors.max(), model.error_estimate) < max(INACCURATE, 1.5 * floor):
         return ""
     is_bad = errors >= min(max(_WORST_SHARE * errors.max(), INACCURATE), errors.max())
-    cluster = layout.components(is_bad)[layout.edges[:, 0]]
-    worst_first = list(dict.fromkeys(cluster[np.argsort(-errors)[: is_bad.sum()]]))
-    places = [
-        region(box, layout.points[layout.edges[is_bad & (cluster == number)].ravel()])
-        for number in worst_first[:_MOST_PLACES]
-    ]
-    where = "; and for ".join(dict.fromkeys(places))
-    typical = np.median(errors[is_bad])
-    size = "over 100%" if typical > 1 else f"about {max(typical, INACCURATE):.0%}"
-    note = f"{state} is not accurate for {where}: the error there is {size}."
-    elsewhere = np.median(model.error_at(layout.probes))
-    if elsewhere < INACCURATE / 10:
-        note += f" Over the whole range it is typically {elsewhere:.0e}."
-    return f"{note} {_advice(model, layout, box, is_bad)}"
-
-
-def _advice(model: StateModel, layout: Layout, box: Box, is_bad: np.ndarray) -> str:
     regimes = regimes_of(model, layout, box)
-    ends = np.sort(regimes.part_of_run[layout.edges])
-    changes = [
-        (a, b)
-        for a, b in np.unique(ends[is_bad], axis=0)
-        if regimes.parts[a].description.split()[0] != regimes.parts[b].description.split()[0]
-    ] or [(a, b) for a, b in np.unique(ends[is_bad], axis=0) if a != b and len(model.patches) > 1]
-    if not changes:
-        return "More solves or a narrower range will help."
-    a, b = changes[0]
-    border = layout.points[layout.edges[(ends == (a, b)).all(axis=1)].ravel()]
+    sides = np.sort(regimes.part_of_run[np.column_stack([route.run, route.rival_run])])
+    is_boundary = is_bad & (route.rival != NO_RIVAL) & (sides[:, 0] != sides[:, 1])
+    if is_boundary.any():
+        pairs, counts = np.unique(sides[is_boundary], axis=0, return_counts=True)
+        pair = pairs[counts.argmax()]
+        is_bad = is_boundary & (sides == pair).all(axis=1)
+    if is_dense:
+        cluster = layout.components(is_bad)[layout.edges[:, 0]]
+        worst = is_bad & (cluster == cluster[np.argmax(errors * is_bad)])
+        where = f"for {region(box, layout.points[layout.edges[worst].ravel()])}"
+    else:
+        where = f"for {region(box, places[is_bad], _STRAYS)}"
+
+    if not is_boundary.any():
+        typical = float(np.median(errors[is_bad]))
+        size = "100% or more" if typical >= 1 else f"about {_share(max(typical, INACCURATE))}"
+        cause = f"the error there is {size}"
+    else:
+        if "much of" in where or not is_dense:
+            where = f"near a boundary that {_deciders(model, layout, box)}"
+        a, b = (regimes.parts[side].description for side in pair)
+        cause = f"it changes its character there, and on one side {a}, on the other {b}"
+    _, shape, timing = np.median(model.errors_at(layout.probes), axis=1)
+    late = f", and its timing by {_share(timing)} of the span" if timing else ""
     return (
-        f"The solution changes its character within {region(box, border)}, as at a bifurcation: "
-        f"on one side it {regimes.parts[a].description}, and on the other it "
-        f"{regimes.parts[b].description}. More solves narrow that down."
+        f"{state} is not accurate {where}: {cause}. Over the whole range its shape is typically "
+        f"off by {_share(shape)}{late}; more solves will help."
     )
+
+
+def _deciders(model: StateModel, layout: Layout, box: Box) -> str:
+    """The parameters whose change most often changes the behaviour."""
+    probes, changes = layout.probes, []
+    before = model.parts.probabilities(probes).argmax(axis=1)
+    for column in np.eye(box.dimensions, dtype=bool):
+        moved = np.where(column, (probes + 0.5) % 1, probes)
+        changes.append(np.mean(model.parts.probabilities(moved).argmax(axis=1) != before))
+    first = np.argsort(changes)[::-1][:_MOST_NAMED]
+    names = [box.varied[i].name for i in first if changes[i] >= _MINOR * max(changes)]
+    return f"depends mostly on {' and '.join(names)}"
 
 
 def _on_samples(state: str, model: StateModel, doubts: Sequence[Doubt | None]) -> str:

@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 
-from stiffscope.arrays import Array
-from stiffscope.surrogate.layout import Indices, Layout
+from stiffscope.arrays import Array, Indices
+from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.sampling import Doubt
 from stiffscope.surrogate.trials import Curves
 from stiffscope.warping.alignment import FIXED_GRID, Alignment, aligned_times, alignments
@@ -66,16 +66,18 @@ class Family:
         self, members: Indices, alignment: Alignment, positions: int, *, keep: bool = False
     ) -> Curves:
         tracks = self.own(members)
+        counts: tuple[int, ...]
         if alignment.name == FIXED_GRID:
             grid = _fixed_grid(tracks, positions)
-            rows = [track.sampled(grid) for track in tracks]
+            rows, counts = [track.sampled(grid) for track in tracks], (len(grid) - 1,)
         else:
             counts = alignment.counts(positions)
             rows = [
                 self._row(run, knots, counts, alignment.by_arc_length, keep)
                 for run, knots in zip(members.tolist(), alignment.knots, strict=True)
             ]
-        return Curves(alignment, tracks, np.stack(rows, axis=1), self.sizes[members])
+        knots = np.append(0, np.cumsum(counts))
+        return Curves(alignment, tracks, np.stack(rows, axis=1), knots, self.sizes[members])
 
     def _row(
         self, run: int, knots: Array, counts: tuple[int, ...], by_arc_length: bool, keep: bool

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stiffscope.arrays import Array, finite_number, whole_number
+from stiffscope.arrays import Array, Indices, finite_number, whole_number
 from stiffscope.errors import StiffscopeError
 from stiffscope.gp.axes import Axes
 from stiffscope.gp.correlation import check_nu
@@ -14,21 +14,30 @@ from stiffscope.gp.kriging import KINDS as KERNEL_KINDS
 from stiffscope.gp.kriging import MAX_BEND, Hyperparameters
 from stiffscope.notes import Note
 from stiffscope.problems.clock import Clock
-from stiffscope.problems.coverage import Coverage
+from stiffscope.problems.coverage import Coverage, spread_points
 from stiffscope.problems.parameters import MAX_VARIED, Box, Parameter
 from stiffscope.problems.parser import parse_problem
 from stiffscope.problems.problem import Problem, checked_span
 from stiffscope.storage.archive import pack, unpack
 from stiffscope.surrogate.behaviour import KINDS, Behaviour
-from stiffscope.surrogate.migration import from_version_1
+from stiffscope.surrogate.classifier import SCALE_BOUNDS, VARIANCE_BOUNDS, Classifier
+from stiffscope.surrogate.layout import Layout
+from stiffscope.surrogate.migration import UnsortedModel, from_version_1, from_version_2
 from stiffscope.surrogate.model import MAX_SOLVES, StateModel
 from stiffscope.surrogate.patch import Patch
 from stiffscope.surrogate.scales import POWERS, VALUE_SCALES, ValueScale
 
-VERSION = 2
+from stiffscope.surrogate.sorting import oscillating, parts_of
+from stiffscope.surrogate.table import DETAIL_KINDS, Detail, Marks, Scales
+from stiffscope.surrogate.training import PROBES
+from stiffscope.surrogate.trials import Errors
+
+VERSION = 3
 _KIND = "surrogate"
 _NUMBERS = ("typical_std", "time_per_value")
-_PER_RUN = ("sizes", "errors", "floor_errors", "local_std")
+_PER_RUN = ("sizes", "floor_errors", "local_std")
+_ERRORS = ("errors", "shape_errors", "timing_errors")
+_CLASSIFIERS = ("classes", "parts")
 _TABLES = ("time", "value", "spread")
 _SHORTEST_SCALE = 1e-9
 
@@ -56,13 +65,12 @@ def to_bytes(contents: Contents) -> bytes:
     if contents.coverage.points is not None:
         arrays["sweep"] = contents.coverage.points
     for i, (name, model) in enumerate(contents.models.items()):
-        arrays |= {f"{i}/{key}": getattr(model, key) for key in ("points", "owners", "metric")}
-        for j, patch in enumerate(model.patches):
-            arrays |= {f"{i}/{j}/{key}": array for key, array in _patch_arrays(patch).items()}
+        arrays |= _under(i, _model_arrays(model))
         states.append(
             {
                 "name": name,
                 "error_estimate": model.error_estimate,
+                "sorted": not isinstance(model, UnsortedModel),
                 "behaviours": [behaviour._asdict() for behaviour in model.behaviours],
                 "patches": [_patch_header(patch) for patch in model.patches],
             }
@@ -82,23 +90,55 @@ def to_bytes(contents: Contents) -> bytes:
     return pack(_KIND, VERSION, header, {k: np.asarray(a, float) for k, a in arrays.items()})
 
 
+def _under(folder: int | str, arrays: Mapping[str, Any]) -> dict[str, Any]:
+    return {f"{folder}/{key}": array for key, array in arrays.items()}
+
+
+def _model_arrays(model: StateModel) -> dict[str, Any]:
+    arrays = {key: getattr(model, key) for key in ("points", "owners", "metric")}
+    for name in _CLASSIFIERS:
+        own = getattr(model, name)
+        arrays |= _under(name, {key: getattr(own, key) for key in ("labels", "bends", "kernels")})
+    for j, patch in enumerate(model.patches):
+        arrays |= _under(j, _patch_arrays(patch))
+    return arrays
+
+
 def _patch_arrays(patch: Patch) -> dict[str, Any]:
-    axes = patch.hyper.axes or Axes.whole(patch.points.shape[1])
-    own = {key: getattr(patch, key) for key in ("members", "floor", *_TABLES, *_PER_RUN)}
-    return own | axes._asdict() | {"scales": patch.hyper.scales}
+    own = {key: getattr(patch, key) for key in ("members", "floor", "lag", *_TABLES, *_PER_RUN)}
+    own |= dict(zip(_ERRORS, patch.errors, strict=True)) | patch.marks._asdict()
+    for k, (detail, hyper) in enumerate(patch.details):
+        own |= _under(k, {"numbers": detail.numbers, **_kernel_arrays(hyper)})
+    return own | _kernel_arrays(patch.hyper)
+
+
+def _kernel_arrays(hyper: Hyperparameters) -> dict[str, Any]:
+    axes = hyper.axes or Axes.whole(len(hyper.scales))
+    excess = {} if hyper.excess is None else {"excess": hyper.excess}
+    return {**axes._asdict(), "scales": hyper.scales, **excess}
+
+
+def _kernel_header(hyper: Hyperparameters) -> dict[str, Any]:
+    return {"kernel": hyper.kind, "nu": f"{hyper.nu:g}", "nugget": hyper.nugget}
 
 
 def _patch_header(patch: Patch) -> dict[str, Any]:
-    own = {key: getattr(patch, key) for key in ("alignment", "power", "value_scale", *_NUMBERS)}
-    hyper = patch.hyper
-    return own | {"kernel": hyper.kind, "nu": f"{hyper.nu:g}", "nugget": hyper.nugget}
+    return {
+        **{key: getattr(patch, key) for key in ("alignment", *_NUMBERS)},
+        "power": patch.scales.power,
+        "value_scale": patch.scales.value,
+        "by_cycle": patch.scales.by_cycle,
+        "repeats": patch.repeats_until is not None,
+        **_kernel_header(patch.hyper),
+        "details": [{"kind": d.kind, **_kernel_header(hyper)} for d, hyper in patch.details],
+    }
 
 
 def from_bytes(content: bytes) -> Contents:
     header, arrays = unpack(_KIND, VERSION, content)
     try:
-        if header["version"] == 1:
-            header, arrays = from_version_1(header, arrays)
+        for migration in (from_version_1, from_version_2)[max(header["version"], 1) - 1 :]:
+            header, arrays = migration(header, arrays)
         return _contents(header, arrays)
     except (AttributeError, LookupError, TypeError, ValueError, StiffscopeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -159,14 +199,14 @@ class _Folder(dict[str, Array]):
         raise KeyError(self.prefix + key)
 
 
-def _within(arrays: Arrays, number: int) -> _Folder:
+def _within(arrays: Arrays, number: int | str) -> _Folder:
     start = f"{number}/"
     folder = _Folder({k.removeprefix(start): a for k, a in arrays.items() if k.startswith(start)})
     folder.prefix = getattr(arrays, "prefix", "") + start
     return folder
 
 
-def _indices(array: Array, count: int) -> np.ndarray:
+def _indices(array: Array, count: int) -> Indices:
     _require(array.ndim == 1 and ((array >= 0) & (array < count) & (array % 1 == 0)).all())
     return array.astype(np.intp)
 
@@ -175,53 +215,107 @@ def _model(state: Mapping[str, Any], arrays: Arrays, dimensions: int, clock: Clo
     points, metric = arrays["points"], arrays["metric"]
     _require(points.shape[1:] == metric.shape == (dimensions,))
     _require(1 <= len(points) <= MAX_SOLVES, "it has too few or too many runs")
-    patches = tuple(_patch(p, _within(arrays, j), points) for j, p in enumerate(state["patches"]))
-    owners = _indices(arrays["owners"], len(patches))
-    behaviours = tuple(
-        Behaviour(
-            b["kind"],
-            int(b["peaks"]),
-            finite_number(b["period"], "period"),
-            int(b["first_move"]),
-            finite_number(b["height"], "height"),
-        )
-        for b in state["behaviours"]
+    patches = tuple(
+        _patch(header, _within(arrays, j), points, clock.span[1])
+        for j, header in enumerate(state["patches"])
     )
+    owners = _indices(arrays["owners"], len(patches))
+    behaviours = tuple(map(_behaviour, state["behaviours"]))
     _require(len(owners) == len(points) and len(behaviours) in (0, len(points)))
-    _require(all(behaviour.kind in KINDS for behaviour in behaviours), "a behaviour is unknown")
-    return StateModel(
+    one_class = Classifier.by_nearest(points, np.zeros_like(owners))
+    model = (StateModel if state["sorted"] else UnsortedModel)(
         patches=patches,
         points=points,
         owners=owners,
+        classes=one_class,
+        parts=one_class,
         metric=metric,
         behaviours=behaviours,
         span=clock.span,
         error_estimate=finite_number(state["error_estimate"], "error_estimate"),
     )
+    if not state["sorted"]:
+        return _with_parts(model) if behaviours else model
+    classes, parts = (_classifier(_within(arrays, name), model) for name in _CLASSIFIERS)
+    return dataclasses.replace(model, classes=classes, parts=parts)
 
 
-def _kernel(header: Mapping[str, Any], arrays: Arrays, dimensions: int) -> Hyperparameters:
+def _behaviour(stored: Mapping[str, Any]) -> Behaviour:
+    _require(stored["kind"] in KINDS, "a behaviour is unknown")
+    numbers = {
+        key: type(default)(finite_number(float(stored.get(key, default)), key))
+        for key, default in Behaviour._field_defaults.items()
+    }
+    return Behaviour(stored["kind"], **numbers)
+
+
+def _with_parts(model: StateModel) -> StateModel:
+    """Version 2 stored neither them nor the final values that they depend on."""
+    points, finals = model.points, model.means(np.array(model.span[1:]), model.points)[:, 0]
+    behaviours = [b._replace(final=x) for b, x in zip(model.behaviours, finals.tolist(), strict=True)]
+    layout = Layout(points, spread_points(points.shape[1], PROBES, 0), model.metric)
+    parts = Classifier.by_nearest(points, parts_of(behaviours, layout))
+    return dataclasses.replace(model, behaviours=tuple(behaviours), parts=parts)
+
+
+def _classifier(arrays: Arrays, model: StateModel) -> Classifier:
+    (runs, dimensions), kernels, bends = model.points.shape, arrays["kernels"], arrays["bends"]
+    classifier = Classifier(
+        points=model.points,
+        families=oscillating(model.behaviours),
+        labels=_indices(arrays["labels"], runs),
+        bends=bends,
+        kernels=kernels,
+    )
+    _require(len(classifier.labels) == len(classifier.families) == runs)
+    _require(bends.shape == (dimensions,) and kernels.shape[1:] == (dimensions + 1,))
+    _require(len(kernels) in (0, len(classifier.questions)))
+    low, high = np.log([VARIANCE_BOUNDS, *[SCALE_BOUNDS] * dimensions]).T
+    is_sound = np.allclose(kernels, np.clip(kernels, low, high)) and (np.abs(bends) <= MAX_BEND).all()
+    _require(is_sound, "its classifier is impossible")
+    return classifier
+
+
+def _kernel(header: Mapping[str, Any], arrays: Arrays, points: Array) -> Hyperparameters:
+    (runs, dimensions), excess = points.shape, arrays.get("excess")
+    _require(excess is None or (excess.shape == (runs,) and runs > 1 and (excess >= 0).all()))
     axes, scales = Axes(**{key: arrays[key] for key in Axes._fields}), arrays["scales"]
     _require(all(array.shape == (dimensions,) for array in (*axes, scales)))
     nugget, kind = finite_number(header["nugget"], "nugget"), header["kernel"]
     check_nu(nu := float(header["nu"]))
-    least = _SHORTEST_SCALE if kind == "radial" else 1
+    least = _SHORTEST_SCALE if kind in ("radial", "nearest") else 1
     is_sound = bool(nugget > 0 and (scales > least).all() and (axes.width > 0).all())
     is_sound = is_sound and (kind == "radial" or dimensions > 0)
     _require(
         is_sound and kind in KERNEL_KINDS and (np.abs(axes[2:]) <= MAX_BEND).all(),
         "its kernel is impossible",
     )
-    return Hyperparameters(nu, scales, nugget, axes, kind)
+    return Hyperparameters(nu, scales, nugget, axes, kind, excess)
 
 
-def _patch(header: Mapping[str, Any], arrays: Arrays, points: Array) -> Patch:
+def _marks(arrays: Arrays, time: Array, *, by_cycle: bool, repeats: bool) -> Marks:
+    last = time.shape[1] - 1
+    marks = Marks(*(_indices(arrays[key], last + 1) for key in Marks._fields))
+    _require(all(own[0] == 0 and own[-1] == last and (np.diff(own) > 0).all() for own in marks))
+    _require(not repeats or len(marks.knots) > 2)
+    _require(not by_cycle or (np.diff(time[:, marks.anchors]) > 0).all(), "its times run backwards")
+    return marks
+
+
+def _detail(header: Mapping[str, Any], arrays: Arrays, marks: Marks, by_cycle: bool) -> Detail:
+    _require(by_cycle and header["kind"] in DETAIL_KINDS, "a detail is unknown")
+    count = len(marks.knots) if header["kind"] == "heights" else len(marks.anchors) - 1
+    return Detail(header["kind"], _indices(arrays["numbers"], count))
+
+
+def _patch(header: Mapping[str, Any], arrays: Arrays, points: Array, end: float) -> Patch:
     members = _indices(arrays["members"], len(points))
-    own: dict[str, Any] = {key: arrays[key] for key in ("floor", *_TABLES, *_PER_RUN)}
+    own: dict[str, Any] = {key: arrays[key] for key in ("floor", "lag", *_TABLES, *_PER_RUN)}
     runs, positions = own["time"].shape
     _require(runs == len(members) and 1 <= runs <= len(points) and positions >= 2)
     _require(all(own[key].shape == (runs, positions) for key in _TABLES))
-    _require(all(own[key].shape == (runs,) and (own[key] >= 0).all() for key in _PER_RUN))
+    per_run = [arrays[key] for key in (*_PER_RUN, *_ERRORS)]
+    _require(all(array.shape == (runs,) and (array >= 0).all() for array in per_run))
     _require(own["floor"].shape in ((1, positions), (runs, positions)))
     _require(own["sizes"].all() and own["local_std"].all())
     start = own["time"][0, 0]
@@ -232,11 +326,21 @@ def _patch(header: Mapping[str, Any], arrays: Arrays, points: Array) -> Patch:
     _require(power in POWERS and scale in VALUE_SCALES, "its scales are unknown")
     _require(ValueScale(own["value"], own["sizes"], scale).is_possible, "its scales are impossible")
     numbers: dict[str, Any] = {key: finite_number(header[key], key) for key in _NUMBERS}
+    by_cycle, repeats = bool(header["by_cycle"]), bool(header["repeats"])
+    marks = _marks(arrays, own["time"], by_cycle=by_cycle, repeats=repeats)
+    _require(own["lag"].shape == (runs, len(marks.anchors)))
+    details = [(detail, _within(arrays, k)) for k, detail in enumerate(header["details"])]
     return Patch(
         alignment=str(header["alignment"]),
-        power=power,
-        value_scale=scale,
-        hyper=_kernel(header, arrays, points.shape[1]),
+        scales=Scales(power, scale, by_cycle),
+        marks=marks,
+        repeats_until=end if repeats else None,
+        hyper=_kernel(header, arrays, points[members]),
+        details=tuple(
+            (_detail(*stored, marks, by_cycle), _kernel(*stored, points[members]))
+            for stored in details
+        ),
+        errors=Errors(*(arrays[key] for key in _ERRORS)),
         members=members,
         points=points[members],
         **numbers,

@@ -7,15 +7,25 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 from scipy.spatial.distance import cdist
 
-from stiffscope.arrays import Array
-
-Indices = NDArray[np.intp]
+from stiffscope.arrays import Array, Indices
 
 # In more dimensions nearly all runs are neighbours, so only the nearest two count.
 MAX_GRAPH_DIMENSIONS = 4
 _NEAREST = 2
+# Up to this many, the runs are dense enough to show that a class falls into separate pieces.
+MAX_DIVIDED_DIMENSIONS = 2
 _STD_PROBES = (64, 128, 256)  # for one, two and more dimensions
 _TIE = 1e-9
+
+
+def is_adjacent(distances: Array, points: Array, chosen: Indices) -> NDArray[np.bool_]:
+    """Whether no other run lies in the ball between each query and the run chosen for it.
+
+    `distances` are from the queries to all `points`.
+    """
+    direct = distances[np.arange(len(chosen)), chosen] ** 2
+    detours = distances**2 + cdist(points[chosen], points, "sqeuclidean")
+    return (detours.min(axis=1) >= direct * (1 - _TIE)) & (distances.min(axis=1) > 0)
 
 
 class Layout:

@@ -1,8 +1,8 @@
 """The fitted model of one state: one patch, or several that share out the box.
 
-Each run is *owned* by the patch that predicts best around it, and a query goes to the owner of the
-nearest run. Where the next run is no member of that patch, the behaviour may change in between. The
-owner of that run is then the *rival*, and the band covers both.
+A classifier gives a query its class, and the query goes to the patch that *owns* the nearest run of
+that class. If another class is possible too, or the next run is no member of the patch, the curve
+may be another. That run's owner is then the *rival*, and the band and the error cover both.
 """
 
 from collections.abc import Iterator
@@ -14,30 +14,40 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from stiffscope.arrays import TINY, Array
+from stiffscope.arrays import TINY, Array, Indices
 from stiffscope.surrogate.behaviour import Behaviour
+from stiffscope.surrogate.classifier import Classifier
+from stiffscope.surrogate.layout import is_adjacent
 from stiffscope.surrogate.patch import Patch
-from stiffscope.warping.prediction import Prediction
+from stiffscope.surrogate.trials import INACCURATE, Errors
+from stiffscope.warping.landmarks import BY_CHANGES
+from stiffscope.warping.prediction import Prediction, read_curve
 
 MAX_SOLVES = 500
 NO_RIVAL = -1
-# Beyond a line, a boundary may bulge between the pairs of runs that straddle it.
-_BULGE = 1.2
-_FAR_OUTSIDER = 2.0  # times as far as the nearest run
-# Of the two behaviours' difference: the error to expect between them.
-_BETWEEN = 0.5
-_COMPARED_TIMES = 400
-_SMOOTH = 0.02
+# The chance that the rival is right, between two runs that no good patch holds both of.
+BETWEEN = 0.25
+_IN_THE_BAND = 0.05  # A rival that is less likely lies outside the 95%.
+# A patch with a larger error does not show that all is smooth between its runs.
+SMOOTH = 0.02
+_SURPRISE = 30  # A patch that extrapolates may err by this many times its estimate.
+_COMPARED_POSITIONS = 500
+_COMPARED_AT_ONCE = 128  # curves, which bounds the memory
+_FAR_APART = 3.0  # Curves that differ more are simply different.
+_DIPS = 10  # times as far across zero as any run went
 _WHOLLY_WRONG = 1.0
-
-Indices = NDArray[np.intp]
+# A state keeps its sign if no run crosses zero by more than this share of the largest value.
+_SOLVER_NOISE = 1e-7
 
 
 class Route(NamedTuple):
-    """For each query, the number of its patch and of its rival."""
+    """For each query, its patch and its rival; the run of each; and the chance of the rival."""
 
     patch: Indices
     rival: Indices
+    run: Indices
+    rival_run: Indices
+    doubt: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +58,8 @@ class StateModel:
     ----------
     points : (m, d), the runs' places in the unit box
     owners : (m,), the number of each run's patch
+    classes : where runs line up with each other
+    parts : where they behave alike, as a user would say
     metric : (d,), what each coordinate is multiplied by to measure nearness
     behaviours : what each run does; empty if that is not known
     span : the ends of the time span, on the clock's axis
@@ -56,6 +68,8 @@ class StateModel:
     patches: tuple[Patch, ...]
     points: Array
     owners: Indices
+    classes: Classifier
+    parts: Classifier
     metric: Array
     behaviours: tuple[Behaviour, ...]
     span: tuple[float, float]
@@ -74,70 +88,108 @@ class StateModel:
         return np.array([np.isin(np.arange(len(self.points)), p.members) for p in self.patches])
 
     @cached_property
+    def _extent(self) -> tuple[float, float]:
+        values = [patch.value for patch in self.patches]
+        return min(float(v.min()) for v in values), max(float(v.max()) for v in values)
+
+    @cached_property
+    def _generous_limits(self) -> tuple[float, float]:
+        """On any curve, since a local patch may extrapolate wildly."""
+        low, high = self._extent
+        return (2 * low - high, 2 * high - low) if len(self.patches) > 1 else (-np.inf, np.inf)
+
+    @cached_property
     def _limits(self) -> tuple[float, float]:
-        """Generous bounds on any curve, since a local patch may extrapolate wildly."""
-        low = min(float(patch.value.min()) for patch in self.patches)
-        high = max(float(patch.value.max()) for patch in self.patches)
-        return low - (high - low), high + (high - low)
+        (low, high), (least, most) = self._extent, self._generous_limits
+        if low >= -_SOLVER_NOISE * high:
+            return max(least, 0.0), most
+        return least, (min(most, 0.0) if high <= -_SOLVER_NOISE * low else most)
 
     def route(self, queries: Array) -> Route:
+        count = len(queries)
         if len(self.patches) == 1:
-            return Route(np.zeros(len(queries), np.intp), np.full(len(queries), NO_RIVAL))
-        points = self.points * self.metric
-        distances = cdist(queries * self.metric, points)
-        nearest = distances.argmin(axis=1)
-        patch = self.owners[nearest]
-        outside = np.where(self.membership[patch], np.inf, distances)
-        other = outside.argmin(axis=1)
-        gap = np.linalg.norm(points[other] - points[nearest], axis=1)
-        reach = gap * (_BULGE if points.shape[1] > 1 else 1)
-        is_between = (outside.min(axis=1) < reach) & (distances.min(axis=1) > 0)
-        rival = np.where(is_between, self.owners[other], NO_RIVAL)
-        if points.shape[1] > 1:  # Far from both runs, being beside the outsider means little.
-            rival[outside.min(axis=1) > _FAR_OUTSIDER * distances.min(axis=1)] = NO_RIVAL
-        rows = np.flatnonzero(rival != NO_RIVAL)
-        bridge, error = self._bridges(queries[rows], nearest[rows], other[rows])
-        # An accurate patch over both runs shows that no boundary lies between them.
-        is_smooth = error < _SMOOTH
-        rows, bridge, error = rows[is_smooth], bridge[is_smooth], error[is_smooth]
-        is_better = error < self._errors(queries[rows], patch[rows])
-        rival[rows], patch[rows[is_better]] = NO_RIVAL, bridge[is_better]
-        return Route(patch, rival)
+            zeros = np.zeros(count, np.intp)
+            return Route(zeros, zeros + NO_RIVAL, zeros, zeros, np.zeros(count))
+        distances = cdist(queries * self.metric, self.points * self.metric)
+        labels, chances = self.classes.labels, self.classes.probabilities(queries)
+        is_alike = labels == chances.argmax(axis=1)[:, None]
+        run = np.where(is_alike, distances, np.inf).argmin(axis=1)
+        # The next run with another owner; by preference one that our patch does not hold.
+        other, doubt = run, np.zeros(count)
+        is_foreign = self.owners != self.owners[run, None]
+        for is_wanted in (is_foreign, is_alike & ~self.membership[self.owners[run]]):
+            found = np.where(is_wanted, distances, np.inf).argmin(axis=1)
+            is_held = self.membership[self.owners[run], found] | is_alike[np.arange(count), found]
+            is_next = is_adjacent(distances, self.points * self.metric, found) & is_held
+            is_next &= is_wanted.any(axis=1)
+            other, doubt = np.where(is_next, found, other), np.maximum(doubt, BETWEEN * is_next)
 
-    def _bridges(self, queries: Array, ours: Indices, theirs: Indices) -> tuple[Indices, Array]:
+        chances[np.arange(count), labels[run]] = 0
+        # Where no other class is likely, the nearest one is the runner-up.
+        is_second = np.where(
+            chances.any(axis=1, keepdims=True), labels == chances.argmax(axis=1)[:, None], ~is_alike
+        )
+        second = np.where(is_second, distances, np.inf).argmin(axis=1)
+        chance = chances.sum(axis=1) * ~self.membership[self.owners[run], second]
+
+        # Where two events change places, the patch in which they would have done so is wrong.
+        ours, theirs = (self._order(queries, self.owners[own]) for own in (run, second))
+        is_unsure = (ours < 0) & is_second.any(axis=1)
+        is_swapped, is_settled = is_unsure & (theirs >= 0), ours * theirs < 0
+        run, second = np.where(is_swapped, [second, run], [run, second])
+        chance = np.where(is_unsure, BETWEEN, chance) * ~is_settled
+        doubt *= ~is_swapped
+
+        other, doubt = np.where(chance > 0, second, other), np.where(chance > 0, chance, doubt)
+        rival = np.where(doubt > 0, self.owners[other], NO_RIVAL)
+        route = Route(self.owners[run], rival, run, other, doubt)
+        self._settle_by_bridges(queries, route)
+        return route
+
+    def _order(self, queries: Array, numbers: Indices) -> Array:
+        """1 where a patch's events stay in order, -1 where they do not, and 0 if it cannot tell."""
+        verdicts = np.zeros(len(queries))
+        for patch, rows in self._groups(numbers):
+            if patch.alignment.startswith(BY_CHANGES) and np.median(patch.errors.total) < INACCURATE:
+                verdicts[rows] = np.where(patch.is_in_order(queries[rows]), 1, -1)
+        return verdicts
+
+    def _settle_by_bridges(self, queries: Array, route: Route) -> None:
+        """A patch that holds both runs takes over, if it errs by less than the two differ."""
+        is_held = self.membership[route.patch, route.rival_run]
+        rows = np.flatnonzero((route.rival != NO_RIVAL) & ~is_held)
+        bridge, error = self.bridges(queries[rows], route.run[rows], route.rival_run[rows])
+        rows, bridge, error = (a[error < SMOOTH] for a in (rows, bridge, error))
+        is_better = error < self.errors_on(queries[rows], Route(*(a[rows] for a in route))).total
+        rows = rows[is_better]
+        route.rival[rows], route.patch[rows] = route.patch[rows], bridge[is_better]
+
+    def bridges(self, queries: Array, ours: Indices, theirs: Indices) -> tuple[Indices, Array]:
         """For each query, the best patch that holds both runs, and its error there."""
         errors = np.full((len(self.patches), len(queries)), np.inf)
         for number, members in enumerate(self.membership):
             if (holds_both := members[ours] & members[theirs]).any():
-                errors[number, holds_both] = self.patches[number].error_at(queries[holds_both])
+                errors[number, holds_both] = self.patches[number].errors_at(queries[holds_both]).total
         return errors.argmin(axis=0), errors.min(axis=0)
-
-    def _errors(self, queries: Array, numbers: Indices) -> Array:
-        errors = np.empty(len(queries))
-        for patch, rows in self._groups(numbers):
-            errors[rows] = patch.error_at(queries[rows])
-        return errors
 
     def _groups(self, numbers: Indices) -> Iterator[tuple[Patch, Indices]]:
         for number in np.unique(numbers[numbers != NO_RIVAL]):
             yield self.patches[number], np.flatnonzero(numbers == number)
 
+    def _curves(self, queries: Array, numbers: Indices) -> Iterator[tuple[int, Array, Array]]:
+        for patch, rows in self._groups(numbers):
+            for row, (time, value) in zip(rows, patch.curves(queries[rows]), strict=True):
+                yield row, time, np.clip(value, *self._limits)
+
     def curves(self, queries: Array) -> Iterator[tuple[int, Array, Array]]:
         """Each query's number, with its curve as monotone times and values. In no fixed order."""
-        for patch, rows in self._groups(self.route(queries).patch):
-            for row, (time, value) in zip(rows, patch.curves(queries[rows]), strict=True):
-                yield row, time, value
-
-    def _means(self, axis: Array, queries: Array, numbers: Indices) -> Array:
-        if len(self.patches) == 1:
-            return self.patches[0].means(axis, queries)
-        result = np.empty((len(queries), len(axis)))
-        for patch, rows in self._groups(numbers):
-            result[rows] = patch.means(axis, queries[rows])
-        return np.clip(result, *self._limits)
+        return self._curves(queries, self.route(queries).patch)
 
     def means(self, axis: Array, queries: Array) -> Array:
-        return self._means(axis, queries, self.route(queries).patch)
+        result = np.empty((len(queries), len(axis)))
+        for patch, rows in self._groups(self.route(queries).patch):
+            result[rows] = patch.means(axis, queries[rows])
+        return np.clip(result, *self._limits, out=result)
 
     def predict(self, axis: Array, queries: Array) -> Prediction:
         """Arrays of shape (queries, times)."""
@@ -146,36 +198,83 @@ class StateModel:
         for patch, rows in self._groups(route.patch):
             own = patch.predict(axis, queries[rows])
             mean[rows], lower[rows], upper[rows] = own.mean, own.lower, own.upper
-        for patch, rows in self._groups(route.rival):
+        is_likely = (route.doubt >= _IN_THE_BAND) & (self._contest(queries, route) >= 0)
+        rival = np.where(is_likely, route.rival, NO_RIVAL)
+        for patch, rows in self._groups(rival):
             other = patch.predict(axis, queries[rows])
             lower[rows] = np.minimum(lower[rows], other.lower)
             upper[rows] = np.maximum(upper[rows], other.upper)
         # Beside a boundary both patches extrapolate, so their nearest runs are covered as well.
-        for numbers in (np.where(route.rival == NO_RIVAL, NO_RIVAL, route.patch), route.rival):
+        for numbers in (np.where(rival == NO_RIVAL, NO_RIVAL, route.patch), rival):
             for patch, rows in self._groups(numbers):
                 distances = cdist(queries[rows] * self.metric, patch.points * self.metric)
                 runs = patch.means(axis, patch.points[distances.argmin(axis=1)])
                 lower[rows] = np.minimum(lower[rows], runs)
                 upper[rows] = np.maximum(upper[rows], runs)
+        # The solver itself may dip across zero, and the band is to hold that.
+        (least, most), (low, high) = self._limits, self._extent
+        least, most = min(least, _DIPS * min(low, 0)) if least == 0 else least, (
+            max(most, _DIPS * max(high, 0)) if most == 0 else most
+        )
+        return Prediction(
+            np.clip(mean, *self._limits), np.clip(lower, least, most), np.clip(upper, least, most)
+        )
+
+    def _disagreement(self, queries: Array, ours: Indices, theirs: Indices) -> Array:
+        """The difference between the curves of two patches, over the size of the smaller."""
+
+        def thinned(numbers: Indices) -> dict[int, tuple[Array, Array]]:
+            return {row: (time, value) for row, time, value in self._curves(queries, numbers)}
+
+        result, first = np.empty(len(queries)), thinned(ours)
+        for row, *second in self._curves(queries, theirs):
+            both = first.pop(row), second
+            steps = [time[:: len(time) // _COMPARED_POSITIONS + 1] for time, _ in both]
+            edges = np.unique(np.clip(np.concatenate([*steps, self.span]), *self.span))
+            a, b = (read_curve((edges[1:] + edges[:-1]) / 2, *curve) for curve in both)
+            unit = max(np.abs(a).max(), np.abs(b).max(), TINY)
+            apart, *sizes = np.sqrt((np.array([a - b, a, b]) / unit) ** 2 @ np.diff(edges))
+            result[row] = apart / max(min(sizes), apart / _FAR_APART, TINY)
+        return result
+
+    def own_errors(self, queries: Array, numbers: Indices) -> Array:
+        """The `Errors` that these patches claim, as rows."""
+        errors = np.zeros((3, len(queries)))
+        for patch, rows in self._groups(numbers):
+            errors[:, rows] = patch.errors_at(queries[rows])
+        return errors
+
+    def _contest(self, queries: Array, route: Route) -> Array:
+        """How far each rival's curve is from ours. Negative where that is the rival's own fault.
+
+        If our patch holds both runs, it is trusted, unless a rival that claims to know better
+        disagrees: an accurate patch that suddenly fails has met a kink.
+        """
+        apart = np.full(len(queries), -1.0)
+        rows = np.flatnonzero(route.rival != NO_RIVAL)
+        for some in np.array_split(rows, len(rows) // _COMPARED_AT_ONCE + 1):
+            apart[some] = self._disagreement(queries[some], route.patch[some], route.rival[some])
+        held = rows[self.membership[route.patch[rows], route.rival_run[rows]]]
+        apart[held] -= _SURPRISE * self.own_errors(queries[held], route.rival[held])[0]
+        return apart
+
+    def errors_on(self, queries: Array, route: Route) -> Errors:
+        """The error in shape is that of a curve whose behaviour is right."""
+        total, shape, timing = errors = self.own_errors(queries, route.patch)
+        apart = self._contest(queries, route)
+        np.maximum(total, np.sqrt(route.doubt) * apart, out=total)
+        np.maximum(shape, (route.doubt - self.parts_doubt(route)) * apart, out=shape)
         if len(self.patches) > 1:
-            lower, mean, upper = (np.clip(a, *self._limits) for a in (lower, mean, upper))
-        return Prediction(mean, lower, upper)
+            np.minimum(errors, _WHOLLY_WRONG, out=errors)
+        return Errors(total, shape, timing)
 
-    def disagreement(self, queries: Array, ours: Indices, theirs: Indices) -> Array:
-        """The relative difference between the curves of two patches at each query."""
-        axis = np.linspace(*self.span, _COMPARED_TIMES)
-        a, b = self._means(axis, queries, ours), self._means(axis, queries, theirs)
-        sizes = np.maximum(np.linalg.norm(a, axis=1), np.linalg.norm(b, axis=1))
-        return np.linalg.norm(a - b, axis=1) / (sizes + TINY)
+    def parts_doubt(self, route: Route) -> Array:
+        """The chance of a rival that behaves otherwise."""
+        return route.doubt * (self.parts.labels[route.run] != self.parts.labels[route.rival_run])
 
-    def error_at(self, queries: Array) -> Array:
-        """The estimated relative error of the curve at each query."""
-        route = self.route(queries)
-        errors = self._errors(queries, route.patch)
-        if len(rows := np.flatnonzero(route.rival != NO_RIVAL)):
-            apart = self.disagreement(queries[rows], route.patch[rows], route.rival[rows])
-            errors[rows] = np.maximum(errors[rows], _BETWEEN * apart)
-        return errors if len(self.patches) == 1 else np.minimum(errors, _WHOLLY_WRONG)
+    def errors_at(self, queries: Array) -> Errors:
+        """The estimated errors of the curve at each query."""
+        return self.errors_on(queries, self.route(queries))
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from stiffscope.arrays import Array
-from stiffscope.gp.kriging import Hyperparameters, Kriging
-from stiffscope.gp.spectral import SpectralKriging
-from stiffscope.surrogate.scales import TimeScale, ValueScale
+from stiffscope.arrays import TINY, Array, Indices
+from stiffscope.gp.kriging import Hyperparameters, Interpolator
+from stiffscope.surrogate.table import Detail, Marks, Scales, Table
+from stiffscope.surrogate.trials import Errors
 from stiffscope.warping.prediction import Prediction, band_in_time, monotone, read_curves
 
 # Few enough for their curves to stay in the processor's cache, and to need no fresh memory.
@@ -23,6 +22,9 @@ _SAME_POINT = 1e-12
 _SHARED_VARIANCE = 0.5
 # Beside a run the error falls with the GP's std, but it is not relied on below this share.
 _AT_A_RUN = 0.1
+_OVERTAKEN = 1e-6  # of the span
+# Bounds the memory of a curve whose last cycle is repeated; beyond, its last value holds.
+_MOST_POSITIONS = 100_000
 
 
 def neighbour_weights(queries: Array, points: Array) -> Array:
@@ -43,48 +45,48 @@ class Patch:
     members : (m,), the runs' numbers in the surrogate
     points : (m, d), their places in the unit box
     time, value : (m, n)
+    repeats_until : the end of the span, up to which a short curve repeats its last cycle; or None
     sizes : (m,), the RMS of each run, in whose units `spread` and `floor` are
     spread : (m, n), the band's half-width in value, per unit of the GP's std
     time_per_value : float, which turns that half-width into one in time
+    lag : (m, anchors), a further half-width in time, per unit of the GP's std
     floor : (1, n) or (m, n), the half-width that the finite grid and the samples leave at a run
-    errors : (m,), the relative error of the curves around each run, from the gaps between runs
+    errors : each (m,), of the curves around each run, from the gaps between runs
     floor_errors : (m,), and from the grid and the samples
     local_std : (m,), the GP's std around each run; `typical_std` is that over the whole patch
     """
 
     alignment: str
-    power: int
-    value_scale: str
+    scales: Scales
+    marks: Marks
+    repeats_until: float | None
     hyper: Hyperparameters
+    details: tuple[tuple[Detail, Hyperparameters], ...]
     typical_std: float
     time_per_value: float
-    members: NDArray[np.intp]
+    members: Indices
     points: Array
     time: Array
     value: Array
     sizes: Array
     spread: Array
+    lag: Array
     floor: Array
-    errors: Array
+    errors: Errors
     floor_errors: Array
     local_std: Array
 
     @cached_property
-    def _kriging(self) -> Kriging | SpectralKriging:
+    def _kriging(self) -> Interpolator:
         return self.hyper.kriging(self.points)
 
     @cached_property
-    def _scales(self) -> tuple[TimeScale, ValueScale]:
-        return TimeScale(self.time, self.power), ValueScale(
-            self.value, self.sizes, self.value_scale
-        )
+    def _detail_krigings(self) -> list[tuple[Detail, Interpolator]]:
+        return [(detail, hyper.kriging(self.points)) for detail, hyper in self.details]
 
     @cached_property
-    def _tables(self) -> list[tuple[Array, Array]]:
-        # Centred, so that large weights of both signs do not cancel the leading digits.
-        time_scale, value_scale = self._scales
-        tables = time_scale.apply(self.time), value_scale.apply(self.value)
-        return [(table[0].copy(), table - table[0]) for table in tables]
+    def _table(self) -> Table:
+        return Table(self.time, self.value, self.sizes, self.scales, self.marks)
 
     @cached_property
     def _usual_variance(self) -> Array:
@@ -92,11 +94,30 @@ class Patch:
 
     def _blocks(self, queries: Array) -> Iterator[tuple[Array, Array]]:
         """Monotone times and values, for a few queries at a time."""
-        (time_scale, value_scale), weights = self._scales, self._kriging.weights(queries)[0]
+        weights = self._kriging.weights(queries)[0]
+        details = [(detail, own.weights(queries)[0]) for detail, own in self._detail_krigings]
         for start in range(0, len(queries), _ROWS_AT_ONCE):
-            some = weights[start : start + _ROWS_AT_ONCE]
-            time, value = (some @ offsets + base for base, offsets in self._tables)
-            yield monotone(time_scale.undo(time)), value_scale.undo(value)
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            time, value = self._table.curves(weights[rows], [(d, own[rows]) for d, own in details])
+            yield self._repeated(monotone(time), value)
+
+    def _repeated(self, time: Array, value: Array) -> tuple[Array, Array]:
+        if self.repeats_until is None or time[:, -1].min() >= self.repeats_until:
+            return time, value
+        first = self.marks.knots[-3]
+        period = np.maximum(time[:, -1:] - time[:, first, None], TINY)
+        needed = np.minimum((self.repeats_until - time[:, -1:]), _MOST_POSITIONS * period) / period
+        copies = min(int(needed.max()) + 1, _MOST_POSITIONS // (time.shape[1] - first))
+        later = [time[:, first + 1 :] + (copy + 1) * period for copy in range(copies)]
+        return np.hstack([time, *later]), self._tiled(value, copies)
+
+    def _tiled(self, along: Array, copies: int) -> Array:
+        return np.concatenate([along, *[along[..., self.marks.knots[-3] + 1 :]] * copies], axis=-1)
+
+    def is_in_order(self, queries: Array) -> np.ndarray:
+        """False where one landmark has overtaken another, so that this is not what happens."""
+        gaps = self._kriging.weights(queries)[0] @ np.diff(self.time[:, self.marks.knots])
+        return gaps.min(axis=1) >= -_OVERTAKEN * np.ptp(self.time)
 
     def curves(self, queries: Array) -> Iterator[tuple[Array, Array]]:
         """For each query, the predicted curve as monotone times and values."""
@@ -121,21 +142,33 @@ class Patch:
         std = np.maximum(std, np.sqrt(std * self.typical_std))
         neighbours = self._around(queries)
         sizes, variances = np.exp(neighbours @ np.log(self.sizes)), self.spread**2
+        lags = self.lag**2
+        lags = np.sqrt(neighbours @ lags + _SHARED_VARIANCE * np.median(lags, axis=0))
         result = np.empty((3, len(queries), len(axis)))
         for i, (time, value) in enumerate(self.curves(queries)):
             width = std[i] * np.sqrt(neighbours[i] @ variances + self._usual_variance)
             floor = neighbours[i] @ self.floor if len(self.floor) > 1 else self.floor[0]
-            widths = width * self.time_per_value, sizes[i] * (width + floor)
+            anchors = time[self.marks.anchors]
+            lag = std[i] * np.interp(time, anchors, lags[i])
+            if added := len(time) - len(width):
+                copies = added // (len(width) - 1 - self.marks.knots[-3])
+                width, floor = self._tiled(width, copies), self._tiled(floor, copies)
+                lag *= np.maximum((time - time[0]) / (anchors[-1] - time[0]), 1)
+            widths = lag + width * self.time_per_value, sizes[i] * (width + floor)
             band = band_in_time(axis, time, value, *widths)
             result[:, i] = band.mean, band.lower, band.upper
         return Prediction(*result)
 
-    def error_at(self, queries: Array) -> Array:
-        """The estimated relative error of the curve at each query."""
+    def errors_at(self, queries: Array) -> Errors:
+        """The estimated errors of the curve at each query."""
         neighbours, (_, std) = self._around(queries), self._kriging.weights(queries)
-        gap = std / np.exp(neighbours @ np.log(self.local_std))
-        between = np.maximum(gap, _AT_A_RUN) * (neighbours @ np.sqrt(self.errors)) ** 2
-        return np.hypot(between, neighbours @ self.floor_errors)
+        gap = np.maximum(std / np.exp(neighbours @ np.log(self.local_std)), _AT_A_RUN)
+        roots = np.sqrt(self.errors).T
+        # A bent axis can put a query far from the very run whose gap it lies in.
+        unbent = neighbour_weights(queries / self.hyper.scales, self.points / self.hyper.scales)
+        total, shape, timing = gap * np.maximum(neighbours @ roots, unbent @ roots).T ** 2
+        floor = neighbours @ self.floor_errors
+        return Errors(np.hypot(total, floor), np.hypot(shape, floor), timing)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -1,248 +1,232 @@
-"""Fitting one state: with one patch if that is enough, and else with local ones.
+"""Fitting one state: the runs are sorted by behaviour, and each class is aligned on its own.
 
-Local patches overlap, and are tried around every run that is not yet well served. One that reaches
-across a change of behaviour predicts badly, and so owns nothing; its neighbours on either side do.
+Classes are tried from coarse to fine. A finer one stands only if its runs then predict each other
+better, so a smooth family stays whole, whatever its runs are called.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from stiffscope.arrays import Array
+from stiffscope.arrays import Array, Indices
 from stiffscope.gp.kriging import Hyperparameters
-from stiffscope.problems.clock import Clock
-from stiffscope.surrogate.behaviour import Behaviour, behaviour_of
+from stiffscope.surrogate.behaviour import LOOK_AHEAD, Behaviour, behaviour_of, is_undecided
+from stiffscope.surrogate.classifier import Classifier
 from stiffscope.surrogate.family import Family, Rows
-from stiffscope.surrogate.layout import Indices, Layout
+from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.model import StateModel
+from stiffscope.surrogate.neighbourhoods import PATCH_SIZES, needed, neighbourhoods
 from stiffscope.surrogate.patch import Patch, neighbour_weights
-from stiffscope.surrogate.sampling import Doubt
 from stiffscope.surrogate.selection import Selection
-from stiffscope.surrogate.tabulation import as_patch, finished_patch
-from stiffscope.surrogate.trials import INACCURATE, SOLVER_NOISE, Trial
-from stiffscope.warping.landmarks import Track
+from stiffscope.surrogate.solves import GivenRuns
+from stiffscope.surrogate.sorting import groups_of, numbered, oscillating, parts_of, sortings
+from stiffscope.surrogate.tabulation import UNTESTED, as_patch, finished_patch
+from stiffscope.surrogate.trials import SOLVER_NOISE, Trial
 
-# By dimensions: the runs in a local patch. Large ones are more accurate where all is smooth, and
-# small ones fit between boundaries.
-_PATCH_SIZES = {1: (12, 7), 2: (32, 16), 3: (60, 32), 4: (70,)}
-_CORE_SHARE = 0.3  # of a patch: the runs for which no other patch of its size is tried
-_FEWEST_PER_DIMENSION = 3
-# Local patches are tried above this error; with runs for many of them, also above the second.
+# The runs are divided above this error; with runs for many local patches, also above the second.
 _POOR, _IMPROVABLE = 2e-3, 3e-6
 _MANY_PATCHES = 3
-_WELL_SERVED = 5e-7
-# Of many patches, one looks best by luck. So a local one must beat the whole by this factor.
-_LOCAL_MARGIN = 3
-# A patch that improves on the others by less than this factor is not worth its memory.
-_REDUNDANT = 1.5
-_WHOLE_UP_TO = 60  # runs; beyond, a whole patch that owned little is not tried again
+_WELL_SERVED = 1.5e-6
+# Of many patches, one looks best by luck. So a class, or a neighbourhood, must win by this factor.
+_CLASS_MARGIN, _LOCAL_MARGIN = 1.2, 3
+_WHOLE_UP_TO = 40  # runs; beyond, a whole patch that owned nothing is not tried again
 _CHAOTIC_ERROR = 0.03
-
-
-class Supply(Protocol):
-    """Where the runs of a fit come from."""
-
-    clock: Clock
-
-    def tracks(self, state: str, groups: Sequence[Indices], *, is_whole: bool) -> list[Track]:
-        """Every run, those in a group continued until they can be lined up with each other."""
-
-    def doubt(self, state: str, run: int) -> Doubt | None: ...
 
 
 class _Candidate(NamedTuple):
     selection: Selection
     trial: Trial
-    errors: Array  # around every run of the layout; infinite for those that are no members
+    errors: Array  # around every run of the layout; infinite for those that it does not serve
 
 
 def _around_members(selection: Selection, trial: Trial) -> Array:
-    places = trial.kernel.hyper.places(selection.judge.points)
-    std = trial.kernel.local_std
+    kernel = trial.recipe.kernel
+    places = kernel.hyper.places(selection.judge.points)
     weights = neighbour_weights(places, places)
     # A run's own residual may be small by luck.
-    gap = std / np.exp(weights @ np.log(std))
-    smoothed = np.maximum(gap, 1) * (weights @ np.sqrt(trial.errors)) ** 2
+    gap = kernel.local_std / np.exp(weights @ np.log(kernel.local_std))
+    smoothed = np.maximum(gap, 1) * (weights @ np.sqrt(trial.scores)) ** 2
+    own = np.sqrt(smoothed * np.maximum(smoothed, trial.scores)) + SOLVER_NOISE
     errors = np.full(selection.family.layout.count, np.inf)
-    errors[selection.members] = (
-        np.sqrt(smoothed * np.maximum(smoothed, trial.errors)) + SOLVER_NOISE
-    )
-    return errors if selection.judge.is_whole else _LOCAL_MARGIN * errors
+    errors[selection.members] = np.maximum(own, UNTESTED * selection.is_untested)
+    return errors
+
+
+def _typical(errors: Array) -> float:
+    return float(np.exp(np.log(errors).mean()))
 
 
 class Patchwork:
-    """Fits one state again and again as runs come in."""
+    """Fits one state again and again as runs come in.
 
-    def __init__(self, state: str, natural_bends: Array, *, align: bool, may_split: bool) -> None:
-        self._state, self._natural_bends = state, natural_bends
+    `natural_bends` make wide ranges logarithmic, and `log_bends` all that are positive.
+    """
+
+    def __init__(
+        self, state: str, natural_bends: Array, log_bends: Array, *, align: bool, may_split: bool
+    ) -> None:
+        self._state, self._natural_bends, self._log_bends = state, natural_bends, log_bends
         self._align, self._may_split = align, may_split and align
         self._rows: Rows = {}
         self._tries_whole = True
         self._behaviours: list[Behaviour] = []
+        self._looked_at = 0
         self._chosen: list[_Candidate] = []
         #: The Gaussian kernel of the whole patch.
         self.gaussian: Hyperparameters | None = None
         #: How far the whole patch is from a smooth fit.
         self.roughness = math.inf
 
-    def update(self, supply: Supply, layout: Layout) -> StateModel:
+    def update(self, supply: GivenRuns, layout: Layout) -> StateModel:
         """A coarse model without a band, which is enough to plan more solves."""
-        self._layout, everyone = layout, np.arange(layout.count)
-        whole = [everyone] if self._tries_whole and self._align else []
-        tracks = supply.tracks(self._state, whole, is_whole=True)
+        self._supply, self._layout, everyone = supply, layout, np.arange(layout.count)
+        tracks = supply.tracks(self._state, [everyone] if self._tries_whole and self._align else [])
         self._behaviours += [behaviour_of(t, supply.clock) for t in tracks[len(self._behaviours) :]]
-        doubts = [supply.doubt(self._state, run) for run in range(layout.count)]
-        family = Family(tracks, layout, doubts.__getitem__, self._rows)
-        candidates = []
+        doubts = [supply.doubt(self._state, run) for run in everyone]
+        self._family = Family(tracks, layout, doubts.__getitem__, self._rows)
+        self._tried = {everyone.tobytes()} if self._tries_whole else set()
+        chosen, classes = [], np.zeros(layout.count, np.intp)
         if self._tries_whole:
             selection = Selection(
-                family,
+                self._family,
                 everyone,
                 align=self._align,
                 natural_bends=self._natural_bends,
                 earlier=self.gaussian,
             )
-            candidates.append(self._candidate(selection))
-            self.gaussian, self.roughness = selection.gaussian, candidates[0].trial.roughness
-        if not candidates or self._needs_local(candidates[0]):
-
-            def fitted(groups: list[Indices]) -> list[_Candidate]:
-                family.tracks = supply.tracks(self._state, groups, is_whole=False)
-                return [self._candidate(Selection(family, group, align=True)) for group in groups]
-
-            candidates = self._with_local(candidates, fitted)
-        self._rows, self._family = family.rows, family
-        self._chosen = _fewest(candidates, layout)
-        is_used = self._chosen[0].selection.judge.is_whole
+            chosen.append(self._candidate(selection))
+            self.gaussian, self.roughness = selection.gaussian, chosen[0].trial.roughness
+        error = chosen[0].selection.judge.mean(chosen[0].trial.errors.total) if chosen else math.inf
+        if self._may_split and layout.dimensions and error > self._good_enough():
+            chosen, classes, finest = self._in_classes(chosen)
+            chosen = self._with_neighbourhoods(chosen, finest)
+        self._rows, self._chosen = self._family.rows, chosen
+        is_used = any(candidate.selection.judge.is_whole for candidate in chosen)
         self._tries_whole = layout.count < _WHOLE_UP_TO or is_used
-        return self._model([as_patch(c.selection, c.trial) for c in self._chosen])
+        self._classes = self._classifier(classes)
+        return self._model([as_patch(c.selection, c.trial) for c in chosen])
 
     def finish(self) -> StateModel:
         """The best model from the last update."""
         contenders = 3 if len(self._chosen) == 1 else 2
-        patches = [
-            finished_patch(c.selection, c.selection.finalists(contenders)) for c in self._chosen
-        ]
-        return self._model(patches)
+        model = self._model(
+            [finished_patch(c.selection, c.selection.finalists(contenders)) for c in self._chosen]
+        )
+        layout, parts = self._layout, parts_of(model.behaviours, self._layout)
+        # Pooled over the box, where a large curve counts for more than a small one.
+        if len(model.patches) == 1:
+            (patch,) = model.patches
+            errors = np.hypot(patch.errors.total, patch.floor_errors)[layout.nearest]
+        else:
+            errors = model.errors_at(layout.probes).total
+        sizes = self._family.sizes[layout.nearest] / self._family.sizes.max()
+        estimate = float(np.linalg.norm(errors * sizes) / np.linalg.norm(sizes))
+        return replace(model, parts=self._classifier(parts), error_estimate=estimate)
 
     def release(self) -> None:
         """Forget the tables, which are large."""
         self._rows, self._chosen = {}, []
         del self._family
 
+    def _classifier(self, labels: Indices) -> Classifier:
+        families = oscillating(self._behaviours)
+        return Classifier.learned(self._layout.points, families, labels, self._log_bends)
+
     def _candidate(self, selection: Selection) -> _Candidate:
         trial = selection.leader(2 if selection.judge.is_whole else 1)
         return _Candidate(selection, trial, _around_members(selection, trial))
 
-    def _needs_local(self, whole: _Candidate) -> bool:
-        layout, error = self._layout, whole.trial.roughness
-        sizes = _PATCH_SIZES.get(layout.dimensions, (10 * layout.dimensions,))
-        if not self._may_split or not layout.dimensions or layout.count < 1.5 * sizes[-1]:
-            return False
-        floor = 0.0
-        if doubt := whole.selection.family.doubts(0):
-            floor = 2 * math.hypot(*doubt.rms()) / whole.selection.family.sizes[0]
-        has_many = layout.count >= _MANY_PATCHES * sizes[0]
-        return error > max(_IMPROVABLE if has_many else _POOR, floor)
+    def _fitted(self, groups: Sequence[Indices]) -> list[_Candidate]:
+        """Those of the groups that have not been tried."""
+        new = {group.tobytes(): group for group in groups if group.tobytes() not in self._tried}
+        self._tried.update(new)
+        self._family.tracks = self._supply.tracks(self._state, list(new.values()))
+        return [self._candidate(Selection(self._family, g, align=True)) for g in new.values()]
 
-    def _with_local(
-        self, candidates: list[_Candidate], fitted: Callable[[list[Indices]], list[_Candidate]]
-    ) -> list[_Candidate]:
-        layout = self._layout
-        patterns = [behaviour.pattern for behaviour in self._behaviours]
-        alike = layout.components(np.array([patterns[i] == patterns[j] for i, j in layout.edges]))
-        tried = {tuple(c.selection.members) for c in candidates} | {tuple(range(layout.count))}
+    def _good_enough(self) -> float:
+        """The error below which dividing the runs gains nothing."""
+        layout, floor = self._layout, 0.0
+        if doubt := self._family.doubts(0):
+            floor = 2 * math.hypot(*doubt.rms()) / self._family.sizes[0]
+        has_many = layout.count >= _MANY_PATCHES * PATCH_SIZES.get(layout.dimensions, [math.inf])[0]
+        has_unlike_events = len({track.causes for track in self._family.tracks}) > 1
+        return max(_IMPROVABLE if has_many or has_unlike_events else _POOR, floor)
 
-        def add(groups: list[Indices]) -> None:
-            new = {tuple(np.sort(group)) for group in groups if _spans(layout, group)} - tried
-            tried.update(new)
-            candidates.extend(fitted([np.array(group) for group in sorted(new)]))
+    def _look_ahead(self) -> None:
+        """One spike in the span may be the only one, or the first of many."""
+        clock, new = self._supply.clock, range(self._looked_at, self._layout.count)
+        start, end = clock.span
+        undecided = [run for run in new if is_undecided(self._behaviours[run])]
+        reach = np.full(self._layout.count, end)
+        reach[undecided] = start + LOOK_AHEAD * (end - start)
+        tracks = self._supply.looked_ahead(self._state, reach)
+        for run in undecided:
+            self._behaviours[run] = behaviour_of(tracks[run], clock, looks_ahead=True)
+        self._looked_at = self._layout.count
 
-        sizes = _PATCH_SIZES.get(layout.dimensions, ())
-        regions = [np.flatnonzero(alike == number) for number in np.unique(alike)]
-        add([region for region in regions if not sizes or len(region) <= 3 * sizes[0]])
-        for place, size in enumerate(sizes):
-            best = np.min([c.errors for c in candidates] or [np.full(layout.count, np.inf)], axis=0)
-            limit = max(
-                _WELL_SERVED * _LOCAL_MARGIN,
-                np.quantile(best[np.isfinite(best)], 0.3)
-                if place and np.isfinite(best).any()
-                else 0,
-            )
-            add(_neighbourhoods(layout, best > limit, size, alike))
-        covered = np.isfinite([c.errors for c in candidates]).any(axis=0) if candidates else [False]
-        if not np.all(covered):
-            candidates.extend(fitted([np.arange(layout.count)]))
-        return candidates
+    def _in_classes(self, found: list[_Candidate]) -> tuple[list[_Candidate], Indices, Indices]:
+        """The patches of the classes that stand, each run's class, and the finest sorting."""
+        self._look_ahead()
+        count, good_enough = self._layout.count, self._good_enough()
+        errors = found[0].errors.copy() if found else np.full(count, np.inf)
+        served_by, causes = np.zeros(count, np.intp), [t.causes for t in self._family.tracks]
+        for labels in sortings(self._behaviours, causes, self._layout):
+            groups = [g for g in groups_of(labels) if len(g) < count and errors[g].mean() > good_enough]
+            groups = [
+                g for g in groups
+                if len(g) > self._layout.dimensions + 1 or _typical(errors[g]) > _CLASS_MARGIN * UNTESTED
+            ]
+            for candidate in self._fitted(groups):
+                runs = candidate.selection.members
+                if _CLASS_MARGIN * _typical(candidate.errors[runs]) < _typical(errors[runs]):
+                    errors[runs], served_by[runs] = candidate.errors[runs], len(found)
+                    found = [*found, candidate]
+        if not found:
+            found = self._fitted([np.arange(count)])
+        standing = []
+        for number in np.unique(served_by):
+            candidate = found[number]
+            margin = 1 if candidate.selection.judge.is_whole else _LOCAL_MARGIN
+            own = np.where(served_by == number, margin * candidate.errors, np.inf)
+            standing.append(candidate._replace(errors=own))
+        return standing, numbered(served_by.tolist()), labels
+
+    def _with_neighbourhoods(self, chosen: list[_Candidate], alike: Indices) -> list[_Candidate]:
+        layout, sizes = self._layout, PATCH_SIZES.get(self._layout.dimensions)
+        if not sizes or layout.count < 1.5 * sizes[-1]:
+            return chosen
+        for size in sizes:
+            best = np.min([candidate.errors for candidate in chosen], axis=0)
+            # The smaller ones are for where the larger ones did worst.
+            limit = max(_WELL_SERVED, np.quantile(best, 0.3) if size < sizes[0] else 0)
+            groups = neighbourhoods(layout, best > limit, size, alike)
+            local = self._fitted([group for group in groups if len(group) < layout.count])
+            chosen = [*chosen, *(c._replace(errors=_LOCAL_MARGIN * c.errors) for c in local)]
+        kept = needed(np.array([candidate.errors for candidate in chosen]), layout)
+        return [candidate for candidate, is_kept in zip(chosen, kept, strict=True) if is_kept]
 
     def _model(self, patches: Sequence[Patch]) -> StateModel:
-        layout, family = self._layout, self._family
-        track = family.tracks[0]
-        model = StateModel(
-            patches=tuple(patches),
-            points=layout.points,
-            owners=np.argmin([c.errors for c in self._chosen], axis=0),
-            metric=layout.metric,
-            behaviours=(),
-            span=(float(track.start), float(track.end)),
-            error_estimate=math.nan,
-        )
-        if len(patches) == 1:
-            errors = np.hypot(patches[0].errors, patches[0].floor_errors)
-            at_probes = errors[layout.nearest]
-        else:
-            errors = np.min([c.errors for c in self._chosen], axis=0) / _LOCAL_MARGIN
-            at_probes = model.error_at(layout.probes)
-        # Pooled over the box, where a large curve counts for more than a small one.
-        sizes = family.sizes[layout.nearest] / family.sizes.max()
-        estimate = float(np.linalg.norm(at_probes * sizes) / np.linalg.norm(sizes))
-        behaviours = (
+        layout, track = self._layout, self._family.tracks[0]
+        owners = np.argmin([candidate.errors for candidate in self._chosen], axis=0)
+        errors = np.empty(layout.count)
+        for number, patch in enumerate(patches):
+            is_owned = owners[patch.members] == number
+            errors[patch.members[is_owned]] = patch.errors.total[is_owned]
+        behaviours = tuple(
             b._replace(kind="chaotic") if b.kind == "irregular" and error > _CHAOTIC_ERROR else b
             for b, error in zip(self._behaviours, errors, strict=True)
         )
-        return replace(model, behaviours=tuple(behaviours), error_estimate=estimate)
-
-
-def _spans(layout: Layout, group: Indices) -> bool:
-    """Whether these runs are enough to show how the curves change along every parameter."""
-    if len(group) < _FEWEST_PER_DIMENSION * layout.dimensions + 1:
-        return False
-    return all(
-        len(np.unique(column[group])) >= min(len(np.unique(column)), _FEWEST_PER_DIMENSION)
-        for column in layout.points.T
-    )
-
-
-def _neighbourhoods(layout: Layout, needy: np.ndarray, size: int, alike: Indices) -> list[Indices]:
-    """Groups around the needy runs: of their nearest, and of their nearest that behave alike."""
-    groups = []
-    for only_alike in (False, True):
-        waiting = needy.copy()
-        for centre in np.argsort(layout.points[:, 0]):
-            if not waiting[centre]:
-                continue
-            order = np.argsort(layout.remoteness[centre])
-            if only_alike:
-                if (alike[order[:size]] == alike[centre]).all():
-                    continue
-                order = order[alike[order] == alike[centre]]
-            groups.append(order[:size])
-            waiting[order[: math.ceil(_CORE_SHARE * size) + only_alike]] = False
-    return groups
-
-
-def _fewest(candidates: list[_Candidate], layout: Layout) -> list[_Candidate]:
-    """Without those that the others nearly match, the least useful going first."""
-    errors = np.array([candidate.errors for candidate in candidates])
-    # The gap between two runs is served by a patch that holds both, if that is any good.
-    gaps = np.minimum(errors[:, layout.edges].max(axis=2), _LOCAL_MARGIN * INACCURATE)
-    errors = np.hstack([errors, gaps])
-    best, kept = errors.min(axis=0), np.ones(len(candidates), dtype=bool)
-    owned = np.bincount(errors.argmin(axis=0), minlength=len(candidates))
-    for number in np.argsort(owned, kind="stable"):
-        kept[number] = False
-        kept[number] = not kept.any() or (errors[kept].min(axis=0) > _REDUNDANT * best).any()
-    return [candidate for candidate, is_kept in zip(candidates, kept, strict=True) if is_kept]
+        return StateModel(
+            patches=tuple(patches),
+            points=layout.points,
+            owners=owners,
+            classes=self._classes,
+            parts=Classifier.by_nearest(layout.points, parts_of(behaviours, layout)),
+            metric=layout.metric,
+            behaviours=behaviours,
+            span=(float(track.start), float(track.end)),
+            error_estimate=math.nan,
+        )

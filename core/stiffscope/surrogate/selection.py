@@ -1,7 +1,7 @@
-"""Choosing the alignment, the scales and the kernel for some runs of one state.
+"""Choosing the alignment, the scales and the kernels for some runs of one state.
 
-Every alignment runs a cheap heat, on a coarse table with a few stock kernels. Only the leaders get
-kernels of their own. The fixed time grid always takes part, so the result is never much worse.
+Every alignment is screened on a coarse table with a few stock kernels. Only the leaders get
+kernels of their own.
 """
 
 import math
@@ -9,34 +9,48 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stiffscope.arrays import Array
+from stiffscope.arrays import Array, Indices
 from stiffscope.gp.axes import Axes
 from stiffscope.gp.kriging import MAX_NUGGET, Hyperparameters, fit_hyperparameters
+from stiffscope.gp.outliers import without_outliers
+from stiffscope.surrogate.details import with_details
 from stiffscope.surrogate.family import Family
-from stiffscope.surrogate.layout import Indices
 from stiffscope.surrogate.scales import POWERS, ValueScale
-from stiffscope.surrogate.trials import INACCURATE, Curves, Judge, LeaveOneOut, Trial, across
+from stiffscope.surrogate.table import Scales
+from stiffscope.surrogate.trials import (
+    INACCURATE,
+    Curves,
+    Judge,
+    LeaveOneOut,
+    Recipe,
+    Trial,
+    across,
+    smeared,
+)
 
 COARSE_POSITIONS = 240
 _GOOD_ENOUGH = 1e-8
 _STOCK_SCALES = (0.2, 0.6)
 _STOCK_NUGGET = 1e-12
-# A trial this many times worse than the leader after the heats does not catch up.
+# A trial this many times worse than the leader after screening does not catch up.
 _OUT_OF_REACH = 20
+_MOST_CONTENDERS = 3
 # A bent axis needs this many runs per dimension.
 _RUNS_TO_BEND = 5
-# A pinch is tried with this many runs and above this error, and must win by this factor.
-_RUNS_TO_PINCH, _WORTH_PINCHING, _PINCH_MARGIN = 10, 1e-3, 2
-_FIRST_PINCH = 1.5
 # From the Gaussian kernel's length scale to the ratio of the spectral one, and that ratio's limits.
 _SPECTRAL_RATIOS = (5, 10)
 _RATIO_BOUNDS = (1.3, 1e3)
 _SPECTRAL_NUGGETS = (1e-22, 1e-15)
 _MAX_SPECTRAL_DIMENSIONS = 4
-# Other scales for the values are tried where these differ by more than this factor.
-_WIDE = 3
+# Each run is scaled by its own size where the sizes differ by more than this factor.
+_UNLIKE_SIZES = 3
+# A rougher kernel is tried if the last one's score was within this factor of the best.
 _KEEPS_UP = 1.3
 _NOISY_NUGGET = 0.3
+# Below this score no run is odd, and no landmark needs a kernel of its own.
+_SMOOTH = 1e-4
+# A blend that misses this share of the swing is ragged, so the nearest run lends its shape instead.
+_RAGGED = 0.3
 
 
 def _score(trial: Trial) -> float:
@@ -60,81 +74,92 @@ class Selection:
         count, dimensions = judge.points.shape
         axes = Axes.whole(dimensions) if judge.is_whole else Axes.around(judge.points)
         self._shapes = ("bends",) if align and count >= _RUNS_TO_BEND * dimensions + 2 else ()
-        self._may_pinch = align and judge.is_whole and dimensions == 1 and count >= _RUNS_TO_PINCH
         self._is_plain = not align
+        #: Whether the runs are too few to show how the curves change.
+        self.is_untested = count <= dimensions + 1 and not judge.is_whole
         self._max_nugget = MAX_NUGGET if family.doubts(0) is None else _NOISY_NUGGET
+        # Runs lie further apart in more dimensions.
+        reach = math.sqrt(dimensions) if dimensions > 2 else 1
         stock = [
-            Hyperparameters(math.inf, np.full(dimensions, scale), _STOCK_NUGGET, axes)
+            Hyperparameters(math.inf, np.full(dimensions, reach * scale), _STOCK_NUGGET, axes)
             for scale in _STOCK_SCALES
         ]
+        if dimensions > 2:
+            stock[0] = stock[1]._replace(nu=2, scales=2 * stock[1].scales)
         if align and natural_bends is not None and natural_bends.any():
             stock += [hyper._replace(axes=axes._replace(bends=natural_bends)) for hyper in stock]
         if earlier is not None:
             stock = [earlier, *stock[1:]]
         self._stock = [judge.kernel(hyper) for hyper in stock]
-        self._heats = self._run_heats(align)
+        self._screened = self._screen(align)
         self._tuned: dict[int, Trial] = {}
         #: The Gaussian kernel of the leader, for planning solves and for the next fit.
         self.gaussian = stock[0]
 
-    def _run_heats(self, align: bool) -> list[Trial]:
+    def _screen(self, align: bool) -> list[Trial]:
         judge, trials = self.judge, list[Trial]()
         for alignment in self.family.alignments(self.members, align=align):
             curves = self.family.curves(self.members, alignment, COARSE_POSITIONS, keep=True)
             kernels = self._stock
             if curves.has_jumps and not curves.is_fixed:
-                kernels = [*kernels, *self._spectral(kernels[-1].hyper, curves)][: len(kernels) + 1]
-            power = 1 if curves.is_fixed or curves.has_jumps else 0
-            best = min((judge.trial(curves, power, "linear", k) for k in kernels), key=_score)
-            trials.append(self._rescaled(best, powers=(0,) if curves.has_jumps else ()))
+                kernels = [*kernels, next(self._spectral(kernels[-1].hyper, curves), kernels[-1])]
+            in_cycles = Scales(0, by_cycle=bool(alignment.first_anchor))
+            first = Scales(1) if curves.is_fixed or curves.has_jumps else in_cycles
+            best = min((judge.trial(curves, Recipe(first, k)) for k in kernels), key=_score)
+            best = self._rescaled(best, [in_cycles] if curves.has_jumps else [])
+            trials = sorted([*trials, best], key=_score)[:_MOST_CONTENDERS]
             if trials[0].score <= _GOOD_ENOUGH:
                 break
-        return sorted(trials, key=_score)
+        return trials
 
     def _value_scales(self, curves: Curves) -> Iterator[str]:
+        yield "linear"
         if self._is_plain:
             return
-        sizes_differ = curves.sizes.max() > _WIDE * curves.sizes.min()
-        if sizes_differ:
+        if curves.sizes.max() > _UNLIKE_SIZES * curves.sizes.min():
             yield "by size"
         if ValueScale(curves.value, curves.sizes, "logarithmic").is_possible:
             yield "logarithmic"
 
-    def _rescaled(self, trial: Trial, powers: Sequence[int]) -> Trial:
-        """The best of the other time scales, and then of the other value scales."""
-        curves, kernel = trial.curves, trial.kernel
-        for power in () if curves.is_fixed else powers:
-            if power != trial.power:
-                other = self.judge.trial(curves, power, trial.value_scale, kernel)
-                trial = min(trial, other, key=_score)
-        for scale in ("linear", *self._value_scales(curves)):
-            if scale != trial.value_scale:
-                trial = min(trial, self.judge.trial(curves, trial.power, scale, kernel), key=_score)
+    def _better(self, trial: Trial, recipe: Recipe) -> Trial:
+        return min(trial, self.judge.trial(trial.curves, recipe), key=_score)
+
+    def _rescaled(self, trial: Trial, time_scales: Sequence[Scales]) -> Trial:
+        """The best of these time scales, and then of the value scales."""
+        for scales in () if trial.curves.is_fixed else time_scales:
+            if (other := scales._replace(value=trial.recipe.scales.value)) != trial.recipe.scales:
+                trial = self._better(trial, trial.recipe._replace(scales=other))
+        tried = trial.recipe.scales
+        for value in self._value_scales(trial.curves):
+            if value != tried.value:
+                trial = self._better(trial, trial.recipe._replace(scales=tried._replace(value=value)))
         return trial
 
-    def _with(self, trial: Trial, kernel: LeaveOneOut) -> Trial:
-        return self.judge.trial(trial.curves, trial.power, trial.value_scale, kernel)
+    def _with(self, trial: Trial, hyper: Hyperparameters) -> Trial:
+        return self.judge.trial(trial.curves, trial.recipe._replace(kernel=self.judge.kernel(hyper)))
+
+    def _outputs(self, trial: Trial) -> Array:
+        has_own_timing = any(detail.kind == "durations" for detail, _ in trial.recipe.details)
+        return across(trial.curves, trial.recipe.scales, with_timing=not has_own_timing)
 
     def _fitted(self, trial: Trial, start: Hyperparameters, shapes: tuple[str, ...]) -> Trial:
-        outputs = across(trial.curves, trial.curves.scaled(trial.power, trial.value_scale))
         hyper = fit_hyperparameters(
-            self.judge.points, outputs, start, shapes=shapes, max_nugget=self._max_nugget
+            self.judge.points,
+            self._outputs(trial),
+            start,
+            shapes=shapes,
+            max_nugget=self._max_nugget,
         )
-        return self._with(trial, self.judge.kernel(hyper))
+        return self._with(trial, hyper)
 
-    def _pinched(self, trial: Trial) -> Trial:
-        """Or with the axis spread out where the errors are, if that is clearly better."""
-        hyper = trial.kernel.hyper
-        if not self._may_pinch or not hyper.axes or trial.score < _WORTH_PINCHING:
+    def _robust(self, trial: Trial) -> Trial:
+        """Or with the odd runs set apart, if that is better."""
+        hyper = trial.recipe.kernel.hyper
+        if self._is_plain or trial.roughness < _SMOOTH or hyper.kind != "radial":
             return trial
-        axes = hyper.axes
-        if not axes.pinches.any():
-            roughness = (trial.errors / trial.kernel.local_std) ** 2
-            centre = roughness @ hyper.places(self.judge.points) / roughness.sum()
-            axes = axes._replace(pinches=np.array([_FIRST_PINCH]), centres=centre)
-        pinched = self._fitted(trial, hyper._replace(axes=axes), ("bends", "pinches", "centres"))
-        margin = 1 if hyper.axes.pinches.any() else _PINCH_MARGIN
-        return pinched if margin * pinched.roughness < trial.roughness else trial
+        points, plain = self.judge.points, hyper._replace(excess=None)
+        robust = without_outliers(points, self._outputs(trial), plain, self._shapes)
+        return min(trial, self._with(trial, robust), key=_score) if robust else trial
 
     def _spectral(self, gaussian: Hyperparameters, curves: Curves) -> Iterator[LeaveOneOut]:
         if not 0 < len(gaussian.scales) <= _MAX_SPECTRAL_DIMENSIONS:
@@ -147,28 +172,27 @@ class Selection:
                 yield self.judge.kernel(gaussian._replace(scales=ratios, nugget=nugget, kind=kind))
 
     def _tune(self, place: int) -> Trial:
-        """A heat's trial with a Gaussian kernel of its own."""
+        """A screened trial with a radial kernel of its own."""
         if place not in self._tuned:
-            trial = self._heats[place]
-            start = (
-                trial.kernel.hyper if trial.kernel.hyper.kind == "radial" else self._stock[-1].hyper
-            )
+            trial = self._screened[place]
+            start = trial.recipe.kernel.hyper
+            if start.kind != "radial":
+                start = self._stock[-1].hyper
             if trial.score > _GOOD_ENOUGH:
-                trial = self._pinched(self._fitted(trial, start, self._shapes))
+                trial = self._fitted(trial, start, self._shapes)
             self._tuned[place] = trial
         return self._tuned[place]
 
     def _contenders(self, most: int) -> list[int]:
-        limit = _OUT_OF_REACH * self._heats[0].score
-        return [place for place, trial in enumerate(self._heats[:most]) if trial.score <= limit]
+        limit = _OUT_OF_REACH * self._screened[0].score
+        return [place for place, trial in enumerate(self._screened[:most]) if trial.score <= limit]
 
     def leader(self, contenders: int = 1) -> Trial:
         """Good enough to plan more solves by."""
-        places = self._contenders(contenders)
-        tuned = min((self._tune(place) for place in places), key=_score)
-        if tuned.kernel.hyper.kind == "radial":
-            self.gaussian = tuned.kernel.hyper
-        return min(tuned, self._heats[0], key=_score)
+        tuned = min((self._tune(place) for place in self._contenders(contenders)), key=_score)
+        if tuned.recipe.kernel.hyper.kind == "radial":
+            self.gaussian = tuned.recipe.kernel.hyper
+        return self.judge.distrusted(min(tuned, self._screened[0], key=_score))
 
     def finalists(self, most: int) -> list[Trial]:
         """The leaders with every option tried, the best first."""
@@ -177,30 +201,50 @@ class Selection:
         places = [
             place
             for place in places
-            if self._tune(place).score <= 4 * best or self._heats[place].curves.has_jumps
+            if self._tune(place).score <= 4 * best or self._screened[place].curves.has_jumps
         ]
-        return sorted((self._polished(self._tune(place)) for place in places), key=_score)
+        trials = sorted((self._polished(self._tune(place)) for place in places), key=_score)
+        is_ragged = np.median(smeared(trials[0].curves, trials[0].errors)) > _RAGGED
+        if is_ragged and not self._is_plain and len(self.members) > 1:
+            nearest = self.judge.nearest()
+            recipes = [(trial.curves, trial.recipe._replace(kernel=nearest)) for trial in trials]
+            trials = [self.judge.trial(*recipe) for recipe in recipes]
+        return sorted(map(self.judge.distrusted, trials), key=_score)
 
     def _polished(self, trial: Trial) -> Trial:
         if trial.score <= _GOOD_ENOUGH:
             return trial
-        rescaled = self._rescaled(trial, POWERS)
+        curves = trial.curves
+        in_cycles = (False, True) if curves.alignment.first_anchor else (False,)
+        time_scales = [Scales(power, by_cycle=by) for by in in_cycles for power in POWERS]
+        rescaled = self._rescaled(trial, time_scales)
         if rescaled is not trial:
-            refitted = self._fitted(rescaled, trial.kernel.hyper, self._shapes)
+            refitted = self._fitted(rescaled, trial.recipe.kernel.hyper, self._shapes)
             trial = min(rescaled, refitted, key=_score)
-        gaussian = trial.kernel.hyper
-        if not self._is_plain and (trial.score < INACCURATE or trial.curves.has_jumps):
-            powers = POWERS if trial.curves.has_jumps else (trial.power,)
-            others = [
-                self.judge.trial(trial.curves, power, trial.value_scale, kernel)
-                for kernel in self._spectral(gaussian, trial.curves)
-                for power in powers
-            ]
-            trial = min([trial, *others], key=_score)
-        # Rougher kernels, for as long as they keep up.
-        for nu in (2, 1, 0):
-            rougher = self._fitted(trial, gaussian._replace(nu=nu), ())
-            if trial.score < INACCURATE and rougher.score > _KEEPS_UP * trial.score:
+        radial = trial.recipe.kernel.hyper
+        if not self._is_plain and (trial.score < INACCURATE or curves.has_jumps):
+            kernels = list(self._spectral(radial, curves))
+            # With the digits of a spectral kernel, what is linear in a dose or its time is exact.
+            for scales in dict.fromkeys([trial.recipe.scales, *[Scales(1)] * curves.has_jumps]):
+                for kernel in kernels:
+                    trial = self._better(trial, Recipe(scales, kernel))
+            trial = self._rescaled(trial, time_scales)
+        trial = self._best_smoothness(trial, radial)
+        if self._is_plain or trial.roughness < _SMOOTH or not curves.alignment.first_anchor:
+            return self._robust(trial)
+        in_cycles = trial.recipe.scales._replace(power=0, by_cycle=True)
+        detailed = with_details(self.judge, curves, trial.recipe._replace(scales=in_cycles))
+        detailed = min(detailed, self._fitted(detailed, radial, self._shapes), key=_score)
+        detailed = self._best_smoothness(detailed, radial)
+        return self._robust(min(trial, detailed, key=_score))
+
+    def _best_smoothness(self, trial: Trial, radial: Hyperparameters) -> Trial:
+        """Smoothest first, for as long as the kernels keep up."""
+        for nu in (math.inf, 2, 1, 0):
+            if nu == radial.nu:
+                continue
+            other = self._fitted(trial, radial._replace(nu=nu), ())
+            if nu < radial.nu and other.score > _KEEPS_UP * trial.score:
                 break
-            trial = min(trial, rougher, key=_score)
+            trial = min(trial, other, key=_score)
         return trial

@@ -5,22 +5,21 @@ from functools import partial
 
 import numpy as np
 
-from stiffscope.arrays import Array
+from stiffscope.arrays import Array, Indices
 from stiffscope.errors import StiffscopeError
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.problem import Problem
 from stiffscope.problems.systems import System
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.surrogate.dispatch import Dispatch, Job
-from stiffscope.surrogate.layout import Indices
 from stiffscope.surrogate.sampling import Doubt, doubt_of
-from stiffscope.warping.alignment import MAX_REACH, reach_needed
+from stiffscope.warping.alignment import reach_needed
 from stiffscope.warping.landmarks import Changes, Track
 
 _EXTENSION_ROUNDS = 6
 # A need is a forecast. So a run goes a little further, but at most triples before the next look.
 _OVERSHOOT, _MOST_GROWTH = 1.07, 3
-_LOCAL_REACH = 4  # in spans; neighbours that differ more are better left apart
+_MOST_INTEGRATED = 6  # spans. By then a run has reached its cycle or its rest, which is repeated.
 
 
 class GivenRuns:
@@ -29,11 +28,14 @@ class GivenRuns:
     def __init__(self, runs: Sequence[Trajectory], clock: Clock) -> None:
         self.runs, self.clock = list(runs), clock
         self._tracks: dict[str, list[Track]] = {}
+        self._repeated: dict[str, dict[int, Track]] = {}
         self._doubts: dict[tuple[str, int], Doubt] = {}
 
     def _track(self, run: Trajectory, state: str) -> Track:
         clock = self.clock
-        changes = Changes(clock.to_axis(run._events), clock.to_axis(run._switches))
+        times, causes = run._causes.T
+        in_order = tuple(causes[times <= clock.end].astype(int).tolist())
+        changes = Changes(clock.to_axis(run._events), clock.to_axis(run._switches), in_order)
         return Track(clock.curve(run, state, beyond=True), clock.span[1], changes)
 
     def doubt(self, state: str, run: int) -> Doubt | None:
@@ -45,26 +47,31 @@ class GivenRuns:
 
     def release(self, state: str) -> None:
         self._tracks.pop(state, None)
+        self._repeated.pop(state, None)
 
     def _current(self, state: str) -> list[Track]:
         tracks = self._tracks.setdefault(state, [])
         tracks += [self._track(run, state) for run in self.runs[len(tracks) :]]
         return tracks
 
-    def _needed(self, tracks: Sequence[Track], groups: Sequence[Indices], is_whole: bool) -> Array:
-        start, end = self.clock.span
-        furthest = start + (MAX_REACH if is_whole else _LOCAL_REACH) * (end - start)
-        needed = np.full(len(tracks), end)
+    def _needed(self, tracks: Sequence[Track], groups: Sequence[Indices]) -> Array:
+        needed = np.full(len(tracks), self.clock.span[1])
         for group in groups:
             if len(group) > 1:
-                own = reach_needed([tracks[i] for i in group], furthest)
-                needed[group] = np.maximum(needed[group], own)
+                needed[group] = np.maximum(needed[group], reach_needed([tracks[i] for i in group]))
         return needed
 
-    def tracks(self, state: str, groups: Sequence[Indices], *, is_whole: bool) -> list[Track]:
-        tracks = self._current(state)
-        needed = self._needed(tracks, groups, is_whole)
-        return [track.repeated(reach) for track, reach in zip(tracks, needed, strict=True)]
+    def looked_ahead(self, state: str, reach: Array) -> list[Track]:
+        """Every run, each integrated on to its `reach` if that can be done."""
+        return list(self._current(state))
+
+    def tracks(self, state: str, groups: Sequence[Indices]) -> list[Track]:
+        """Every run, those in a group continued until they can be lined up with each other."""
+        tracks, repeated = list(self._current(state)), self._repeated.setdefault(state, {})
+        for i, reach in enumerate(self._needed(tracks, groups)):
+            if reach > tracks[i].reach and (i not in repeated or repeated[i].reach < reach):
+                repeated[i] = tracks[i].repeated(reach)
+        return [repeated.get(i, track) for i, track in enumerate(tracks)]
 
 
 def _continuation(system: System, run: Trajectory, end: float) -> Job:
@@ -101,26 +108,32 @@ class Solves(GivenRuns):
         if problem.log_time and is_first and self.runs:
             self.clock = Clock.logarithmic(*problem.t_span, self.runs[:1])
 
-    def tracks(self, state: str, groups: Sequence[Indices], *, is_whole: bool) -> list[Track]:
-        """Runs are integrated on past the span, until all have equally many landmarks."""
-        if not self.problem.system.is_ode:
-            return super().tracks(state, groups, is_whole=is_whole)
-        tracks = self._current(state)
-        for _ in range(0 if self.clock.log else _EXTENSION_ROUNDS):
-            needed = self._needed(tracks, groups, is_whole)
-            short = [
-                i for i, t in enumerate(tracks) if t.reach < needed[i] and i not in self._stuck
-            ]
-            if not short:
-                break
-            self._extend({i: needed[i] for i in short if self.runs[i].t[-1] <= tracks[i].reach})
-            for i in short:
-                try:
-                    tracks[i] = self._track(self.runs[i], state)
-                except StiffscopeError:  # An output may have no value past the span.
-                    self._stuck.add(i)
-            groups = [group for group in groups if np.isin(group, short).any()]
-        return list(tracks)
+    def looked_ahead(self, state: str, reach: Array) -> list[Track]:
+        self._continue(state, reach)
+        return list(self._current(state))
+
+    def tracks(self, state: str, groups: Sequence[Indices]) -> list[Track]:
+        waiting = groups
+        for _ in range(_EXTENSION_ROUNDS):
+            short = self._continue(state, self._needed(self._current(state), waiting))
+            waiting = [group for group in waiting if np.isin(group, short).any()]
+        return super().tracks(state, groups)
+
+    def _continue(self, state: str, needed: Array) -> list[int]:
+        """Integrate on the runs that fall short of these times, and return their numbers."""
+        if not self.problem.system.is_ode or self.clock.log:
+            return []
+        tracks, (start, end) = self._current(state), self.clock.span
+        needed = np.minimum(needed, start + _MOST_INTEGRATED * (end - start))
+        short = [i for i, t in enumerate(tracks) if t.reach < needed[i] and i not in self._stuck]
+        self._extend({i: needed[i] for i in short if self.runs[i].t[-1] <= tracks[i].reach})
+        for i in short:
+            try:
+                tracks[i] = self._track(self.runs[i], state)
+            except StiffscopeError:  # An output may have no value past the span.
+                self._stuck.add(i)
+            self._repeated.get(state, {}).pop(i, None)
+        return short
 
     def _extend(self, needed: dict[int, float]) -> None:
         start, jobs = self.clock.start, []

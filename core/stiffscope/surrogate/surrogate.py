@@ -34,6 +34,22 @@ _SOLVES_FOR_A_TOLERANCE = 160
 _SAME_PLACE = 1e-9
 
 
+@dataclass(frozen=True)
+class Assessment:
+    """Estimates for one curve. A spike that comes a little late has a large l² error all the same.
+
+    Attributes
+    ----------
+    certainty : the probability that it has the right behaviour, of those in `Surrogate.regimes`
+    shape_error : its relative l² error, given that behaviour, if each cycle were on time
+    timing_error : the RMS of how late or early its cycles are, as a share of the span
+    """
+
+    certainty: float | Array
+    shape_error: float | Array
+    timing_error: float | Array
+
+
 @dataclass(eq=False, repr=False)
 class Surrogate(Source):
     """Predicts every state over a box of parameters. Make one with `fit_surrogate`.
@@ -179,8 +195,33 @@ class Surrogate(Source):
             As `predict` does.
         """
         model, (queries, shape) = self._model(state), self._queries(parameters)
-        errors = model.error_at(queries)
+        errors = model.errors_at(queries).total
         return errors.reshape(shape) if shape else float(errors[0])
+
+    def assess(
+        self, parameters: Mapping[str, ArrayLike] | None = None, state: str | None = None
+    ) -> Assessment:
+        """In what way one curve may be wrong: in its behaviour, its shape or its timing.
+
+        Parameters
+        ----------
+        parameters, state
+            As for `predict`.
+
+        Returns
+        -------
+        Assessment
+            Numbers, or arrays of shape (k,) for arrays of parameters.
+
+        Raises
+        ------
+        StiffscopeError
+            As `predict` does.
+        """
+        model, (queries, shape) = self._model(state), self._queries(parameters)
+        errors = model.errors_at(queries)
+        columns = model.parts.probabilities(queries).max(axis=1), errors.shape, errors.timing
+        return Assessment(*(a.reshape(shape) if shape else float(a[0]) for a in columns))
 
     def regimes(self, state: str | None = None) -> Regimes:
         """The parts of the box in which a state behaves alike, and the boundaries between them.

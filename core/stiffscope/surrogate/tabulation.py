@@ -9,7 +9,7 @@ from stiffscope.arrays import Array
 from stiffscope.surrogate.patch import Patch
 from stiffscope.surrogate.scales import ValueScale
 from stiffscope.surrogate.selection import Selection
-from stiffscope.surrogate.trials import SOLVER_NOISE, Curves, Trial, misses
+from stiffscope.surrogate.trials import RAMP_SHARE, SOLVER_NOISE, Curves, Errors, Misses, Trial, misses
 from stiffscope.warping.prediction import read_curve
 
 # More positions lower the error of reading between them, and cost memory and time to predict.
@@ -21,9 +21,10 @@ _WORTH_MEMORY, _MOST_IF_WORTH_IT = 1e-6, 2_400_000
 _READING_SHARE, _NEGLIGIBLE = 0.3, 3e-8
 _READING_ORDER = 3
 _RUNS_READ = 4
-_RAMP_SHARE = 1e-8
 # Above the normal 1.96: each spread rests on a few residuals, which also chose the model.
-_BAND_FACTOR = 4.5
+_BAND_FACTOR, _LAG_FACTOR = 4.5, 3.0
+# With no more runs than parameters, leaving one out shows nothing. This error is assumed.
+UNTESTED = 0.1
 _DOUBT_FACTOR = 2.5
 # Where a curve is steeper than this many ranges per span, its band is a shift in time.
 _STEEP = 10
@@ -49,8 +50,8 @@ def _reading_misses(selection: Selection, curves: Curves) -> tuple[Array, float]
 
 def _refined(selection: Selection, trial: Trial) -> tuple[Trial, Array, float]:
     """The trial on a table that is fine enough, with what reading that misses."""
-    goal = max(_READING_SHARE * float(np.median(trial.errors)), _NEGLIGIBLE)
-    options = [n for n in _POSITIONS if n * len(trial.errors) <= _MOST_VALUES] or [_POSITIONS[0]]
+    goal = max(_READING_SHARE * float(np.median(trial.scores)), _NEGLIGIBLE)
+    options = [n for n in _POSITIONS if n * len(trial.scores) <= _MOST_VALUES] or [_POSITIONS[0]]
     curves, usual = trial.curves, options[-1]
     miss, error = _reading_misses(selection, curves)
     while options and (error > goal or curves is trial.curves):
@@ -60,12 +61,13 @@ def _refined(selection: Selection, trial: Trial) -> tuple[Trial, Array, float]:
         curves = selection.family.curves(selection.members, curves.alignment, positions)
         miss, error = _reading_misses(selection, curves)
     for positions in (n for n in _POSITIONS if n > usual):
-        if error > max(goal, _WORTH_MEMORY) and positions * len(trial.errors) <= _MOST_IF_WORTH_IT:
+        if error > max(goal, _WORTH_MEMORY) and positions * len(trial.scores) <= _MOST_IF_WORTH_IT:
             curves = selection.family.curves(selection.members, curves.alignment, positions)
             miss, error = _reading_misses(selection, curves)
-    is_possible = ValueScale(curves.value, curves.sizes, trial.value_scale).is_possible
-    scale = trial.value_scale if is_possible else "linear"
-    return selection.judge.trial(curves, trial.power, scale, trial.kernel), miss, error
+    recipe = trial.recipe
+    if not ValueScale(curves.value, curves.sizes, recipe.scales.value).is_possible:
+        recipe = recipe._replace(scales=recipe.scales._replace(value="linear"))
+    return selection.judge.trial(curves, recipe), miss, error
 
 
 def finished_patch(selection: Selection, finalists: Sequence[Trial]) -> Patch:
@@ -75,7 +77,7 @@ def finished_patch(selection: Selection, finalists: Sequence[Trial]) -> Patch:
         if best is not None and 2 * finalist.score > best[0]:
             break
         trial, miss, error = _refined(selection, finalist)
-        score = selection.judge.score(np.hypot(trial.errors, error), trial.curves)
+        score = selection.judge.mean(np.hypot(trial.scores, error))
         if best is None or score < best[0]:
             best = score, trial, miss
     assert best is not None
@@ -84,16 +86,20 @@ def finished_patch(selection: Selection, finalists: Sequence[Trial]) -> Patch:
 
 def as_patch(selection: Selection, trial: Trial, reading_miss: Array | None = None) -> Patch:
     """Without a `reading_miss` the patch has no band, and serves only to plan solves."""
-    curves, kernel, sizes = trial.curves, trial.kernel, trial.curves.sizes[:, None]
+    curves, kernel, sizes = trial.curves, trial.recipe.kernel, trial.curves.sizes[:, None]
+    assumed = UNTESTED * selection.is_untested
     steep = _STEEP * (np.ptp(curves.value / sizes) or 1) / curves.span
     spread = floor = np.zeros((1, curves.time.shape[1]))
-    noise = _solver_noise(curves)
+    lag, noise = np.zeros((1, len(curves.marks.anchors))), _solver_noise(curves)
     floor_errors = np.sqrt((noise**2 * curves.weights).sum(axis=1))
     doubts = [selection.family.doubts(run) for run in selection.members]
     if reading_miss is not None:
         reading_errors = [_reading_miss(selection, curves, row)[1] for row in range(len(sizes))]
         floor_errors = np.hypot(floor_errors, reading_errors)
-        spread = _spread(trial, np.inf if curves.is_fixed else steep)
+        missed, std = misses(curves, trial.recipe), kernel.local_std[:, None]
+        spread = (_spread(curves, missed, np.inf if curves.is_fixed else steep) + assumed) / std
+        lag = np.abs(missed.lag[:, np.minimum(curves.marks.anchors, missed.lag.shape[1] - 1)])
+        lag = _LAG_FACTOR * (lag * curves.covered + assumed * curves.span) / std
         least = 2 * reading_miss + 3 * np.sqrt(np.mean(noise**2, axis=0))
         floor = maximum_filter1d(np.append(least, least[-1]), 3)[None]
     if sampled := [doubt for doubt in doubts if doubt]:
@@ -105,9 +111,11 @@ def as_patch(selection: Selection, trial: Trial, reading_miss: Array | None = No
             floor = floor + _DOUBT_FACTOR * maximum_filter1d(own, 3, axis=1) / sizes
     return Patch(
         alignment=curves.alignment.name,
-        power=trial.power,
-        value_scale=trial.value_scale,
+        scales=trial.recipe.scales,
+        marks=curves.marks,
+        repeats_until=float(curves.end) if curves.alignment.repeats else None,
         hyper=kernel.hyper,
+        details=tuple((detail, own.hyper) for detail, own in trial.recipe.details),
         typical_std=kernel.typical_std,
         time_per_value=0.0 if curves.is_fixed else 1 / steep,
         members=selection.members,
@@ -116,8 +124,9 @@ def as_patch(selection: Selection, trial: Trial, reading_miss: Array | None = No
         value=curves.value.copy(),
         sizes=curves.sizes,
         spread=spread,
+        lag=lag,
         floor=floor,
-        errors=trial.errors,
+        errors=Errors(*np.maximum(trial.errors, assumed)),
         floor_errors=floor_errors,
         local_std=kernel.local_std,
     )
@@ -126,7 +135,7 @@ def as_patch(selection: Selection, trial: Trial, reading_miss: Array | None = No
 def _solver_noise(curves: Curves) -> Array:
     """On each step, relative to the run's size. A solver errs in value, and drifts in time."""
     elapsed = curves.time[:, 1:] - curves.time[:, :1]
-    drift = np.abs(curves.slopes) * elapsed * (curves.shares > _RAMP_SHARE)
+    drift = np.abs(curves.slopes) * elapsed * (curves.shares > RAMP_SHARE)
     return (
         SOLVER_NOISE
         * (np.abs(curves.value).max(axis=1, keepdims=True) + drift)
@@ -134,16 +143,11 @@ def _solver_noise(curves: Curves) -> Array:
     )
 
 
-def _spread(trial: Trial, steep: float) -> Array:
-    """The residuals as a band: a shift in time where steep, and in value where flat."""
-    curves, sizes = trial.curves, trial.curves.sizes[:, None]
-    # At their real size, since a jump that is nearly on time is forgiven.
-    std = trial.kernel.local_std[:, None]
-    total, _ = misses(
-        curves, curves.scaled(trial.power, trial.value_scale), std * trial.kernel.operator
-    )
+def _spread(curves: Curves, missed: Misses, steep: float) -> Array:
+    """The residuals in shape as a band: a shift in time where steep, and in value where flat."""
+    sizes = curves.sizes[:, None]
     spread = (
-        _BAND_FACTOR * np.abs(total) / (std * sizes * np.hypot(1, curves.slopes / (sizes * steep)))
+        _BAND_FACTOR * np.abs(missed.shape) / (sizes * np.hypot(1, curves.slopes / (sizes * steep)))
     )
     spread += _EVEN_SHARE * np.median(spread, axis=1, keepdims=True)
     # A residual's zero crossings are chance, so its envelope is taken.

@@ -14,9 +14,10 @@ from stiffscope.problems.coverage import spread_points
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.problem import Problem
 from stiffscope.surrogate import diagnosis
-from stiffscope.surrogate.acquisition import propose, propose_locally, solvable
+from stiffscope.surrogate.acquisition import propose, propose_in_classes, propose_locally, solvable
 from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.model import StateModel
+from stiffscope.surrogate.neighbourhoods import PATCH_SIZES
 from stiffscope.surrogate.patchwork import Patchwork
 from stiffscope.surrogate.solves import GivenRuns, Solves
 
@@ -45,9 +46,9 @@ def next_stage(solves: int, batch_size: int | None = None) -> int:
     return stage
 
 
-def natural_bends(box: Box) -> Array:
-    """The bends that make each wide, positive, linear range logarithmic."""
-    is_wide = [not p.log and 0 < _WIDE_RATIO * p.low <= p.high for p in box.varied]
+def log_bends(box: Box, least_ratio: float = 1) -> Array:
+    """The bends that make logarithmic each positive, linear range whose ends differ this much."""
+    is_wide = [not p.log and 0 < least_ratio * p.low <= p.high for p in box.varied]
     ratios = [p.high / p.low if wide else 1 for p, wide in zip(box.varied, is_wide, strict=True)]
     return np.minimum(np.log(ratios), MAX_BEND)
 
@@ -65,9 +66,9 @@ class Fit:
         may_split: bool = True,
     ) -> None:
         self._supply, self._box = supply, box
+        bends = log_bends(box, _WIDE_RATIO), np.minimum(log_bends(box), math.log(_WIDE_RATIO))
         self.patchworks = {
-            state: Patchwork(state, natural_bends(box), align=align, may_split=may_split)
-            for state in states
+            state: Patchwork(state, *bends, align=align, may_split=may_split) for state in states
         }
         places = np.linspace(0, len(states) - 1, min(len(states), _PLANNING_STATES))
         self._planning = [states[round(place)] for place in places]
@@ -109,12 +110,11 @@ class Training:
     def propose(self, count: int) -> Array:
         solves, fit = self.solves, self._fit
         if any(len(draft.patches) > 1 for draft in fit.drafts.values()) or self._is_stuck():
-            return propose_locally(
-                fit.layout, solves.failed, list(fit.drafts.values()), count, self.seed
-            )
+            plan = propose_locally if fit.layout.dimensions in PATCH_SIZES else propose_in_classes
+            return plan(fit.layout, solves.failed, list(fit.drafts.values()), count, self.seed)
         kernels = [(fit.patchworks[state].gaussian, draft) for state, draft in fit.drafts.items()]
         fits = [(kernel, draft) for kernel, draft in kernels if kernel]
-        bends = natural_bends(self.problem.box) / 2 * self.align
+        bends = log_bends(self.problem.box, _WIDE_RATIO) / 2 * self.align
         return propose(solves.points, solves.failed, fits, bends, count, self.seed)
 
     def _is_stuck(self) -> bool:

@@ -14,7 +14,9 @@ from stiffscope.warping.landmarks import BY_CHANGES, RULES, Landmarks, Track
 FIXED_GRID = "none (fixed time grid)"
 # In spans: how far a slow run is continued to give it as many landmarks as a fast one.
 MAX_REACH = 30
-_MAX_LANDMARKS = 200
+# Of more landmarks than the first number, only the second are learned, and the last cycle repeats.
+_MAX_LANDMARKS, _BEFORE_REPEATING = 200, 60
+_FEWEST_FOR_CYCLES = 6  # knots: the start, and two whole cycles
 # The last landmark lies this share of the span past its end, for points faster than any run so far.
 _MARGIN = 0.01
 _SEARCH_REACH = 3  # in spans: how far a run without any landmark is continued in search of one
@@ -28,12 +30,23 @@ _QUIET_SHARE, _NOISE_SHARE = 0.01, 1e-9
 class Alignment(NamedTuple):
     """`knots` has one row per run: its start, its landmarks, and perhaps the end of the span.
 
-    Between knots, points lie at equal steps of arc length, or else of time.
+    Between knots, points lie at equal steps of arc length, or else of time. Time is measured from
+    one anchor to the next. Of cycles, every second knot is one, beginning with `first_anchor`.
+    With `repeats`, a curve that ends early goes on with its last cycle.
     """
 
     name: str
     knots: Array
     by_arc_length: bool = True
+    first_anchor: int = 0
+    repeats: bool = False
+
+    @property
+    def anchors(self) -> NDArray[np.intp]:
+        """Their places among the knots."""
+        count = self.knots.shape[1]
+        inner = np.arange(self.first_anchor, count, 2 if self.first_anchor else 1)
+        return np.union1d(inner, [0, count - 1])
 
     def counts(self, total: int) -> tuple[int, ...]:
         """How many points each segment gets, of about `total`."""
@@ -47,9 +60,6 @@ def _matched(tracks: Sequence[Track]) -> Iterator[tuple[str, list[Array]]]:
     """Each rule's landmarks, made to start with the same kind in every run."""
     for name, rule in RULES.items():
         found = [rule(track) for track in tracks]
-        inside = (marks.times.searchsorted(tracks[0].end) for marks in found)
-        if max(inside) > _MAX_LANDMARKS:
-            continue
         for sign in sorted({marks.signs[0] for marks in found if len(marks.signs)}):
             yield name, [_from_first(sign, marks) for marks in found]
 
@@ -72,21 +82,30 @@ def _continued(start: float, times: Array, count: int) -> Array:
     return knots
 
 
+def _inside(tracks: Sequence[Track], landmarks: list[Array]) -> list[int]:
+    start, end = tracks[0].start, tracks[0].end
+    return [int(times.searchsorted(end - _AT_THE_END * (end - start))) for times in landmarks]
+
+
 def _past_the_end(tracks: Sequence[Track], landmarks: list[Array]) -> Array | None:
-    """Knots up to the first landmark that lies beyond the time span in every run."""
+    """Knots up to the first landmark that lies beyond the time span in every run.
+
+    Where those would be too many or too late, fewer: the last cycle then stands for the rest.
+    """
     if not all(map(len, landmarks)):
         return None
-    start, end = tracks[0].start, tracks[0].end
-    most = min(2 * max(int(times.searchsorted(end)) for times in landmarks) + 6, _MAX_LANDMARKS)
-    knots = np.array([_continued(start, times, most) for times in landmarks])
-    beyond = np.flatnonzero(knots.min(axis=0) > end + _MARGIN * (end - start))
-    if not len(beyond) or knots[:, beyond[0]].max() > start + MAX_REACH * (end - start):
+    start, end, most = tracks[0].start, tracks[0].end, max(_inside(tracks, landmarks))
+    count = min(2 * most + 6, _MAX_LANDMARKS) if most < _MAX_LANDMARKS else _BEFORE_REPEATING
+    knots = np.array([_continued(start, times, count) for times in landmarks])
+    needed = int((knots.min(axis=0) <= end + _MARGIN * (end - start)).sum()) + 1
+    possible = int((knots.max(axis=0) <= start + MAX_REACH * (end - start)).sum())
+    if possible < min(needed, _FEWEST_FOR_CYCLES):
         return None
-    return knots[:, : beyond[0] + 1]
+    return knots[:, : min(needed, possible)]
 
 
-def reach_needed(tracks: Sequence[Track], furthest: float) -> Array:
-    """How far each run must be integrated for every alignment within `furthest`."""
+def reach_needed(tracks: Sequence[Track]) -> Array:
+    """How far each run must be integrated for every alignment."""
     start, end = tracks[0].start, tracks[0].end
     needed = np.full(len(tracks), end)
     for _, landmarks in _matched(tracks):
@@ -96,9 +115,18 @@ def reach_needed(tracks: Sequence[Track], furthest: float) -> Array:
                 needed, np.where(missing, start + _SEARCH_REACH * (end - start), end)
             )
         knots = _past_the_end(tracks, landmarks)
-        if knots is not None and knots[:, -1].max() <= furthest:
+        if knots is not None:
             needed = np.maximum(needed, knots[:, -1])
     return needed
+
+
+def _with_anchors(name: str, tracks: Sequence[Track], knots: Array, *, repeats: bool) -> Alignment:
+    """The anchors are the knots further from the mean, as a spike is better timed than a lull."""
+    if knots.shape[1] < _FEWEST_FOR_CYCLES:
+        return Alignment(name, knots)
+    offsets = np.abs([t.at(row[1:-1]) - t.mean for t, row in zip(tracks, knots, strict=True)])
+    first = 1 if offsets[:, ::2].mean() >= offsets[:, 1::2].mean() else 2
+    return Alignment(name, knots, first_anchor=first, repeats=repeats)
 
 
 def alignments(tracks: Sequence[Track]) -> list[Alignment]:
@@ -109,21 +137,32 @@ def alignments(tracks: Sequence[Track]) -> list[Alignment]:
     for name, landmarks in _matched(tracks):
         knots = _past_the_end(tracks, landmarks)
         if knots is not None and (knots[:, -1] <= reach).all():
-            found.append(Alignment(name, knots))
-        common = min(int((times < end - _AT_THE_END * (end - start)).sum()) for times in landmarks)
-        knots = np.array([[start, *times[:common], end] for times in landmarks])
-        found.append(Alignment(f"{name}, as far as all runs share them", knots))
+            found.append(_with_anchors(name, tracks, knots, repeats=True))
+        if (common := min(_inside(tracks, landmarks))) <= _MAX_LANDMARKS:
+            knots = np.array([[start, *times[:common], end] for times in landmarks])
+            shared = f"{name}, as far as all runs share them"
+            found.append(_with_anchors(shared, tracks, knots, repeats=False))
     # Between doses a curve is tame, and at equal times it is nearly linear in the dose.
     found += [
-        Alignment(f"{name}, evenly in time between them", knots, by_arc_length=False)
-        for name, knots, _ in found
-        if name.startswith(BY_CHANGES)
+        plain._replace(name=f"{plain.name}, evenly in time between them", by_arc_length=False)
+        for plain in found
+        if plain.name.startswith(BY_CHANGES)
     ]
     distinct: dict[tuple[bytes, bool], Alignment] = {}
     for alignment in found:
         if (np.diff(alignment.knots) > 0).all():
             distinct.setdefault((alignment.knots.tobytes(), alignment.by_arc_length), alignment)
-    return list(distinct.values())
+    # A jump between two knots is smeared over a step, which no run shows and every prediction does.
+    sharp = [a for a in distinct.values() if _holds_jumps(a, tracks)]
+    return sharp or list(distinct.values())
+
+
+def _holds_jumps(alignment: Alignment, tracks: Sequence[Track]) -> bool:
+    return all(
+        np.isin(track.leaps[track.leaps <= knots[-1]], knots).all()
+        for track, knots in zip(tracks, alignment.knots, strict=True)
+        if len(track.corners)
+    )
 
 
 @lru_cache(maxsize=256)

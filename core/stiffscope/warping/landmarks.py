@@ -15,6 +15,11 @@ from stiffscope.warping.extrema import PROMINENCE, find_extrema, refine_roots
 # Prominences, as shares of a curve's range: just above the solver's noise, and plain to see.
 _FAINT = 1e-7
 PROMINENT = 0.2
+# Of a burst or a spike with shoulders, only the top and the trough after it stand out this much.
+MAJOR = 0.6
+# A curve still oscillates if less than this many of its longest cycles have passed since the last.
+_OVERDUE = 1.3
+_HELD_BEYOND = 1.1  # times as long as asked, so that rounding cannot leave it short
 _FEWEST_NODES = 500  # for arc length, where a solver took long steps
 _FLAT = 1e-9
 BY_CHANGES = "events"
@@ -26,10 +31,11 @@ class Landmarks(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """When a run's events ran, and when its switches were thrown."""
+    """When a run's events ran and its switches were thrown; and which they were, in order."""
 
     events: Array
     switches: Array
+    causes: tuple[int, ...] = ()
 
 
 NO_CHANGES = Changes(np.empty(0), np.empty(0))
@@ -41,6 +47,7 @@ class Track:
     def __init__(self, curve: PPoly, end: float, changes: Changes | None = NO_CHANGES) -> None:
         """With None for `changes`, the curve is taken as it is."""
         self.start, self.end, self.reach = curve.x[0], end, curve.x[-1]
+        self.causes = changes.causes if changes else ()
         # Every state gets a ramp at every event, so that all runs have equally many.
         steps = np.union1d(changes.events, jump_times(curve)) if changes else np.empty(0)
         self.curve, starts, ends = ramped(curve, steps, end - self.start)
@@ -53,6 +60,18 @@ class Track:
         inside = self.values[self.nodes <= end]
         self.low, self.range = float(inside.min()), float(np.ptp(inside))
         self._landmarks: dict[tuple[float, float], Landmarks] = {}
+
+    @cached_property
+    def mean(self) -> float:
+        """Over the time span."""
+        return float(self.curve.integrate(self.start, self.end)) / (self.end - self.start)
+
+    @cached_property
+    def leaps(self) -> Array:
+        """The corners of those jumps within the span that can be seen."""
+        ramps = self.corners[: len(self.corners) // 2 * 2].reshape(-1, 2)
+        is_visible = np.ptp(self.curve(ramps), axis=1) > PROMINENCE * self.range
+        return ramps[is_visible & (ramps[:, 1] < self.end)].ravel()
 
     def at(self, times: Array) -> Array:
         """Past its reach, the curve holds its last value."""
@@ -88,17 +107,27 @@ class Track:
         slopes[:, cut] = self._slopes_within(t[cut], t[cut + 1])
         return t, np.diff(values), slopes
 
-    def repeated(self, reach: float) -> "Track":
-        """The track with its last period repeated up to `reach`, if it oscillates.
+    def last_cycle(self, least: float, until: float) -> float:
+        """The period of the extrema of this prominence up to a time, or 0 if they have ceased."""
+        times = self.extrema(least).times
+        times = times[times <= until]
+        cycles = times[2:] - times[:-2]
+        return cycles[-1] if len(cycles) and until - times[-1] < _OVERDUE * cycles.max() else 0.0
 
-        This stands in for integrating on, where a run cannot be continued.
+    def repeated(self, reach: float) -> "Track":
+        """The track with its last period repeated up to `reach`, or else its last value held.
+
+        This stands in for integrating on, where a run cannot be continued or that costs too much.
         """
-        times = self.extrema(PROMINENT).times
-        if reach <= self.reach or len(times) < 3:
+        if reach <= self.reach:
             return self
-        period = times[-1] - times[-3]
-        cycle = cropped(self.curve, self.reach - period, self.reach)
-        copies = int(np.ceil((reach - self.reach) / period + 0.25))
+        period = self.last_cycle(MAJOR, self.reach) or self.last_cycle(PROMINENT, self.reach)
+        if period:
+            cycle = cropped(self.curve, self.reach - period, self.reach)
+            copies = int(np.ceil((reach - self.reach) / period + 0.25))
+        else:
+            period, copies = _HELD_BEYOND * (reach - self.reach), 1
+            cycle = PPoly(self.values[-1:, None], [self.reach - period, self.reach])
         degree = max(len(cycle.c), len(self.curve.c))
         pieces = [
             np.pad(c, [(degree - len(c), 0), (0, 0)]) for c in (self.curve.c, *[cycle.c] * copies)
@@ -107,11 +136,11 @@ class Track:
         # Where a copy does not quite meet the one before, that is no jump of the run's.
         longer = PPoly.construct_fast(np.hstack(pieces), breaks)
         track = Track(longer, self.end, None)
-        last_cycle = self.corners[self.corners > self.reach - period]
+        last_cycle = self.corners[(self.corners > self.reach - period) & (len(cycle.c) > 1)]
         track.corners = np.append(
             self.corners, last_cycle + period * np.arange(1, copies + 1)[:, None]
         )
-        track.changes = track.corners
+        track.changes, track.causes = track.corners, self.causes
         return track
 
     @cached_property
@@ -154,5 +183,6 @@ RULES: dict[str, Callable[[Track], Landmarks]] = {
     "extrema, faint ones too": lambda track: track.extrema(_FAINT),
     "extrema from the first prominent one": lambda track: track.extrema(_FAINT, PROMINENT),
     "prominent extrema": lambda track: track.extrema(PROMINENT),
+    "major extrema": lambda track: track.extrema(MAJOR),
     "half-height crossings": lambda track: track.crossings,
 }

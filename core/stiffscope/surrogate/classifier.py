@@ -1,0 +1,192 @@
+"""Which class a point of the box belongs to, and how sure that is."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+from scipy.special import expit
+
+from stiffscope.arrays import TINY, Array, Indices
+from stiffscope.gp.axes import Axes
+from stiffscope.surrogate.layout import is_adjacent
+
+if TYPE_CHECKING:
+    from sklearn.gaussian_process import GaussianProcessClassifier
+
+# A solver's verdict has no noise, so the latent function may be as steep as rounding allows.
+VARIANCE_BOUNDS, SCALE_BOUNDS = (10.0, 1e6), (0.05, 100.0)
+_FIRST_VARIANCE = 1e4
+# The boundary hardly depends on the last digits of the length scales.
+_SEARCH = {"maxfun": 15, "ftol": 1e-3}
+# With such a variance, Laplace's probabilities stay near a half. The log odds are instead this
+# factor times the latent mean over the root of its std, as fitted to held-out runs of BioModels.
+_SHARPNESS = 1.3
+_NEGLIGIBLE = 0.01  # a probability
+_FEWEST_RUNS = 3  # of a class that gets a boundary of its own
+_FADES = 8  # how fast the certainty at a run gives way to the boundary, as an exponent
+
+
+class _Question(NamedTuple):
+    """Which of the runs `among` are those that are `chosen`."""
+
+    among: NDArray[np.bool_]
+    chosen: NDArray[np.bool_]
+
+
+def _search(loss: Callable[..., Any], start: Array, bounds: Array) -> tuple[Array, float]:
+    found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=_SEARCH)
+    return found.x, found.fun
+
+
+def _fitted(places: Array, chosen: NDArray[np.bool_], logs: Array | None) -> "GaussianProcessClassifier":
+    """With `logs` of the variance and the length scales, or else with the likeliest."""
+    # Loading these takes as long as a small fit, and many fits have no boundary.
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.gaussian_process import GaussianProcessClassifier, kernels
+
+    kernel = kernels.ConstantKernel(_FIRST_VARIANCE, VARIANCE_BOUNDS) * kernels.RBF(
+        np.ones(places.shape[1]), SCALE_BOUNDS
+    )
+    if logs is not None:
+        return GaussianProcessClassifier(kernel.clone_with_theta(logs), optimizer=None).fit(
+            places, chosen
+        )
+    # A parameter that does not matter ends at the longest scale, which is no fault.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return GaussianProcessClassifier(kernel, optimizer=_search).fit(places, chosen)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Classifier:
+    """First tells the two `families` apart, and then the classes within each.
+
+    Attributes
+    ----------
+    points : (m, d), the runs' places in the unit box
+    families : (m,), whether each run oscillates
+    labels : (m,), its class, from 0
+    bends : (d,), of the axes along which boundaries are learned
+    kernels : (questions, d + 1), the logarithms of each one's variance and length scales. With
+        none, a boundary lies halfway between two runs, which along a line is all that is known.
+    """
+
+    points: Array
+    families: NDArray[np.bool_]
+    labels: Indices
+    bends: Array
+    kernels: Array
+
+    @classmethod
+    def by_nearest(cls, points: Array, labels: Indices) -> "Classifier":
+        count, dimensions = points.shape
+        return cls(
+            points=points,
+            families=np.zeros(count, dtype=bool),
+            labels=labels,
+            bends=np.zeros(dimensions),
+            kernels=np.empty((0, dimensions + 1)),
+        )
+
+    @classmethod
+    def learned(
+        cls, points: Array, families: NDArray[np.bool_], labels: Indices, bends: Array
+    ) -> "Classifier":
+        plain = replace(cls.by_nearest(points, labels), families=families, bends=bends)
+        if points.shape[1] < 2 or not labels.any() or not plain.questions:
+            return plain
+        places = plain._places(points)
+        fits = [_fitted(places[among], chosen[among], None) for among, chosen in plain.questions]
+        return replace(plain, kernels=np.array([fit.kernel_.theta for fit in fits]))
+
+    def _places(self, points: Array) -> Array:
+        return Axes.whole(len(self.bends))._replace(bends=self.bends).places(points)
+
+    def _classes_by_family(self) -> Iterator[tuple[NDArray[np.bool_], Indices]]:
+        """Each family's runs, and those of its classes that are large enough."""
+        for family in (self.families, ~self.families):
+            counts = np.bincount(self.labels[family], minlength=1)
+            if family.any():
+                yield family, np.flatnonzero(counts >= min(_FEWEST_RUNS, counts.max()))
+
+    @cached_property
+    def questions(self) -> list[_Question]:
+        found = []
+        for family, classes in self._classes_by_family():
+            # Of two classes, one answer is the other's opposite.
+            asked = classes if len(classes) > 2 else classes[:-1]
+            found += [_Question(family, self.labels == label) for label in asked]
+        if 0 < self.families.sum() < len(self.families):
+            found.insert(0, _Question(np.ones_like(self.families), self.families))
+        return found
+
+    @cached_property
+    def _fits(self) -> list["GaussianProcessClassifier"]:
+        places = self._places(self.points)
+        return [
+            _fitted(places[among], chosen[among], logs)
+            for (among, chosen), logs in zip(self.questions, self.kernels, strict=True)
+        ]
+
+    def _answers(self, queries: Array) -> Iterator[Array]:
+        for fit in self._fits:
+            mean, variance = fit.latent_mean_and_variance(self._places(queries))
+            yield expit(_SHARPNESS * mean / np.maximum(variance, TINY) ** 0.25)
+
+    def _smooth(self, queries: Array) -> Array:
+        answers, groups = self._answers(queries), list(self._classes_by_family())
+        result = np.zeros((len(queries), self.labels.max() + 1))
+        first = next(answers) if len(groups) > 1 else np.ones(len(queries))
+        for (_, classes), of_family in zip(groups, (first, 1 - first), strict=False):
+            if len(classes) > 2:
+                shares = np.column_stack([next(answers) for _ in classes]) + TINY
+            else:
+                share = next(answers) if len(classes) == 2 else np.ones(len(queries))
+                shares = np.column_stack([share, 1 - share])[:, : len(classes)]
+            result[:, classes] += shares * (of_family / shares.sum(axis=1))[:, None]
+        return result
+
+    @cached_property
+    def _is_exception(self) -> NDArray[np.bool_]:
+        """The runs that lie on the wrong side of the smooth boundaries."""
+        return self._smooth(self.points).argmax(axis=1) != self.labels
+
+    def _by_nearest(self, distances: Array) -> Array:
+        """Between two runs of different classes, the boundary may lie anywhere."""
+        rows, nearest = np.arange(len(distances)), distances.argmin(axis=1)
+        foreign = np.where(self.labels == self.labels[nearest, None], np.inf, distances)
+        other, near, far = foreign.argmin(axis=1), distances.min(axis=1), foreign.min(axis=1)
+        doubt = is_adjacent(distances, self.points, other) * near / (near + far + TINY)
+        result = np.zeros((len(distances), self.labels.max() + 1))
+        result[rows, self.labels[other]] = doubt
+        result[rows, self.labels[nearest]] = 1 - doubt
+        return result
+
+    def probabilities(self, queries: Array) -> Array:
+        """Of shape (queries, classes). At a run, its own class is certain."""
+        if not self.labels.any() or not len(queries):
+            return np.eye(1, self.labels.max() + 1).repeat(len(queries), axis=0)
+        distances = cdist(queries, self.points)
+        if not len(self.kernels):
+            return self._by_nearest(distances)
+        nearest, (near, next_near) = distances.argmin(axis=1), np.sort(distances)[:, :2].T
+        closeness = 1 - near / (next_near + TINY)
+        # A run on a boundary says little about its surroundings, but an exception is all we know.
+        trust = np.where(self._is_exception[nearest], closeness, closeness**_FADES)
+        result = self._smooth(queries) * (1 - trust[:, None])
+        result[np.arange(len(queries)), self.labels[nearest]] += trust
+        result[result < _NEGLIGIBLE] = 0
+        return result / result.sum(axis=1, keepdims=True)
+
+    def likest_runs(self, queries: Array) -> Indices:
+        """For each query, the nearest run of its class."""
+        is_alike = self.labels == self.probabilities(queries).argmax(axis=1)[:, None]
+        return np.where(is_alike, cdist(queries, self.points), np.inf).argmin(axis=1)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
