@@ -14,7 +14,7 @@ from stiffscope.gp.axes import Axes
 from stiffscope.gp.kriging import Hyperparameters
 from stiffscope.gp.likelihood import cholesky
 from stiffscope.problems.coverage import spread_points
-from stiffscope.surrogate.layout import Layout
+from stiffscope.surrogate.layout import MAX_DIVIDED_DIMENSIONS, Layout
 from stiffscope.surrogate.model import StateModel
 from stiffscope.surrogate.patch import Patch, neighbour_weights
 
@@ -40,7 +40,7 @@ _IN_CHAOS = 0.1  # the weight where more solves cannot help
 
 # With classes in many parameters, at most this share of a batch goes to the boundaries: to places
 # where the rival has at least this chance.
-_BOUNDARY_SHARE, _UNSURE = 0.3, 0.25
+_BOUNDARY_SHARE, _UNSURE = 0.2, 0.25
 _CLASS_POOL = 1024
 _MOST_UNEQUAL = 2.5  # length scales, over their median; few runs do not show that one is idle
 # A class with a larger error in shape and timing draws no more solves than one with this error.
@@ -56,6 +56,9 @@ def solvable(queries: Array, solved: Array, failed: Array) -> NDArray[np.bool_]:
 
 
 def _toward_faces(points: Array) -> Array:
+    """In more parameters that would put nearly all near a corner, far from any typical point."""
+    if points.shape[1] > MAX_DIVIDED_DIMENSIONS:
+        return points
     return np.clip(0.5 - _POOL_AMPLITUDE * np.cos(np.pi * points), 0, 1)
 
 
@@ -149,7 +152,6 @@ def propose_in_classes(
     """The next `count` points: some where the class is unsure, and the rest within the classes."""
     size = max(_CLASS_POOL, 1 << (4 * count).bit_length())
     pool = spread_points(layout.dimensions, size, seed + layout.count)
-    pool = np.clip(0.5 + 2 * _POOL_AMPLITUDE * (pool - 0.5), 0, 1)
     is_open = np.where(solvable(pool, layout.points, failed), 1, _NEAR_FAILURES)
     routes = [model.route(pool) for model in models]
     # Without the rivals, which are the boundaries' concern.

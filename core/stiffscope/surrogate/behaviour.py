@@ -36,6 +36,7 @@ class Behaviour(NamedTuple):
     first_move : +1 if the first prominent extremum is a maximum
     height : the distance from its least value to its greatest
     final : its value at the end of the span
+    swing : the range of the later half of the span, over `height`
     burst : how many prominent peaks each cycle has
     lead : how many small extrema come before the first prominent one
     rings : whether it goes up and down several times, however slightly
@@ -47,6 +48,7 @@ class Behaviour(NamedTuple):
     first_move: int = 0
     height: float = 0.0
     final: float = 0.0
+    swing: float = 0.0
     burst: int = 0
     lead: int = 0
     rings: bool = False
@@ -76,10 +78,12 @@ def behaviour_of(track: Track, clock: Clock, *, looks_ahead: bool = False) -> Be
         return Behaviour("constant")._replace(**measures)
     times, signs = track.extrema(PROMINENT)
     small = track.extrema(PROMINENCE).times
+    is_late = (track.nodes >= (track.start + end) / 2) & (track.nodes <= end)
     has_extremum = len(times) and times[0] < end
     common = Behaviour(
         "",
         int(((signs > 0) & (times < end)).sum()),
+        swing=float(np.ptp(track.values[is_late])) / track.range,
         first_move=int(signs[0]) if has_extremum else 0,
         lead=int(small.searchsorted(times[0] if has_extremum else track.start)),
         rings=int(small.searchsorted(end)) >= _RINGING_EXTREMA,

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # A solver's verdict has no noise, so the latent function may be as steep as rounding allows.
 VARIANCE_BOUNDS, SCALE_BOUNDS = (10.0, 1e6), (0.05, 100.0)
-_FIRST_VARIANCE = 1e4
+_FIRST_VARIANCE, _SAFE_VARIANCE = 1e4, 1e3
 # The boundary hardly depends on the last digits of the length scales.
 _SEARCH = {"maxfun": 15, "ftol": 1e-3}
 # With such a variance, Laplace's probabilities stay near a half. The log odds are instead this
@@ -60,6 +60,16 @@ def _fitted(places: Array, chosen: NDArray[np.bool_], logs: Array | None) -> "Ga
     # A parameter that does not matter ends at the longest scale, which is no fault.
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         return GaussianProcessClassifier(kernel, optimizer=_search).fit(places, chosen)
+
+
+def _learned_kernel(places: Array, chosen: NDArray[np.bool_]) -> Array:
+    """Newton's method in scikit-learn can overshoot at a large variance, and then ends anywhere."""
+    fit = best = _fitted(places, chosen, None)
+    while best.score(places, chosen) < 1 and fit.kernel_.theta[0] > np.log(_SAFE_VARIANCE):
+        logs = fit.kernel_.theta - np.log(10) * np.eye(1, places.shape[1] + 1)[0]
+        fit = _fitted(places, chosen, logs)
+        best = max(best, fit, key=lambda one: one.score(places, chosen))
+    return best.kernel_.theta
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,8 +111,8 @@ class Classifier:
         if points.shape[1] < 2 or not labels.any() or not plain.questions:
             return plain
         places = plain._places(points)
-        fits = [_fitted(places[among], chosen[among], None) for among, chosen in plain.questions]
-        return replace(plain, kernels=np.array([fit.kernel_.theta for fit in fits]))
+        kernels = [_learned_kernel(places[runs], chosen[runs]) for runs, chosen in plain.questions]
+        return replace(plain, kernels=np.array(kernels))
 
     def _places(self, points: Array) -> Array:
         return Axes.whole(len(self.bends))._replace(bends=self.bends).places(points)

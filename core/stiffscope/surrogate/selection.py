@@ -49,6 +49,8 @@ _KEEPS_UP = 1.3
 _NOISY_NUGGET = 0.3
 # Below this score no run is odd, and no landmark needs a kernel of its own.
 _SMOOTH = 1e-4
+# People read off periods and heights, which count for little in the score.
+_DETAILS_PREFERRED = 1.3
 # A blend that misses this share of the swing is ragged, so the nearest run lends its shape instead.
 _RAGGED = 0.3
 
@@ -232,11 +234,14 @@ class Selection:
         trial = self._best_smoothness(trial, radial)
         if self._is_plain or trial.roughness < _SMOOTH or not curves.alignment.first_anchor:
             return self._robust(trial)
-        in_cycles = trial.recipe.scales._replace(power=0, by_cycle=True)
-        detailed = with_details(self.judge, curves, trial.recipe._replace(scales=in_cycles))
+        # A run's size depends on where the span cuts its cycle, which would blur the heights.
+        values = [value for value in self._value_scales(curves) if value != "by size"]
+        recipes = [trial.recipe._replace(scales=Scales(0, value, True)) for value in values]
+        recipe = min((self.judge.trial(curves, recipe) for recipe in recipes), key=_score).recipe
+        detailed = with_details(self.judge, curves, recipe)
         detailed = min(detailed, self._fitted(detailed, radial, self._shapes), key=_score)
-        detailed = self._best_smoothness(detailed, radial)
-        return self._robust(min(trial, detailed, key=_score))
+        detailed = self._robust(self._best_smoothness(detailed, radial))
+        return detailed if detailed.score < _DETAILS_PREFERRED * trial.score else trial
 
     def _best_smoothness(self, trial: Trial, radial: Hyperparameters) -> Trial:
         """Smoothest first, for as long as the kernels keep up."""
