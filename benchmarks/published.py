@@ -1,6 +1,6 @@
 """Surrogates of published models, with their first few constants varied by half either way.
 
-    python benchmarks/published.py FOLDER [--constants 4] [--solves 80] [--kind settling] [NUMBER ...]
+    python benchmarks/published.py FOLDER [--constants 4] [--solves 80] [--kind KIND] [NUMBER ...]
 
 The folder holds `published_ranges.json`, which gives each model's state, span and constants, and
 ZIP archives with the models as SBML. Numbers choose some of the BioModels.
@@ -125,7 +125,9 @@ def main() -> None:
         for key in next(iter(rows.values()))
         if given.kind == "oscillating" or key in ("l²", "seconds")
     }
-    print_table([_shown(name, row, given.kind) for name, row in [*rows.items(), ("median", medians)]])
+    print_table(
+        [_shown(name, row, given.kind) for name, row in [*rows.items(), ("median", medians)]]
+    )
     if given.kind == "oscillating":
         print(f"Good: {sum(map(is_good, rows.values()))} of {len(rows)}")
 

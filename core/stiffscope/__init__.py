@@ -14,7 +14,7 @@ from stiffscope.problems.problem import Problem
 from stiffscope.problems.runs import Runs
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.surrogate.fitting import fit_surrogate, load_surrogate
-from stiffscope.surrogate.surrogate import Surrogate
+from stiffscope.surrogate.surrogate import Assessment, Surrogate
 from stiffscope.tables.reading import read_runs
 from stiffscope.warping.prediction import Prediction
 from stiffscope.warping.warp import Warp, reparameterize
@@ -23,6 +23,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",
+    "Assessment",
     "Calibration",
     "ModelError",
     "Prediction",

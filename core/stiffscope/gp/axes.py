@@ -44,6 +44,7 @@ class Axes(NamedTuple):
     """A small box within the unit box, and the shape of each of its axes.
 
     An axis is bent, which spreads out one end, and then pinched, which spreads out its `centre`.
+    Only surrogates in files of version 2 have pinches.
     """
 
     low: Array

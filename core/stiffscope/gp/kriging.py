@@ -26,26 +26,11 @@ _START_SCALES = (0.4, 1, 2.5)
 _START_NUGGETS = (1e-13, 1e-7)
 KINDS = ("radial", "spectral", "spectral with trend", "nearest")
 MAX_BEND = 25.0
-_SHAPE_STEP = 1e-5
-
-
-class _Shape(NamedTuple):
-    """`prior` is a standard deviation, which keeps a few points from shaping an axis by chance.
-
-    A step of one `unit` changes the kernel about as much as a factor of e in a length scale.
-    """
-
-    low: float
-    high: float
-    prior: float
-    unit: float
-
-
-_SHAPES = {
-    "bends": _Shape(-MAX_BEND, MAX_BEND, 4.0, 2.0),
-    "pinches": _Shape(0.0, 8.0, 3.0, 1.0),
-    "centres": _Shape(0.0, 1.0, math.inf, 0.1),
-}
+_BEND_STEP = 1e-5
+# A standard deviation, which keeps a few points from bending an axis by chance.
+_BEND_PRIOR = 4.0
+# This much more bend changes the kernel about as much as a factor of e in a length scale.
+_BEND_UNIT = 2.0
 
 
 class Hyperparameters(NamedTuple):
@@ -169,12 +154,12 @@ def fit_hyperparameters(
     outputs: Array,
     start: Hyperparameters,
     *,
-    shapes: tuple[str, ...] = (),
+    bend: bool = False,
     max_nugget: float = MAX_NUGGET,
 ) -> Hyperparameters:
     """Maximize the likelihood of outputs of shape (m, n), which needs only their Gram matrix.
 
-    `shapes` names the fields of the axes that are fitted too.
+    With `bend`, the bends of the axes are fitted too.
     """
     (count, dimensions), nu = points.shape, start.nu
     centred = outputs - outputs.mean(axis=0)
@@ -185,9 +170,8 @@ def fit_hyperparameters(
     axes = start.axes or Axes.whole(dimensions)
 
     def unpacked(logs: Array) -> tuple[Array, float, Axes]:
-        rows = logs[dimensions + 1 :].reshape(len(shapes), dimensions)
-        shaped = {name: _SHAPES[name].unit * row for name, row in zip(shapes, rows, strict=True)}
-        return np.exp(logs[:dimensions]), math.exp(logs[dimensions]), axes._replace(**shaped)
+        shaped = axes._replace(bends=_BEND_UNIT * logs[dimensions + 1 :]) if bend else axes
+        return np.exp(logs[:dimensions]), math.exp(logs[dimensions]), shaped
 
     def likelihood(logs: Array) -> tuple[float, Array]:
         scales, nugget, shaped = unpacked(logs)
@@ -196,12 +180,12 @@ def fit_hyperparameters(
         value, pull, trace = profile_likelihood(matrix, root, nugget)
         by_place = radial_pull(pull, places / scales, nu) / scales
         gradient = [-(by_place * places).sum(axis=0), np.array([trace * nugget])]
-        for name in shapes:
-            shape, now = _SHAPES[name], getattr(shaped, name)
-            motion = shaped._replace(**{name: now + _SHAPE_STEP}).places(points) - places
-            by_shape = (by_place * motion).sum(axis=0) / _SHAPE_STEP - now / shape.prior**2
-            gradient.append(shape.unit * by_shape)
-            value -= float(now @ now) / (2 * shape.prior**2)
+        if bend:
+            now = shaped.bends
+            motion = shaped._replace(bends=now + _BEND_STEP).places(points) - places
+            by_bend = (by_place * motion).sum(axis=0) / _BEND_STEP - now / _BEND_PRIOR**2
+            gradient.append(_BEND_UNIT * by_bend)
+            value -= float(now @ now) / (2 * _BEND_PRIOR**2)
         return value, np.concatenate(gradient)
 
     def first_value(scales: Array, nugget: float) -> float:
@@ -212,8 +196,7 @@ def fit_hyperparameters(
     scales, nugget = max(guesses, key=lambda guess: first_value(*guess))
     first = np.log([*np.clip(scales, *_SCALE_BOUNDS), nugget])
     bounds = np.log([*[_SCALE_BOUNDS] * dimensions, (_MIN_NUGGET, max_nugget)])
-    for name in shapes:
-        shape = _SHAPES[name]
-        first = np.append(first, getattr(axes, name) / shape.unit)
-        bounds = np.vstack([bounds, np.tile([shape.low, shape.high], (dimensions, 1)) / shape.unit])
+    if bend:
+        first = np.append(first, axes.bends / _BEND_UNIT)
+        bounds = np.vstack([bounds, np.tile([-MAX_BEND, MAX_BEND], (dimensions, 1)) / _BEND_UNIT])
     return Hyperparameters(nu, *unpacked(maximize(likelihood, [first], bounds, count)))

@@ -38,17 +38,17 @@ def _odd_points(points: Array, outputs: Array, hyper: Hyperparameters) -> NDArra
 
 
 def without_outliers(
-    points: Array, outputs: Array, hyper: Hyperparameters, shapes: tuple[str, ...]
+    points: Array, outputs: Array, hyper: Hyperparameters, *, bend: bool
 ) -> Hyperparameters | None:
     """A fitted radial kernel, fitted again with an `excess` for the odd points. None if none is."""
     outputs = outputs - outputs.mean(axis=0)
     if not outputs.any():
         return None
-    outputs = np.linalg.qr(outputs.T / np.abs(outputs).max(), mode="r").T
+    outputs = np.transpose(np.linalg.qr(outputs.T / np.abs(outputs).max(), mode="r"))
     is_odd = _odd_points(points, outputs, hyper)
     if not is_odd.any():
         return None
-    hyper = fit_hyperparameters(points[~is_odd], outputs[~is_odd], hyper, shapes=shapes)
+    hyper = fit_hyperparameters(points[~is_odd], outputs[~is_odd], hyper, bend=bend)
     is_odd = _odd_points(points, outputs, hyper)
     if not is_odd.any():
         return hyper

@@ -41,7 +41,7 @@ class _Tie:
     def __init__(self, inputs: Array, values: Array) -> None:
         start = Hyperparameters(2, np.ones(inputs.shape[1]), 1e-10)
         hyper = fit_hyperparameters(
-            inputs, values[:, None], start, shapes=("bends",) if len(values) > 5 else ()
+            inputs, values[:, None], start, bend=len(values) > 5
         )
         self._kriging, self._values = hyper.kriging(inputs), values
         residuals = np.abs(self._kriging.leave_one_out()[0] @ values)

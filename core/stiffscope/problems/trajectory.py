@@ -98,7 +98,11 @@ class Trajectory:
         by_state = np.ascontiguousarray(curve.c.transpose(2, 0, 1))
         for name, coefficients in zip(names, by_state, strict=True):
             run._curves[name] = PPoly.construct_fast(coefficients, breaks)
-        run._events, run._switches, run._causes = solution.events, solution.switches, solution.causes
+        run._events, run._switches, run._causes = (
+            solution.events,
+            solution.switches,
+            solution.causes,
+        )
         run._notes, run._outputs, run.is_dense = solution.notes, outputs, True
         return run
 

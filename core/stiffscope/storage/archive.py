@@ -18,6 +18,16 @@ from stiffscope.text import FilePath, checked_path
 MAX_BYTES = 500_000_000
 _HEADER = "header.json"
 _MAX_HEADER_BYTES = 2_000_000
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
 
 
 def pack(kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
@@ -61,17 +71,19 @@ def unpack(kind: str, version: int, content: bytes) -> tuple[dict[str, Any], dic
             return header, {
                 name.removesuffix(".npy"): _array(archive.read(name)) for name in members
             }
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        KeyError,
-        OSError,
-        RuntimeError,
-        TypeError,
-        ValueError,
-    ) as error:
+    except _DAMAGE as error:
         raise StiffscopeError(f"The {kind} file is damaged or cut off: {error}") from None
+
+
+def header_of(path: FilePath) -> dict[str, Any]:
+    """Without reading the arrays. Empty for anything that is no archive."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            is_small = archive.getinfo(_HEADER).file_size <= _MAX_HEADER_BYTES
+            header = json.loads(archive.read(_HEADER)) if is_small else {}
+    except _DAMAGE:
+        return {}
+    return header if isinstance(header, dict) else {}
 
 
 def _array(content: bytes) -> Array:

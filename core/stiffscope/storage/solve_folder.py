@@ -1,4 +1,4 @@
-"""Finished solves on disk, so that an interrupted fit repeats none.
+"""Finished solves on disk, so that no fit of that model repeats one.
 
 A file's name is a hash of the problem and of what was asked, then a hash of the function's code.
 Files of version 1 have the first part alone, and know a function only by its name. Their solver
@@ -6,19 +6,22 @@ could miss a pulse or lose a small state, so they are used only where neither ca
 """
 
 import hashlib
+from collections.abc import Iterator
+from itertools import combinations
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import PPoly
 
+from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
 from stiffscope.metrics import relative_error
 from stiffscope.notes import Note
 from stiffscope.problems.problem import Problem
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.solving.solution import Solution
-from stiffscope.storage.archive import MAX_BYTES, pack, unpack, write_atomically
+from stiffscope.storage.archive import MAX_BYTES, header_of, pack, unpack, write_atomically
 from stiffscope.text import FilePath, checked_path, read_bytes
 
 _KIND, _VERSION = "solve", 2
@@ -44,7 +47,11 @@ class SolveFolder:
     Solves by other code of the same name are in doubt until one of them has been repeated.
     """
 
-    def __init__(self, folder: FilePath, problem: Problem) -> None:
+    def __init__(self, folder: FilePath, problem: Problem, plan: object = None) -> None:
+        """`plan` is whatever, besides the problem, decides where a fit solves."""
+        self.plan = _hash(problem.parameters, problem.log_time, plan)
+        # For a request, the stems under which it was kept when other ranges were set.
+        self._aliases: dict[str, tuple[str, str]] = {}
         self._folder, self._problem = checked_path(folder, "cache_dir"), problem
         self._fingerprint = problem.system.fingerprint
         self._maker = _hash(self._fingerprint.code)[:8]
@@ -58,10 +65,54 @@ class SolveFolder:
         except OSError as error:
             raise StiffscopeError(f"Cannot keep solves in {folder}: {error.strerror}.") from None
 
-    def _stem(self, request: object, *values: str) -> str:
-        problem = self._problem
-        fixed = [(p.name, p.low) for p in problem.parameters if not p.varies]
-        return _hash(self._fingerprint.name, problem.t_span, fixed, request, *values)
+    def _stems(self, request: object, fixed: list[tuple[str, float]]) -> tuple[str, str]:
+        """Of its files: now, and in version 1."""
+        known = self._fingerprint.name, self._problem.t_span, fixed, request
+        return _hash(*known, self._fingerprint.values), _hash(*known)
+
+    def _own_stems(self, request: object) -> tuple[str, str]:
+        fixed = [(p.name, p.low) for p in self._problem.parameters if not p.varies]
+        return self._aliases.get(repr(request)) or self._stems(request, fixed)
+
+    def points(self) -> tuple[Array, Array]:
+        """The solves of this model that lie in its ranges: of this plan, and of any other.
+
+        Both are rows in the unit box. A solve of both is the other's, as it was there first.
+        """
+        box, found = self._problem.box, dict[tuple[float, ...], list[str]]()
+        for path in sorted(self._folder.glob("*.npz")):
+            header = header_of(path)
+            values = self._within_ranges(header.get("parameters"))
+            if values is None or "continued" in header:
+                continue
+            stem = path.stem.partition("-")[0]
+            if stems := next((s for s in self._possible_stems(values) if stem in s), None):
+                point = box.unit(values)
+                # Under another range, the same value comes back from the unit box a little off.
+                self._aliases.setdefault(repr(box.values(point)), stems)
+                found.setdefault(tuple(point), []).append(str(header.get("plan")))
+        points = np.array(sorted(found)).reshape(len(found), box.dimensions)
+        is_own = np.array([set(found[point]) == {self.plan} for point in sorted(found)], dtype=bool)
+        return points[is_own], points[~is_own]
+
+    def _within_ranges(self, stored: Any) -> dict[str, float] | None:
+        parameters = self._problem.box.parameters
+        if not isinstance(stored, dict) or set(stored) != set(parameters):
+            return None
+        values = {name: stored[name] for name in parameters}
+        is_inside = all(
+            isinstance(value, float) and p.low <= value <= p.high
+            for p, value in zip(parameters.values(), values.values(), strict=True)
+        )
+        return values if is_inside else None
+
+    def _possible_stems(self, values: dict[str, float]) -> Iterator[tuple[str, str]]:
+        """A name tells which parameters varied, and some may have been fixed at the time."""
+        names = [parameter.name for parameter in self._problem.box.varied]
+        for count in range(len(names), -1, -1):
+            for varied in combinations(names, count):
+                fixed = [item for item in values.items() if item[0] not in varied]
+                yield self._stems({name: values[name] for name in varied}, fixed)
 
     def put(self, request: object, run: Trajectory) -> None:
         if self._problem.system.is_ode:
@@ -70,15 +121,21 @@ class SolveFolder:
             arrays |= {"events": run._events, "switches": run._switches, "causes": run._causes}
         else:
             arrays = {str(i): run[state] for i, state in enumerate(run.states)} | {"t": run.t}
-        content = pack(_KIND, _VERSION, {"parameters": run.parameters, "notes": run.notes}, arrays)
-        stem = self._stem(request, self._fingerprint.values)
-        write_atomically(self._folder / f"{stem}-{self._maker}.npz", content)
+        header: dict[str, Any] = {
+            "parameters": run.parameters,
+            "notes": run.notes,
+            "plan": self.plan,
+        }
+        if not isinstance(request, dict):
+            header["continued"] = True
+        path = self._folder / f"{self._own_stems(request)[0]}-{self._maker}.npz"
+        write_atomically(path, pack(_KIND, _VERSION, header, arrays))
 
     def get(self, request: object) -> Kept | None:
         """The most trusted solve for this request. A damaged file counts as none."""
-        stem = self._stem(request, self._fingerprint.values)
+        stem, first_stem = self._own_stems(request)
         paths = {path.stem.partition("-")[2]: path for path in self._folder.glob(f"{stem}-*.npz")}
-        paths[_BY_NAME_ALONE] = self._folder / f"{self._stem(request)}.npz"
+        paths[_BY_NAME_ALONE] = self._folder / f"{first_stem}.npz"
         for maker in sorted(paths, key=lambda maker: (maker != self._maker, self.doubts(maker))):
             if self._agrees.get(maker, True) and (run := self._read(paths[maker])):
                 return Kept(run, maker)

@@ -65,12 +65,12 @@ def _toward_faces(points: Array) -> Array:
 def propose(
     solved: Array,
     failed: Array,
-    fits: Sequence[tuple[Hyperparameters, StateModel]],
+    fits: Sequence[tuple[Hyperparameters, Patch]],
     bends: Array,
     count: int,
     seed: int,
 ) -> Array:
-    """The next `count` points, while each state has one patch and this Gaussian kernel.
+    """The next `count` points, from each state's whole patch and its Gaussian kernel.
 
     Each lowers most the variance over the box, weighted by error. The choice is greedy, so a
     smaller count gives the first points of a larger one. `bends` hold until there is a fit.
@@ -88,14 +88,13 @@ def propose(
     scales, weight = np.ones(dimensions), np.ones(len(pool))
     axes = Axes.whole(dimensions)._replace(bends=bends)
     if fits:
-        errors = [float(np.linalg.norm(model.patches[0].errors.total)) + _NEGLIGIBLE for _, model in fits]
-        worst, model = fits[int(np.argmax(errors))]
+        errors = [float(np.linalg.norm(patch.errors.total)) + _NEGLIGIBLE for _, patch in fits]
+        worst, patch = fits[int(np.argmax(errors))]
         axes = worst.axes or axes
         own = [
             h.scales * math.sqrt(max(errors) / e) for (h, _), e in zip(fits, errors, strict=True)
         ]
         scales = np.minimum(np.min(own, axis=0), _LONGEST_SCALE)
-        patch = model.patches[0]
         nearby = neighbour_weights(pool, worst.places(solved)) ** 2
         roughness = nearby @ (patch.errors.total / patch.local_std) ** 2 / nearby.sum(axis=1)
         weight = (roughness / (roughness.max() or 1) + 1e-4) ** _ERROR_EXPONENT
@@ -117,17 +116,19 @@ def propose(
 
 
 def propose_locally(
-    layout: Layout, failed: Array, models: Sequence[StateModel], count: int, seed: int
+    layout: Layout, failed: Array, models: Sequence[StateModel], bends: Array, count: int, seed: int
 ) -> Array:
     """The next `count` points, where wide gaps meet large errors. This bisects the boundaries."""
     dimensions, metric = layout.dimensions, layout.metric
-    ends = layout.points[layout.edges]
+    axes = Axes.whole(dimensions)._replace(bends=bends)
+    ends = axes.places(layout.points)[layout.edges]
     shares = (0.5,) if dimensions > 1 else np.arange(1, 8) / 8
     between = [ends[:, 0] + share * (ends[:, 1] - ends[:, 0]) for share in shares]
     spread = spread_points(dimensions, _LOCAL_POOL if dimensions > 1 else 16, seed + layout.count)
-    pool = np.vstack([*between, np.clip(0.5 + 2 * _POOL_AMPLITUDE * (spread - 0.5), 0, 1)])
+    places = np.vstack([*between, np.clip(0.5 + 2 * _POOL_AMPLITUDE * (spread - 0.5), 0, 1)])
+    pool, places = axes.points(places), places * metric
 
-    distances = cdist(pool * metric, layout.points * metric)
+    distances = cdist(places, axes.places(layout.points) * metric)
     errors = np.zeros(len(pool))
     for model in models:
         is_chaotic = np.array([b.kind == "chaotic" for b in model.behaviours])[
@@ -138,12 +139,12 @@ def propose_locally(
     errors *= np.where(solvable(pool, layout.points, failed), 1, _NEAR_FAILURES)
 
     first_gaps = distances.min(axis=1) + TINY
-    gaps = cdist(pool * metric, np.vstack([layout.points, failed]) * metric).min(axis=1)
+    gaps = cdist(places, axes.places(np.vstack([layout.points, failed])) * metric).min(axis=1)
     chosen = []
     for _ in range(count):
-        chosen.append(pool[np.argmax(errors * gaps**dimensions * gaps / first_gaps)])
-        gaps = np.minimum(gaps, np.linalg.norm((pool - chosen[-1]) * metric, axis=1))
-    return np.array(chosen)
+        chosen.append(np.argmax(errors * gaps**dimensions * gaps / first_gaps))
+        gaps = np.minimum(gaps, np.linalg.norm(places - places[chosen[-1]], axis=1))
+    return pool[chosen]
 
 
 def propose_in_classes(
@@ -159,7 +160,9 @@ def propose_in_classes(
     errors = np.clip([shape + timing for _, shape, timing in own], _NEGLIGIBLE, _POOR_CLASS)
     worst = int(errors.mean(axis=1).argmax())
 
-    unsure = np.max([model.parts_doubt(route) for model, route in zip(models, routes, strict=True)], axis=0)
+    unsure = np.max(
+        [model.parts_doubt(route) for model, route in zip(models, routes, strict=True)], axis=0
+    )
     gaps = cdist(pool, np.vstack([layout.points, failed])).min(axis=1) * is_open
     chosen: list[int] = []
     for _ in range(min(round(_BOUNDARY_SHARE * count), int((unsure > _UNSURE).sum()))):

@@ -9,8 +9,8 @@ import numpy as np
 from stiffscope.arrays import Array
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import format_number
-from stiffscope.warping.landmarks import MAJOR, PROMINENT, Track
 from stiffscope.warping.extrema import PROMINENCE
+from stiffscope.warping.landmarks import MAJOR, PROMINENT, Track
 
 KINDS = ("constant", "rises", "falls", "settles", "peaks", "oscillates", "irregular", "chaotic")
 
@@ -73,21 +73,21 @@ def is_undecided(behaviour: Behaviour) -> bool:
 
 def behaviour_of(track: Track, clock: Clock, *, looks_ahead: bool = False) -> Behaviour:
     end = track.end
-    measures = {"height": track.range, "final": float(track.at(np.array(end)))}
+    plain = Behaviour("constant", height=track.range, final=float(track.at(np.array(end))))
     if track.range <= _FLAT * abs(track.low):
-        return Behaviour("constant")._replace(**measures)
+        return plain
     times, signs = track.extrema(PROMINENT)
     small = track.extrema(PROMINENCE).times
     is_late = (track.nodes >= (track.start + end) / 2) & (track.nodes <= end)
     has_extremum = len(times) and times[0] < end
-    common = Behaviour(
-        "",
-        int(((signs > 0) & (times < end)).sum()),
+    common = plain._replace(
+        kind="",
+        peaks=int(((signs > 0) & (times < end)).sum()),
         swing=float(np.ptp(track.values[is_late])) / track.range,
         first_move=int(signs[0]) if has_extremum else 0,
         lead=int(small.searchsorted(times[0] if has_extremum else track.start)),
         rings=int(small.searchsorted(end)) >= _RINGING_EXTREMA,
-    )._replace(**measures)
+    )
 
     if looks_ahead and is_undecided(common):
         end = min(track.reach, track.start + LOOK_AHEAD * (end - track.start))

@@ -4,20 +4,19 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.special import expit
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.gaussian_process import GaussianProcessClassifier, kernels
 
 from stiffscope.arrays import TINY, Array, Indices
 from stiffscope.gp.axes import Axes
 from stiffscope.surrogate.layout import is_adjacent
-
-if TYPE_CHECKING:
-    from sklearn.gaussian_process import GaussianProcessClassifier
 
 # A solver's verdict has no noise, so the latent function may be as steep as rounding allows.
 VARIANCE_BOUNDS, SCALE_BOUNDS = (10.0, 1e6), (0.05, 100.0)
@@ -44,12 +43,11 @@ def _search(loss: Callable[..., Any], start: Array, bounds: Array) -> tuple[Arra
     return found.x, found.fun
 
 
-def _fitted(places: Array, chosen: NDArray[np.bool_], logs: Array | None) -> "GaussianProcessClassifier":
+@np.errstate(over="ignore")  # in a step of Newton's method that is then discarded
+def _fitted(
+    places: Array, chosen: NDArray[np.bool_], logs: Array | None
+) -> GaussianProcessClassifier:
     """With `logs` of the variance and the length scales, or else with the likeliest."""
-    # Loading these takes as long as a small fit, and many fits have no boundary.
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.gaussian_process import GaussianProcessClassifier, kernels
-
     kernel = kernels.ConstantKernel(_FIRST_VARIANCE, VARIANCE_BOUNDS) * kernels.RBF(
         np.ones(places.shape[1]), SCALE_BOUNDS
     )
@@ -111,15 +109,20 @@ class Classifier:
         if points.shape[1] < 2 or not labels.any() or not plain.questions:
             return plain
         places = plain._places(points)
-        kernels = [_learned_kernel(places[runs], chosen[runs]) for runs, chosen in plain.questions]
-        return replace(plain, kernels=np.array(kernels))
+        logs = [_learned_kernel(places[runs], chosen[runs]) for runs, chosen in plain.questions]
+        return replace(plain, kernels=np.array(logs))
 
     def _places(self, points: Array) -> Array:
         return Axes.whole(len(self.bends))._replace(bends=self.bends).places(points)
 
+    @property
+    def _has_two_families(self) -> bool:
+        return min(self.families.sum(), (~self.families).sum()) >= _FEWEST_RUNS
+
     def _classes_by_family(self) -> Iterator[tuple[NDArray[np.bool_], Indices]]:
         """Each family's runs, and those of its classes that are large enough."""
-        for family in (self.families, ~self.families):
+        is_first = self.families if self._has_two_families else np.ones_like(self.families)
+        for family in (is_first, ~is_first):
             counts = np.bincount(self.labels[family], minlength=1)
             if family.any():
                 yield family, np.flatnonzero(counts >= min(_FEWEST_RUNS, counts.max()))
@@ -131,12 +134,12 @@ class Classifier:
             # Of two classes, one answer is the other's opposite.
             asked = classes if len(classes) > 2 else classes[:-1]
             found += [_Question(family, self.labels == label) for label in asked]
-        if 0 < self.families.sum() < len(self.families):
+        if self._has_two_families:
             found.insert(0, _Question(np.ones_like(self.families), self.families))
         return found
 
     @cached_property
-    def _fits(self) -> list["GaussianProcessClassifier"]:
+    def _fits(self) -> list[GaussianProcessClassifier]:
         places = self._places(self.points)
         return [
             _fitted(places[among], chosen[among], logs)

@@ -1,4 +1,4 @@
-"""Kernels of their own for the durations of an oscillation's cycles and the heights of its peaks."""
+"""Kernels of their own for the durations of cycles and the heights of peaks."""
 
 import math
 from collections.abc import Iterator
@@ -31,14 +31,13 @@ def _details(curves: Curves) -> Iterator[Detail]:
 def _kernels(judge: Judge, outputs: Array) -> Iterator[Hyperparameters]:
     points = judge.points
     count, dimensions = points.shape
-    shapes = ("bends",) if count >= _RUNS_TO_BEND * dimensions + 2 else ()
+    bend = count >= _RUNS_TO_BEND * dimensions + 2
     hyper = Hyperparameters(2, np.ones(dimensions), NUGGET, Axes.around(points))
-    yield (hyper := fit_hyperparameters(points, outputs, hyper, shapes=shapes))
-    if robust := without_outliers(points, outputs, hyper, shapes):
-        yield robust
-    yield (hyper := fit_hyperparameters(points, outputs, hyper._replace(nu=math.inf), shapes=shapes))
-    if robust := without_outliers(points, outputs, hyper, shapes):
-        yield robust
+    for nu in (2, math.inf):
+        hyper = fit_hyperparameters(points, outputs, hyper._replace(nu=nu), bend=bend)
+        yield hyper
+        if robust := without_outliers(points, outputs, hyper, bend=bend):
+            yield robust
 
 
 def _best_kernel(judge: Judge, outputs: Array, shared: LeaveOneOut) -> LeaveOneOut:

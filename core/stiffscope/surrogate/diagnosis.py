@@ -17,7 +17,8 @@ from stiffscope.surrogate.trials import INACCURATE
 _MOST_OF_A_RANGE = 0.8
 _WORST_SHARE = 0.3  # of the largest error: what counts as the worst part
 _MOST_NAMED = 2  # parameters
-_STRAYS = 0.05  # In many parameters, a region is named without this share of its points at each end.
+# In many parameters, a region is named without this share of its points at each end.
+_STRAYS = 0.05
 _MINOR = 0.4  # of the most that any parameter does to the behaviour
 _CHAOS_SHARE = 0.05
 
@@ -37,7 +38,9 @@ def region(box: Box, points: Array, strays: float = 0) -> str:
     low, high = np.quantile(points, [strays, 1 - strays], axis=0)
     narrowest = np.argsort(high - low, kind="stable")[:_MOST_NAMED]
     named = [i for i in sorted(narrowest) if high[i] - low[i] < _MOST_OF_A_RANGE - 2 * strays]
-    return " and ".join(_range(box.varied[i], low[i], high[i]) for i in named) or "much of the range"
+    return (
+        " and ".join(_range(box.varied[i], low[i], high[i]) for i in named) or "much of the range"
+    )
 
 
 def _share(value: float) -> str:

@@ -36,6 +36,10 @@ class Dispatch:
         outcomes |= self._solved(jobs, missing)
         return [outcomes[i] for i in range(len(jobs))]
 
+    def are_kept(self, jobs: Sequence[Job]) -> list[bool]:
+        outcomes = self._kept(self.folder, jobs) if self.folder else {}
+        return [isinstance(outcomes.get(i), Trajectory) for i in range(len(jobs))]
+
     def _kept(self, folder: SolveFolder, jobs: Sequence[Job]) -> dict[int, Outcome]:
         outcomes: dict[int, Outcome] = {}
         # Last first: a fit starts at the centre and the corners, where functions agree by chance.

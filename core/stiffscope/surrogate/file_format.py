@@ -26,7 +26,6 @@ from stiffscope.surrogate.migration import UnsortedModel, from_version_1, from_v
 from stiffscope.surrogate.model import MAX_SOLVES, StateModel
 from stiffscope.surrogate.patch import Patch
 from stiffscope.surrogate.scales import POWERS, VALUE_SCALES, ValueScale
-
 from stiffscope.surrogate.sorting import oscillating, parts_of
 from stiffscope.surrogate.table import DETAIL_KINDS, Detail, Marks, Scales
 from stiffscope.surrogate.training import PROBES
@@ -252,7 +251,9 @@ def _behaviour(stored: Mapping[str, Any]) -> Behaviour:
 def _with_parts(model: StateModel) -> StateModel:
     """Version 2 stored neither them nor the final values that they depend on."""
     points, finals = model.points, model.means(np.array(model.span[1:]), model.points)[:, 0]
-    behaviours = [b._replace(final=x) for b, x in zip(model.behaviours, finals.tolist(), strict=True)]
+    behaviours = [
+        b._replace(final=x) for b, x in zip(model.behaviours, finals.tolist(), strict=True)
+    ]
     layout = Layout(points, spread_points(points.shape[1], PROBES, 0), model.metric)
     parts = Classifier.by_nearest(points, parts_of(behaviours, layout))
     return dataclasses.replace(model, behaviours=tuple(behaviours), parts=parts)
@@ -271,7 +272,9 @@ def _classifier(arrays: Arrays, model: StateModel) -> Classifier:
     _require(bends.shape == (dimensions,) and kernels.shape[1:] == (dimensions + 1,))
     _require(len(kernels) in (0, len(classifier.questions)))
     low, high = np.log([VARIANCE_BOUNDS, *[SCALE_BOUNDS] * dimensions]).T
-    is_sound = np.allclose(kernels, np.clip(kernels, low, high)) and (np.abs(bends) <= MAX_BEND).all()
+    is_sound = (
+        np.allclose(kernels, np.clip(kernels, low, high)) and (np.abs(bends) <= MAX_BEND).all()
+    )
     _require(is_sound, "its classifier is impossible")
     return classifier
 

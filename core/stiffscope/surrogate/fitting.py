@@ -59,7 +59,8 @@ def fit_surrogate(
     executor : concurrent.futures.Executor, optional
         Runs the solves of a batch side by side. The result does not depend on it.
     cache_dir : path, optional
-        Keeps each finished solve in this folder, so that the same call resumes an interrupted fit.
+        Keeps each finished solve in this folder. A fit first adopts all there that are of its model
+        and lie in its ranges; they count toward `solves`. An interrupted fit resumes.
 
     Returns
     -------

@@ -15,7 +15,28 @@ _NEAREST = 2
 # Up to this many, the runs are dense enough to show that a class falls into separate pieces.
 MAX_DIVIDED_DIMENSIONS = 2
 _STD_PROBES = (64, 128, 256)  # for one, two and more dimensions
-_TIE = 1e-9
+_TIE = _SAME_POINT = 1e-9
+
+
+def new_points(points: Array, known: Array) -> Array:
+    """Those that are not yet known, each once."""
+    count = len(known)
+    for point in points:
+        if np.abs(known - point).max(axis=1, initial=0).min(initial=1) > _SAME_POINT:
+            known = np.vstack([known, point])
+    return known[count:]
+
+
+def spread_out(points: Array, most: int) -> list[int]:
+    """Up to `most` points, far apart. A repeat is left out, as its twin would vouch for it."""
+    if not len(points) or most < 1:
+        return []
+    chosen = [int(points.sum(axis=1).argmin())]
+    distance = cdist(points, points[chosen])[:, 0]
+    while len(chosen) < most and distance.max() > _SAME_POINT:
+        chosen.append(int(distance.argmax()))
+        distance = np.minimum(distance, cdist(points, points[chosen[-1:]])[:, 0])
+    return sorted(chosen)
 
 
 def is_adjacent(distances: Array, points: Array, chosen: Indices) -> NDArray[np.bool_]:

@@ -25,8 +25,12 @@ class UnsortedModel(StateModel):
     def _limits(self) -> tuple[float, float]:
         return self._generous_limits
 
+    @cached_property
+    def _band_limits(self) -> tuple[float, float]:
+        return self._generous_limits
+
     def _outsiders(self, distances: Array, run: Indices) -> tuple[Indices, np.ndarray]:
-        """The nearest run that is not in each `run`'s patch, and whether the query lies toward it."""
+        """The nearest run outside each `run`'s patch, and whether the query lies toward it."""
         points, is_line = self.points * self.metric, self.points.shape[1] == 1
         outside = np.where(self.membership[self.owners[run]], np.inf, distances)
         other, near, far = outside.argmin(axis=1), distances.min(axis=1), outside.min(axis=1)

@@ -5,7 +5,7 @@ that class. If another class is possible too, or the next run is no member of th
 may be another. That run's owner is then the *rival*, and the band and the error cover both.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -48,6 +48,23 @@ class Route(NamedTuple):
     run: Indices
     rival_run: Indices
     doubt: Array
+
+    def only(self, rows: Indices) -> "Route":
+        return Route._make(column[rows] for column in self)
+
+
+def _nearest(distances: Array, among: NDArray[np.bool_]) -> Indices:
+    return np.where(among, distances, np.inf).argmin(axis=1)
+
+
+def _difference(ours: Sequence[Array], theirs: Sequence[Array], span: tuple[float, float]) -> float:
+    """Between two curves of times and values, over the size of the smaller."""
+    steps = [time[:: len(time) // _COMPARED_POSITIONS + 1] for time, _ in (ours, theirs)]
+    edges = np.unique(np.clip(np.concatenate([*steps, span]), *span))
+    a, b = (read_curve((edges[1:] + edges[:-1]) / 2, *curve) for curve in (ours, theirs))
+    unit = max(np.abs(a).max(), np.abs(b).max(), TINY)
+    apart, *sizes = np.sqrt((np.array([a - b, a, b]) / unit) ** 2 @ np.diff(edges))
+    return float(apart / max(min(sizes), apart / _FAR_APART, TINY))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,52 +122,65 @@ class StateModel:
             return max(least, 0.0), most
         return least, (min(most, 0.0) if high <= -_SOLVER_NOISE * low else most)
 
+    @cached_property
+    def _band_limits(self) -> tuple[float, float]:
+        """The solver itself may dip across zero, and the band is to hold that."""
+        (least, most), (low, high) = self._limits, self._extent
+        return least or _DIPS * min(low, 0), most or _DIPS * max(high, 0)
+
     def route(self, queries: Array) -> Route:
-        count = len(queries)
         if len(self.patches) == 1:
-            zeros = np.zeros(count, np.intp)
-            return Route(zeros, zeros + NO_RIVAL, zeros, zeros, np.zeros(count))
+            zeros = np.zeros(len(queries), np.intp)
+            return Route(zeros, zeros + NO_RIVAL, zeros, zeros, np.zeros(len(queries)))
         distances = cdist(queries * self.metric, self.points * self.metric)
-        labels, chances = self.classes.labels, self.classes.probabilities(queries)
-        is_alike = labels == chances.argmax(axis=1)[:, None]
-        run = np.where(is_alike, distances, np.inf).argmin(axis=1)
-        # The next run with another owner; by preference one that our patch does not hold.
-        other, doubt = run, np.zeros(count)
-        is_foreign = self.owners != self.owners[run, None]
-        for is_wanted in (is_foreign, is_alike & ~self.membership[self.owners[run]]):
-            found = np.where(is_wanted, distances, np.inf).argmin(axis=1)
-            is_held = self.membership[self.owners[run], found] | is_alike[np.arange(count), found]
-            is_next = is_adjacent(distances, self.points * self.metric, found) & is_held
-            is_next &= is_wanted.any(axis=1)
-            other, doubt = np.where(is_next, found, other), np.maximum(doubt, BETWEEN * is_next)
-
-        chances[np.arange(count), labels[run]] = 0
-        # Where no other class is likely, the nearest one is the runner-up.
-        is_second = np.where(
-            chances.any(axis=1, keepdims=True), labels == chances.argmax(axis=1)[:, None], ~is_alike
-        )
-        second = np.where(is_second, distances, np.inf).argmin(axis=1)
-        chance = chances.sum(axis=1) * ~self.membership[self.owners[run], second]
-
-        # Where two events change places, the patch in which they would have done so is wrong.
-        ours, theirs = (self._order(queries, self.owners[own]) for own in (run, second))
-        is_unsure = (ours < 0) & is_second.any(axis=1)
-        is_swapped, is_settled = is_unsure & (theirs >= 0), ours * theirs < 0
-        run, second = np.where(is_swapped, [second, run], [run, second])
-        chance = np.where(is_unsure, BETWEEN, chance) * ~is_settled
-        doubt *= ~is_swapped
-
-        other, doubt = np.where(chance > 0, second, other), np.where(chance > 0, chance, doubt)
+        run, second, chance = self._by_class(queries, distances)
+        neighbour, is_between = self._neighbour(distances, run)
+        other = np.where(chance > 0, second, neighbour)
+        doubt = np.where(chance > 0, chance, BETWEEN * is_between)
         rival = np.where(doubt > 0, self.owners[other], NO_RIVAL)
         route = Route(self.owners[run], rival, run, other, doubt)
         self._settle_by_bridges(queries, route)
         return route
 
+    def _by_class(self, queries: Array, distances: Array) -> tuple[Indices, Indices, Array]:
+        """The nearest run of the likeliest class and of the runner-up, and the latter's chance."""
+        labels, chances = self.classes.labels, self.classes.probabilities(queries)
+        is_first = labels == chances.argmax(axis=1)[:, None]
+        run = _nearest(distances, is_first)
+        chances[np.arange(len(queries)), labels[run]] = 0
+        # Where no other class is likely, the nearest one is the runner-up.
+        is_second = labels == chances.argmax(axis=1)[:, None]
+        is_second = np.where(chances.any(axis=1, keepdims=True), is_second, ~is_first)
+        second = _nearest(distances, is_second)
+        chance = chances.max(axis=1) * ~self.membership[self.owners[run], second]
+
+        # Where two events change places, the patch in which they would have done so is wrong.
+        ours, theirs = (self._order(queries, self.owners[own]) for own in (run, second))
+        is_refuted = (ours < 0) & is_second.any(axis=1)
+        run, second = np.where(is_refuted & (theirs >= 0), [second, run], [run, second])
+        return run, second, np.where(is_refuted, BETWEEN, chance) * (ours * theirs >= 0)
+
+    def _neighbour(self, distances: Array, run: Indices) -> tuple[Indices, NDArray[np.bool_]]:
+        """A run across the query with another owner, if any. By preference, one we do not hold."""
+        is_held = self.membership[self.owners[run]]
+        is_alike = self.classes.labels == self.classes.labels[run, None]
+        is_foreign = self.owners != self.owners[run, None]
+        other, is_between = run, np.zeros(len(run), dtype=bool)
+        for is_wanted in (is_foreign & is_held, is_alike & ~is_held):
+            found = _nearest(distances, is_wanted)
+            is_next = is_adjacent(distances, self.points * self.metric, found)
+            is_next &= is_wanted.any(axis=1)
+            other, is_between = np.where(is_next, found, other), is_between | is_next
+        return other, is_between
+
     def _order(self, queries: Array, numbers: Indices) -> Array:
         """1 where a patch's events stay in order, -1 where they do not, and 0 if it cannot tell."""
         verdicts = np.zeros(len(queries))
         for patch, rows in self._groups(numbers):
-            if patch.alignment.startswith(BY_CHANGES) and np.median(patch.errors.total) < INACCURATE:
+            if (
+                patch.alignment.startswith(BY_CHANGES)
+                and np.median(patch.errors.total) < INACCURATE
+            ):
                 verdicts[rows] = np.where(patch.is_in_order(queries[rows]), 1, -1)
         return verdicts
 
@@ -159,8 +189,9 @@ class StateModel:
         is_held = self.membership[route.patch, route.rival_run]
         rows = np.flatnonzero((route.rival != NO_RIVAL) & ~is_held)
         bridge, error = self.bridges(queries[rows], route.run[rows], route.rival_run[rows])
-        rows, bridge, error = (a[error < SMOOTH] for a in (rows, bridge, error))
-        is_better = error < self.errors_on(queries[rows], Route(*(a[rows] for a in route))).total
+        is_smooth = error < SMOOTH
+        rows, bridge, error = rows[is_smooth], bridge[is_smooth], error[is_smooth]
+        is_better = error < self.errors_on(queries[rows], route.only(rows)).total
         rows = rows[is_better]
         route.rival[rows], route.patch[rows] = route.patch[rows], bridge[is_better]
 
@@ -169,7 +200,9 @@ class StateModel:
         errors = np.full((len(self.patches), len(queries)), np.inf)
         for number, members in enumerate(self.membership):
             if (holds_both := members[ours] & members[theirs]).any():
-                errors[number, holds_both] = self.patches[number].errors_at(queries[holds_both]).total
+                errors[number, holds_both] = (
+                    self.patches[number].errors_at(queries[holds_both]).total
+                )
         return errors.argmin(axis=0), errors.min(axis=0)
 
     def _groups(self, numbers: Indices) -> Iterator[tuple[Patch, Indices]]:
@@ -211,31 +244,8 @@ class StateModel:
                 runs = patch.means(axis, patch.points[distances.argmin(axis=1)])
                 lower[rows] = np.minimum(lower[rows], runs)
                 upper[rows] = np.maximum(upper[rows], runs)
-        # The solver itself may dip across zero, and the band is to hold that.
-        (least, most), (low, high) = self._limits, self._extent
-        least, most = min(least, _DIPS * min(low, 0)) if least == 0 else least, (
-            max(most, _DIPS * max(high, 0)) if most == 0 else most
-        )
-        return Prediction(
-            np.clip(mean, *self._limits), np.clip(lower, least, most), np.clip(upper, least, most)
-        )
-
-    def _disagreement(self, queries: Array, ours: Indices, theirs: Indices) -> Array:
-        """The difference between the curves of two patches, over the size of the smaller."""
-
-        def thinned(numbers: Indices) -> dict[int, tuple[Array, Array]]:
-            return {row: (time, value) for row, time, value in self._curves(queries, numbers)}
-
-        result, first = np.empty(len(queries)), thinned(ours)
-        for row, *second in self._curves(queries, theirs):
-            both = first.pop(row), second
-            steps = [time[:: len(time) // _COMPARED_POSITIONS + 1] for time, _ in both]
-            edges = np.unique(np.clip(np.concatenate([*steps, self.span]), *self.span))
-            a, b = (read_curve((edges[1:] + edges[:-1]) / 2, *curve) for curve in both)
-            unit = max(np.abs(a).max(), np.abs(b).max(), TINY)
-            apart, *sizes = np.sqrt((np.array([a - b, a, b]) / unit) ** 2 @ np.diff(edges))
-            result[row] = apart / max(min(sizes), apart / _FAR_APART, TINY)
-        return result
+        lower, upper = (np.clip(edge, *self._band_limits) for edge in (lower, upper))
+        return Prediction(np.clip(mean, *self._limits), lower, upper)
 
     def own_errors(self, queries: Array, numbers: Indices) -> Array:
         """The `Errors` that these patches claim, as rows."""
@@ -253,7 +263,9 @@ class StateModel:
         apart = np.full(len(queries), -1.0)
         rows = np.flatnonzero(route.rival != NO_RIVAL)
         for some in np.array_split(rows, len(rows) // _COMPARED_AT_ONCE + 1):
-            apart[some] = self._disagreement(queries[some], route.patch[some], route.rival[some])
+            ours = {row: curve for row, *curve in self._curves(queries[some], route.patch[some])}
+            for row, *theirs in self._curves(queries[some], route.rival[some]):
+                apart[some[row]] = _difference(ours[row], theirs, self.span)
         held = rows[self.membership[route.patch[rows], route.rival_run[rows]]]
         apart[held] -= _SURPRISE * self.own_errors(queries[held], route.rival[held])[0]
         return apart
@@ -262,7 +274,8 @@ class StateModel:
         """The error in shape is that of a curve whose behaviour is right."""
         total, shape, timing = errors = self.own_errors(queries, route.patch)
         apart = self._contest(queries, route)
-        np.maximum(total, np.sqrt(route.doubt) * apart, out=total)
+        # Halfway between two behaviours, expect half of their difference.
+        np.maximum(total, np.minimum(2 * route.doubt, 0.5) * apart, out=total)
         np.maximum(shape, (route.doubt - self.parts_doubt(route)) * apart, out=shape)
         if len(self.patches) > 1:
             np.minimum(errors, _WHOLLY_WRONG, out=errors)

@@ -36,6 +36,14 @@ def neighbour_weights(queries: Array, points: Array) -> Array:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
+def _bracket_weights(queries: Array, points: Array) -> Array:
+    """Like `neighbour_weights`, but over no more runs than it takes to enclose a query."""
+    squared = cdist(queries, points, "sqeuclidean") + _SAME_POINT
+    rank = min(points.shape[1], len(points) - 1)
+    weights = (squared <= np.partition(squared, rank, axis=1)[:, rank, None]) / np.sqrt(squared)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Patch:
     """Aligned curves of m runs at n positions s, and what leaving each run out showed.
@@ -165,7 +173,7 @@ class Patch:
         gap = np.maximum(std / np.exp(neighbours @ np.log(self.local_std)), _AT_A_RUN)
         roots = np.sqrt(self.errors).T
         # A bent axis can put a query far from the very run whose gap it lies in.
-        unbent = neighbour_weights(queries / self.hyper.scales, self.points / self.hyper.scales)
+        unbent = _bracket_weights(queries / self.hyper.scales, self.points / self.hyper.scales)
         total, shape, timing = gap * np.maximum(neighbours @ roots, unbent @ roots).T ** 2
         floor = neighbours @ self.floor_errors
         return Errors(np.hypot(total, floor), np.hypot(shape, floor), timing)

@@ -29,6 +29,8 @@ from stiffscope.surrogate.trials import SOLVER_NOISE, Trial
 # The runs are divided above this error; with runs for many local patches, also above the second.
 _POOR, _IMPROVABLE = 2e-3, 3e-6
 _MANY_PATCHES = 3
+_POLISHING_GAIN = 30  # by which the final choice of scales and kernel may beat the first
+_CONTENDERS = 3  # alignments that get that final choice; one fewer for each of several patches
 _WELL_SERVED = 1.5e-6
 # Of many patches, one looks best by luck. So a class, or a neighbourhood, must win by this factor.
 _CLASS_MARGIN, _LOCAL_MARGIN = 1.2, 3
@@ -75,9 +77,9 @@ class Patchwork:
         self._behaviours: list[Behaviour] = []
         self._looked_at = 0
         self._chosen: list[_Candidate] = []
-        #: The Gaussian kernel of the whole patch.
+        #: The last patch over all runs, its Gaussian kernel, and how far it is from a smooth fit.
+        self.whole: Patch | None = None
         self.gaussian: Hyperparameters | None = None
-        #: How far the whole patch is from a smooth fit.
         self.roughness = math.inf
 
     def update(self, supply: GivenRuns, layout: Layout) -> StateModel:
@@ -85,7 +87,7 @@ class Patchwork:
         self._supply, self._layout, everyone = supply, layout, np.arange(layout.count)
         tracks = supply.tracks(self._state, [everyone] if self._tries_whole and self._align else [])
         self._behaviours += [behaviour_of(t, supply.clock) for t in tracks[len(self._behaviours) :]]
-        doubts = [supply.doubt(self._state, run) for run in everyone]
+        doubts = [supply.doubt(self._state, run) for run in range(layout.count)]
         self._family = Family(tracks, layout, doubts.__getitem__, self._rows)
         self._tried = {everyone.tobytes()} if self._tries_whole else set()
         chosen, classes = [], np.zeros(layout.count, np.intp)
@@ -98,20 +100,20 @@ class Patchwork:
                 earlier=self.gaussian,
             )
             chosen.append(self._candidate(selection))
+            self.whole = as_patch(selection, chosen[0].trial)
             self.gaussian, self.roughness = selection.gaussian, chosen[0].trial.roughness
-        error = chosen[0].selection.judge.mean(chosen[0].trial.errors.total) if chosen else math.inf
-        if self._may_split and layout.dimensions and error > self._good_enough():
+        if self._may_split and layout.dimensions and not (chosen and self._will_do(chosen[0])):
             chosen, classes, finest = self._in_classes(chosen)
             chosen = self._with_neighbourhoods(chosen, finest)
         self._rows, self._chosen = self._family.rows, chosen
         is_used = any(candidate.selection.judge.is_whole for candidate in chosen)
         self._tries_whole = layout.count < _WHOLE_UP_TO or is_used
-        self._classes = self._classifier(classes)
+        self._classes = self._classifier(classes, self._behaviours)
         return self._model([as_patch(c.selection, c.trial) for c in chosen])
 
     def finish(self) -> StateModel:
         """The best model from the last update."""
-        contenders = 3 if len(self._chosen) == 1 else 2
+        contenders = _CONTENDERS if len(self._chosen) == 1 else _CONTENDERS - 1
         model = self._model(
             [finished_patch(c.selection, c.selection.finalists(contenders)) for c in self._chosen]
         )
@@ -124,15 +126,15 @@ class Patchwork:
             errors = model.errors_at(layout.probes).total
         sizes = self._family.sizes[layout.nearest] / self._family.sizes.max()
         estimate = float(np.linalg.norm(errors * sizes) / np.linalg.norm(sizes))
-        return replace(model, parts=self._classifier(parts), error_estimate=estimate)
+        return replace(model, parts=self._classifier(parts, model.behaviours), error_estimate=estimate)
 
     def release(self) -> None:
         """Forget the tables, which are large."""
-        self._rows, self._chosen = {}, []
+        self._rows, self._chosen, self.whole = {}, [], None
         del self._family
 
-    def _classifier(self, labels: Indices) -> Classifier:
-        families = oscillating(self._behaviours)
+    def _classifier(self, labels: Indices, behaviours: Sequence[Behaviour]) -> Classifier:
+        families = oscillating(behaviours)
         return Classifier.learned(self._layout.points, families, labels, self._log_bends)
 
     def _candidate(self, selection: Selection) -> _Candidate:
@@ -155,30 +157,42 @@ class Patchwork:
         has_unlike_events = len({track.causes for track in self._family.tracks}) > 1
         return max(_IMPROVABLE if has_many or has_unlike_events else _POOR, floor)
 
-    def _look_ahead(self) -> None:
-        """One spike in the span may be the only one, or the first of many."""
-        clock, new = self._supply.clock, range(self._looked_at, self._layout.count)
-        start, end = clock.span
-        undecided = [run for run in new if is_undecided(self._behaviours[run])]
+    def _will_do(self, whole: _Candidate) -> bool:
+        """Whether one patch is good enough, as it is or once every option has been tried."""
+        judge, trial, enough = whole.selection.judge, whole.trial, self._good_enough()
+        if enough < judge.mean(trial.errors.total) < _POLISHING_GAIN * enough:
+            trial = whole.selection.finalists(_CONTENDERS)[0]
+        return judge.mean(trial.errors.total) <= enough
+
+    def _looked_ahead(self, spans: float) -> list[Behaviour]:
+        """One spike in the span may be the only one, or the first of many.
+
+        Runs that do not tell are continued to this many spans, and judged by all that they show.
+        """
+        clock, behaviours = self._supply.clock, list(self._behaviours)
+        (start, end), new = clock.span, range(self._looked_at, self._layout.count)
+        undecided = [run for run in new if is_undecided(behaviours[run])]
         reach = np.full(self._layout.count, end)
-        reach[undecided] = start + LOOK_AHEAD * (end - start)
+        reach[undecided] += (spans - 1) * (end - start)
         tracks = self._supply.looked_ahead(self._state, reach)
         for run in undecided:
-            self._behaviours[run] = behaviour_of(tracks[run], clock, looks_ahead=True)
-        self._looked_at = self._layout.count
+            behaviours[run] = behaviour_of(tracks[run], clock, looks_ahead=True)
+        return behaviours
+
+    def _may_gain(self, errors: Array) -> bool:
+        """Whether runs with these errors might do better as a class of their own."""
+        if len(errors) <= self._layout.dimensions + 1:
+            return _typical(errors) > _CLASS_MARGIN * UNTESTED
+        return len(errors) < self._layout.count and errors.mean() > self._good_enough()
 
     def _in_classes(self, found: list[_Candidate]) -> tuple[list[_Candidate], Indices, Indices]:
         """The patches of the classes that stand, each run's class, and the finest sorting."""
-        self._look_ahead()
-        count, good_enough = self._layout.count, self._good_enough()
+        count = self._layout.count
+        self._behaviours, self._looked_at = self._looked_ahead(LOOK_AHEAD), count
         errors = found[0].errors.copy() if found else np.full(count, np.inf)
         served_by, causes = np.zeros(count, np.intp), [t.causes for t in self._family.tracks]
         for labels in sortings(self._behaviours, causes, self._layout):
-            groups = [g for g in groups_of(labels) if len(g) < count and errors[g].mean() > good_enough]
-            groups = [
-                g for g in groups
-                if len(g) > self._layout.dimensions + 1 or _typical(errors[g]) > _CLASS_MARGIN * UNTESTED
-            ]
+            groups = [g for g in groups_of(labels) if self._may_gain(errors[g])]
             for candidate in self._fitted(groups):
                 runs = candidate.selection.members
                 if _CLASS_MARGIN * _typical(candidate.errors[runs]) < _typical(errors[runs]):
@@ -217,7 +231,7 @@ class Patchwork:
             errors[patch.members[is_owned]] = patch.errors.total[is_owned]
         behaviours = tuple(
             b._replace(kind="chaotic") if b.kind == "irregular" and error > _CHAOTIC_ERROR else b
-            for b, error in zip(self._behaviours, errors, strict=True)
+            for b, error in zip(self._looked_ahead(spans=1), errors, strict=True)
         )
         return StateModel(
             patches=tuple(patches),

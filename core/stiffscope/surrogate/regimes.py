@@ -67,7 +67,9 @@ class Regimes:
         return self.part_of_run[self._classifier.likest_runs(queries)].reshape(unit.shape[:-1])
 
 
-def _without_slivers(labels: Indices, layout: Layout, of_runs: Array, families: list[bool]) -> Indices:
+def _without_slivers(
+    labels: Indices, layout: Layout, of_runs: Array, families: list[bool]
+) -> Indices:
     """A sliver joins the neighbour that it touches most, and rather one of its own family."""
     while True:
         shares = np.bincount(labels, of_runs)
@@ -99,8 +101,8 @@ def regimes_of(model: StateModel, layout: Layout, box: Box) -> Regimes:
     found, behaviours = model.parts.labels, model.behaviours
     if layout.dimensions <= MAX_DIVIDED_DIMENSIONS:
         found = layout.components(found[layout.edges[:, 0]] == found[layout.edges[:, 1]])
-    shares = np.bincount(model.parts.likest_runs(layout.probes), minlength=layout.count)
-    shares = shares / len(layout.probes)
+    counts = np.bincount(model.parts.likest_runs(layout.probes), minlength=layout.count)
+    shares = counts / len(layout.probes)
     first_runs = np.unique(found, return_index=True)[1]
     families = [bool(behaviours) and behaviours[run].oscillates for run in first_runs]
     labels = _without_slivers(found, layout, shares, families)

@@ -42,14 +42,19 @@ _SPECTRAL_RATIOS = (5, 10)
 _RATIO_BOUNDS = (1.3, 1e3)
 _SPECTRAL_NUGGETS = (1e-22, 1e-15)
 _MAX_SPECTRAL_DIMENSIONS = 4
+_MANY_RUNS = 20  # per dimension
 # Each run is scaled by its own size where the sizes differ by more than this factor.
 _UNLIKE_SIZES = 3
 # A rougher kernel is tried if the last one's score was within this factor of the best.
 _KEEPS_UP = 1.3
+# Where the runs' times differ by more than this factor, a small error in their inverse can change
+# its sign, and so throw an early point beyond the span.
+_INVERTIBLE = 10
 _NOISY_NUGGET = 0.3
 # Below this score no run is odd, and no landmark needs a kernel of its own.
 _SMOOTH = 1e-4
-# People read off periods and heights, which count for little in the score.
+# People read off periods and heights, which count for little in the score. But where no error
+# shows, so many kernels must win by this factor, since they may win by luck.
 _DETAILS_PREFERRED = 1.3
 # A blend that misses this share of the swing is ragged, so the nearest run lends its shape instead.
 _RAGGED = 0.3
@@ -75,7 +80,7 @@ class Selection:
         self.judge = judge = Judge(family.layout, members)
         count, dimensions = judge.points.shape
         axes = Axes.whole(dimensions) if judge.is_whole else Axes.around(judge.points)
-        self._shapes = ("bends",) if align and count >= _RUNS_TO_BEND * dimensions + 2 else ()
+        self._may_bend = align and count >= _RUNS_TO_BEND * dimensions + 2
         self._is_plain = not align
         #: Whether the runs are too few to show how the curves change.
         self.is_untested = count <= dimensions + 1 and not judge.is_whole
@@ -88,13 +93,15 @@ class Selection:
         ]
         if dimensions > 2:
             stock[0] = stock[1]._replace(nu=2, scales=2 * stock[1].scales)
-        if align and natural_bends is not None and natural_bends.any():
+        self._is_wide = align and natural_bends is not None and bool(natural_bends.any())
+        if self._is_wide and natural_bends is not None:
             stock += [hyper._replace(axes=axes._replace(bends=natural_bends)) for hyper in stock]
         if earlier is not None:
             stock = [earlier, *stock[1:]]
         self._stock = [judge.kernel(hyper) for hyper in stock]
         self._screened = self._screen(align)
         self._tuned: dict[int, Trial] = {}
+        self._finalists: dict[int, Trial] = {}
         #: The Gaussian kernel of the leader, for planning solves and for the next fit.
         self.gaussian = stock[0]
 
@@ -107,7 +114,10 @@ class Selection:
                 kernels = [*kernels, next(self._spectral(kernels[-1].hyper, curves), kernels[-1])]
             in_cycles = Scales(0, by_cycle=bool(alignment.first_anchor))
             first = Scales(1) if curves.is_fixed or curves.has_jumps else in_cycles
-            best = min((judge.trial(curves, Recipe(first, k)) for k in kernels), key=_score)
+            # A power law is straight only if the values and the axis are both logarithmic.
+            values = list(self._value_scales(curves)) if self._is_wide else ["linear"]
+            recipes = [Recipe(first._replace(value=v), k) for v in values for k in kernels]
+            best = min((judge.trial(curves, recipe) for recipe in recipes), key=_score)
             best = self._rescaled(best, [in_cycles] if curves.has_jumps else [])
             trials = sorted([*trials, best], key=_score)[:_MOST_CONTENDERS]
             if trials[0].score <= _GOOD_ENOUGH:
@@ -134,22 +144,26 @@ class Selection:
         tried = trial.recipe.scales
         for value in self._value_scales(trial.curves):
             if value != tried.value:
-                trial = self._better(trial, trial.recipe._replace(scales=tried._replace(value=value)))
+                trial = self._better(
+                    trial, trial.recipe._replace(scales=tried._replace(value=value))
+                )
         return trial
 
     def _with(self, trial: Trial, hyper: Hyperparameters) -> Trial:
-        return self.judge.trial(trial.curves, trial.recipe._replace(kernel=self.judge.kernel(hyper)))
+        return self.judge.trial(
+            trial.curves, trial.recipe._replace(kernel=self.judge.kernel(hyper))
+        )
 
     def _outputs(self, trial: Trial) -> Array:
         has_own_timing = any(detail.kind == "durations" for detail, _ in trial.recipe.details)
         return across(trial.curves, trial.recipe.scales, with_timing=not has_own_timing)
 
-    def _fitted(self, trial: Trial, start: Hyperparameters, shapes: tuple[str, ...]) -> Trial:
+    def _fitted(self, trial: Trial, start: Hyperparameters, *, bend: bool = True) -> Trial:
         hyper = fit_hyperparameters(
             self.judge.points,
             self._outputs(trial),
             start,
-            shapes=shapes,
+            bend=bend and self._may_bend,
             max_nugget=self._max_nugget,
         )
         return self._with(trial, hyper)
@@ -160,7 +174,7 @@ class Selection:
         if self._is_plain or trial.roughness < _SMOOTH or hyper.kind != "radial":
             return trial
         points, plain = self.judge.points, hyper._replace(excess=None)
-        robust = without_outliers(points, self._outputs(trial), plain, self._shapes)
+        robust = without_outliers(points, self._outputs(trial), plain, bend=self._may_bend)
         return min(trial, self._with(trial, robust), key=_score) if robust else trial
 
     def _spectral(self, gaussian: Hyperparameters, curves: Curves) -> Iterator[LeaveOneOut]:
@@ -181,7 +195,7 @@ class Selection:
             if start.kind != "radial":
                 start = self._stock[-1].hyper
             if trial.score > _GOOD_ENOUGH:
-                trial = self._fitted(trial, start, self._shapes)
+                trial = self._fitted(trial, start)
             self._tuned[place] = trial
         return self._tuned[place]
 
@@ -194,7 +208,13 @@ class Selection:
         tuned = min((self._tune(place) for place in self._contenders(contenders)), key=_score)
         if tuned.recipe.kernel.hyper.kind == "radial":
             self.gaussian = tuned.recipe.kernel.hyper
-        return self.judge.distrusted(min(tuned, self._screened[0], key=_score))
+        trial, dimensions = min(tuned, self._screened[0], key=_score), self.judge.points.shape[1]
+        # With many runs a Gaussian kernel stalls at its nugget, which would look like roughness.
+        has_many = len(self.members) > _MANY_RUNS * dimensions
+        if has_many and trial.score < INACCURATE and not self._is_plain:
+            for kernel in self._spectral(self.gaussian, trial.curves):
+                trial = self._better(trial, trial.recipe._replace(kernel=kernel))
+        return self.judge.distrusted(trial)
 
     def finalists(self, most: int) -> list[Trial]:
         """The leaders with every option tried, the best first."""
@@ -205,7 +225,9 @@ class Selection:
             for place in places
             if self._tune(place).score <= 4 * best or self._screened[place].curves.has_jumps
         ]
-        trials = sorted((self._polished(self._tune(place)) for place in places), key=_score)
+        for place in set(places) - set(self._finalists):
+            self._finalists[place] = self._polished(self._tune(place))
+        trials = sorted((self._finalists[place] for place in places), key=_score)
         is_ragged = np.median(smeared(trials[0].curves, trials[0].errors)) > _RAGGED
         if is_ragged and not self._is_plain and len(self.members) > 1:
             nearest = self.judge.nearest()
@@ -219,9 +241,12 @@ class Selection:
         curves = trial.curves
         in_cycles = (False, True) if curves.alignment.first_anchor else (False,)
         time_scales = [Scales(power, by_cycle=by) for by in in_cycles for power in POWERS]
+        elapsed = curves.time[:, 1:] - curves.time[:, :1]
+        if (elapsed.max(axis=0) > _INVERTIBLE * elapsed.min(axis=0)).any():
+            time_scales.remove(Scales(-1))
         rescaled = self._rescaled(trial, time_scales)
         if rescaled is not trial:
-            refitted = self._fitted(rescaled, trial.recipe.kernel.hyper, self._shapes)
+            refitted = self._fitted(rescaled, trial.recipe.kernel.hyper)
             trial = min(rescaled, refitted, key=_score)
         radial = trial.recipe.kernel.hyper
         if not self._is_plain and (trial.score < INACCURATE or curves.has_jumps):
@@ -239,16 +264,18 @@ class Selection:
         recipes = [trial.recipe._replace(scales=Scales(0, value, True)) for value in values]
         recipe = min((self.judge.trial(curves, recipe) for recipe in recipes), key=_score).recipe
         detailed = with_details(self.judge, curves, recipe)
-        detailed = min(detailed, self._fitted(detailed, radial, self._shapes), key=_score)
+        detailed = min(detailed, self._fitted(detailed, radial), key=_score)
         detailed = self._robust(self._best_smoothness(detailed, radial))
-        return detailed if detailed.score < _DETAILS_PREFERRED * trial.score else trial
+        is_visible = self.judge.mean(trial.errors.total) > INACCURATE
+        preference = _DETAILS_PREFERRED if is_visible else 1 / _DETAILS_PREFERRED
+        return detailed if detailed.score < preference * trial.score else trial
 
     def _best_smoothness(self, trial: Trial, radial: Hyperparameters) -> Trial:
         """Smoothest first, for as long as the kernels keep up."""
         for nu in (math.inf, 2, 1, 0):
             if nu == radial.nu:
                 continue
-            other = self._fitted(trial, radial._replace(nu=nu), ())
+            other = self._fitted(trial, radial._replace(nu=nu), bend=False)
             if nu < radial.nu and other.score > _KEEPS_UP * trial.score:
                 break
             trial = min(trial, other, key=_score)

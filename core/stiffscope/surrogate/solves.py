@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array, Indices
 from stiffscope.errors import StiffscopeError
@@ -36,7 +37,9 @@ class GivenRuns:
         times, causes = run._causes.T
         in_order = tuple(causes[times <= clock.end].astype(int).tolist())
         changes = Changes(clock.to_axis(run._events), clock.to_axis(run._switches), in_order)
-        return Track(clock.curve(run, state, beyond=True), clock.span[1], changes)
+        curve = clock.curve(run, state, beyond=True)
+        # A view would keep all states of the run alive, even after it has been continued.
+        return Track(PPoly.construct_fast(curve.c.copy(), curve.x), clock.span[1], changes)
 
     def doubt(self, state: str, run: int) -> Doubt | None:
         if self.runs[run].is_dense:
@@ -93,10 +96,17 @@ class Solves(GivenRuns):
     def typical_seconds(self) -> float:
         return float(np.median(self._seconds))
 
+    def _job(self, point: Array) -> Job:
+        values = self.problem.box.values(point)
+        return values, partial(self.problem.solve_quietly, values)
+
+    def are_kept(self, points: Array) -> list[bool]:
+        """Whether the folder has a solve to trust at each. Finding out may take one solve."""
+        return self.dispatch.are_kept([self._job(point) for point in points])
+
     def add(self, points: Array) -> None:
         problem, is_first = self.problem, not self.runs
-        values = [problem.box.values(point) for point in points]
-        results = self.dispatch.run([(v, partial(problem.solve_quietly, v)) for v in values])
+        results = self.dispatch.run([self._job(point) for point in points])
         for point, result in zip(points, results, strict=True):
             if isinstance(result, str):
                 self.failed = np.vstack([self.failed, point])

@@ -22,16 +22,15 @@ from stiffscope.storage.solve_folder import SolveFolder
 from stiffscope.surrogate import file_format
 from stiffscope.surrogate.acquisition import solvable
 from stiffscope.surrogate.dispatch import Dispatch
-from stiffscope.surrogate.layout import Layout
+from stiffscope.surrogate.layout import Layout, new_points
 from stiffscope.surrogate.model import MAX_SOLVES, StateModel
 from stiffscope.surrogate.regimes import Regimes, regimes_of
-from stiffscope.surrogate.training import PROBES, Training, next_stage
+from stiffscope.surrogate.training import FEWEST_RUNS, PROBES, Training, next_stage
 from stiffscope.text import FilePath
 from stiffscope.threads import one_blas_thread
 from stiffscope.warping.prediction import Prediction
 
 _SOLVES_FOR_A_TOLERANCE = 160
-_SAME_PLACE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -283,14 +282,13 @@ class Surrogate(Source):
 
     def _new_points(self, parameters: Mapping[str, ArrayLike]) -> Array:
         """Users' parameters as rows in the unit box, without those that have been tried."""
-        unit, known = self.box.unit(parameters), self._tried
-        points = known
-        for point in unit.reshape(int(np.prod(unit.shape[:-1])), unit.shape[-1]):
-            if np.abs(points - point).max(axis=1, initial=0).min() > _SAME_PLACE:
-                points = np.vstack([points, point])
-        if len(points) > MAX_SOLVES:
+        unit = self.box.unit(parameters)
+        points = new_points(
+            unit.reshape(int(np.prod(unit.shape[:-1])), unit.shape[-1]), self._tried
+        )
+        if self.solves + len(points) > MAX_SOLVES:
             raise StiffscopeError(f"A surrogate holds at most {MAX_SOLVES} solves.")
-        return points[len(known) :]
+        return points
 
     def save(self, path: FilePath) -> None:
         """Write one file of arrays and JSON, which `load_surrogate` reads.
@@ -339,18 +337,27 @@ class Surrogate(Source):
         budget = whole_number(solves, "solves", 3, MAX_SOLVES) if self.box.dimensions else 1
 
         cache_dir = None if isinstance(cache_dir, str | bool) and not cache_dir else cache_dir
-        folder = None if cache_dir is None else SolveFolder(cache_dir, self.problem)
+        plan = tuple(states), self._seed, self._align, batch_size
+        folder = None if cache_dir is None else SolveFolder(cache_dir, self.problem, plan)
+        own, others = folder.points() if folder else np.empty((2, 0, self.box.dimensions))
         dispatch = Dispatch(executor, folder, self.problem.system.equations is not None)
         training = self._training or self._resumed(self.problem, states, dispatch)
         self._training, training.solves.dispatch = training, dispatch
-        if chosen is not None and len(chosen):
+        is_stale = training.adopt(others)
+        if chosen is not None and len(chosen := training.untried(chosen)):
             training.add(chosen)
-            self._take_from(training)
-        while training.attempts < budget and not self._meets(tolerance):
-            stage = min(next_stage(training.attempts, batch_size), budget)
-            training.add(training.propose(stage - training.attempts))
-            if stage == budget or (tolerance and len(training.solves.runs) >= 3):
+            is_stale = True
+        while training.attempts < budget:
+            if is_stale and tolerance and len(training.solves.runs) >= FEWEST_RUNS:
                 self._take_from(training)
+                is_stale = False
+            if self._meets(tolerance):
+                break
+            stage = min(next_stage(training.attempts, batch_size), budget)
+            training.add_batch(stage - training.attempts, own)
+            is_stale = True
+        if is_stale:
+            self._take_from(training)
         self._report_on(tolerance)
 
     def _take_from(self, training: Training) -> None:

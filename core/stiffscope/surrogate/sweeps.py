@@ -3,17 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
 from stiffscope.problems.runs import Runs
-from stiffscope.surrogate.layout import Layout
+from stiffscope.surrogate.layout import Layout, spread_out
 from stiffscope.surrogate.solves import GivenRuns
 from stiffscope.surrogate.training import PROBES, Fit, Result
 from stiffscope.threads import one_blas_thread
-
-_SAME_POINT = 1e-9
 
 
 @one_blas_thread
@@ -22,7 +18,7 @@ def fit_runs(runs: Runs, states: Sequence[str], most: int, align: bool) -> Resul
         raise StiffscopeError("The runs differ in no parameter; give each its parameter values.")
     coverage = runs.coverage
     places = runs.points[:, coverage.columns]
-    chosen = _spread_out(places, most)
+    chosen = spread_out(places, most)
     supply = GivenRuns([runs[i] for i in chosen], runs.clock)
     fit = Fit(supply, states, coverage.free, align=align, may_split=coverage.base is None)
     # On a grid, a step to the next level is as near along one parameter as along another.
@@ -30,13 +26,3 @@ def fit_runs(runs: Runs, states: Sequence[str], most: int, align: bool) -> Resul
     fit.update(Layout(places[chosen], coverage.spread(PROBES, 0), levels / levels.max(initial=1)))
     models, notes = fit.finish()
     return Result(models, coverage.notes + notes)
-
-
-def _spread_out(points: Array, most: int) -> list[int]:
-    """Up to `most` points, far apart. A repeat is left out, as its twin would vouch for it."""
-    chosen = [int(points.sum(axis=1).argmin())]
-    distance = cdist(points, points[chosen])[:, 0]
-    while len(chosen) < most and distance.max() > _SAME_POINT:
-        chosen.append(int(distance.argmax()))
-        distance = np.minimum(distance, cdist(points, points[chosen[-1:]])[:, 0])
-    return sorted(chosen)

@@ -9,7 +9,15 @@ from stiffscope.arrays import Array
 from stiffscope.surrogate.patch import Patch
 from stiffscope.surrogate.scales import ValueScale
 from stiffscope.surrogate.selection import Selection
-from stiffscope.surrogate.trials import RAMP_SHARE, SOLVER_NOISE, Curves, Errors, Misses, Trial, misses
+from stiffscope.surrogate.trials import (
+    RAMP_SHARE,
+    SOLVER_NOISE,
+    Curves,
+    Errors,
+    Misses,
+    Trial,
+    misses,
+)
 from stiffscope.warping.prediction import read_curve
 
 # More positions lower the error of reading between them, and cost memory and time to predict.
@@ -18,7 +26,7 @@ _MOST_VALUES = 600_000  # in one table
 # Above this error of reading, a table may be larger. More runs would else make a fit worse.
 _WORTH_MEMORY, _MOST_IF_WORTH_IT = 1e-6, 2_400_000
 # The table is fine enough when reading it adds this share of the error, or this little in all.
-_READING_SHARE, _NEGLIGIBLE = 0.3, 3e-8
+_READING_SHARE, _NEGLIGIBLE = 0.3, 1e-8
 _READING_ORDER = 3
 _RUNS_READ = 4
 # Above the normal 1.96: each spread rests on a few residuals, which also chose the model.

@@ -15,8 +15,8 @@ from stiffscope.problems.parameters import Box
 from stiffscope.problems.problem import Problem
 from stiffscope.surrogate import diagnosis
 from stiffscope.surrogate.acquisition import propose, propose_in_classes, propose_locally, solvable
-from stiffscope.surrogate.layout import Layout
-from stiffscope.surrogate.model import StateModel
+from stiffscope.surrogate.layout import Layout, new_points, spread_out
+from stiffscope.surrogate.model import MAX_SOLVES, StateModel
 from stiffscope.surrogate.neighbourhoods import PATCH_SIZES
 from stiffscope.surrogate.patchwork import Patchwork
 from stiffscope.surrogate.solves import GivenRuns, Solves
@@ -24,7 +24,7 @@ from stiffscope.surrogate.solves import GivenRuns, Solves
 PROBES = 512
 FEWEST_RUNS = 3
 _ROUGH = 0.1
-_RUNS_TO_TELL = 10  # per dimension, before a poor fit is taken for a rough function
+_RUNS_TO_TELL = 10  # per dimension up to two, before a poor fit is taken for a rough one
 # Solves are planned by at most this many states, and only these keep their tables between fits.
 _PLANNING_STATES = 4
 _WIDE_RATIO = 30  # of the ends of a range, beyond which a logarithmic axis is tried from the start
@@ -107,21 +107,50 @@ class Training:
     def attempts(self) -> int:
         return len(self.solves.points) + len(self.solves.failed)
 
+    def untried(self, points: Array, but: Array | None = None) -> Array:
+        """Those of the points that are not yet tried, nor among `but`, each once."""
+        known = np.vstack([self.solves.points, self.solves.failed, *([] if but is None else [but])])
+        return new_points(points, known)
+
+    def adopt(self, points: Array) -> bool:
+        """Take in the kept solves at these points, as far as there is room. Were there any?"""
+        points = self.untried(points)
+        points = points[np.array(self.solves.are_kept(points), dtype=bool)]
+        points = points[spread_out(points, MAX_SOLVES - self.attempts)]
+        if len(points):
+            self.add(points)
+        return len(points) > 0
+
+    def add_batch(self, count: int, planned_before: Array) -> None:
+        """Solve at the next points. `planned_before` are kept solves of this very plan.
+
+        They come up again in their turn, so that an interrupted fit resumes to the same result.
+        If the plan has left their path, they are adopted instead.
+        """
+        points = self.propose(count)
+        left_over = self.untried(planned_before, but=points)
+        has_strayed = len(left_over) == len(self.untried(planned_before))
+        if not (has_strayed and self.adopt(left_over)):
+            self.add(points)
+
     def propose(self, count: int) -> Array:
-        solves, fit = self.solves, self._fit
-        if any(len(draft.patches) > 1 for draft in fit.drafts.values()) or self._is_stuck():
-            plan = propose_locally if fit.layout.dimensions in PATCH_SIZES else propose_in_classes
-            return plan(fit.layout, solves.failed, list(fit.drafts.values()), count, self.seed)
-        kernels = [(fit.patchworks[state].gaussian, draft) for state, draft in fit.drafts.items()]
-        fits = [(kernel, draft) for kernel, draft in kernels if kernel]
-        bends = log_bends(self.problem.box, _WIDE_RATIO) / 2 * self.align
+        solves, fit, box = self.solves, self._fit, self.problem.box
+        drafts, bends = list(fit.drafts.values()), log_bends(box, _WIDE_RATIO) / 2 * self.align
+        is_divided = any(len(draft.patches) > 1 for draft in drafts)
+        is_dense = box.dimensions in PATCH_SIZES
+        # Among few runs, classes are chance, and filling the box matters more.
+        has_enough = len(solves.runs) >= _RUNS_TO_TELL * min(box.dimensions, max(PATCH_SIZES))
+        if is_dense and has_enough and (is_divided or self._is_stuck()):
+            return propose_locally(fit.layout, solves.failed, drafts, bends, count, self.seed)
+        if has_enough and is_divided:
+            return propose_in_classes(fit.layout, solves.failed, drafts, count, self.seed)
+        own = [fit.patchworks[state] for state in fit.drafts]
+        fits = [(p.gaussian, p.whole) for p in own if p.gaussian and p.whole]
         return propose(solves.points, solves.failed, fits, bends, count, self.seed)
 
     def _is_stuck(self) -> bool:
         """Whether no smooth fit is in sight, so that the GP's variance is no guide."""
-        has_enough = len(self.solves.runs) >= _RUNS_TO_TELL * max(self.problem.box.dimensions, 1)
-        errors = [self._fit.patchworks[state].roughness for state in self._fit.drafts]
-        return has_enough and max(errors) > _ROUGH and self.problem.box.dimensions <= 2
+        return max(self._fit.patchworks[state].roughness for state in self._fit.drafts) > _ROUGH
 
     def add(self, points: Array) -> None:
         solves = self.solves

@@ -24,11 +24,12 @@ INACCURATE = 0.01
 _INVISIBLE = 1e-3
 # An oscillation that is averaged away counts this many more times, as it is no solution's shape.
 _SMEAR, _OSCILLATING_EXTREMA = 3, 5
-# A curve that is late by a share of the span is as bad as one off by that share of this many ranges.
+# Being late by a share of the span is as bad as being off by that share of this many ranges.
 _RANGES_PER_SPAN = 2
 # The smoothest kernels expect more gain from one more run than real solutions give.
 _OPTIMISM = 1.7
-_AT_A_KINK = 0.5  # of a residual
+# At a kink, this share of a residual remains. It falls with this power of the kernel's gain.
+_AT_A_KINK, _KINK_EXPONENT = 0.5, 0.75
 # Length scales shorter by the first factor may honestly be worse by the second.
 _SHORTER, _TUNING_GAIN = 0.75, 3
 _COLUMNS_FOR_LIKELIHOOD = 150
@@ -40,6 +41,7 @@ RAMP_SHARE = 1e-8  # A step that covers less of the span is a jump.
 _CORNER = 3
 _REPEATED_TIMES = 499
 _ABSURD = 1e30
+_HOPELESS = 10.0  # A larger error would only spread to the estimates of the runs around it.
 _SMALL_CHANGE = 1e-6
 # A logarithm makes more of a misalignment than its score shows.
 _LOG_MARGIN = 1.5
@@ -51,8 +53,12 @@ def _unrepeated(track: Track, last_cycle: Array) -> float:
     if last >= track.end:
         return 0.0
     times = np.linspace(last, track.end, _REPEATED_TIMES)
-    miss = (track.at(first + (times - last) % (last - first)) - track.at(times)) / (track.range or 1)
-    return track.range * math.sqrt(np.mean(miss**2) * (track.end - last) / (track.end - track.start))
+    miss = (track.at(first + (times - last) % (last - first)) - track.at(times)) / (
+        track.range or 1
+    )
+    return track.range * math.sqrt(
+        np.mean(miss**2) * (track.end - last) / (track.end - track.start)
+    )
 
 
 class Curves:
@@ -87,9 +93,15 @@ class Curves:
         self.swings = self.rms(offsets / sizes[:, None])
         extrema = [track.extrema(PROMINENT).times.searchsorted(self.end) for track in tracks]
         self.oscillates = np.array(extrema) >= _OSCILLATING_EXTREMA
-        self.unrepeated = np.array(
-            [_unrepeated(track, row[knots[-3:]]) for track, row in zip(tracks, self.time, strict=True)]
-        ) / sizes
+        self.unrepeated = (
+            np.array(
+                [
+                    _unrepeated(track, row[knots[-3:]])
+                    for track, row in zip(tracks, self.time, strict=True)
+                ]
+            )
+            / sizes
+        )
         self._table: tuple[Scales, Table] | None = None
 
     @property
@@ -274,10 +286,13 @@ class Judge:
             return distances(curves, self.trial(curves, recipe._replace(kernel=other)).errors)
 
         own = distances(curves, trial.errors) + SOLVER_NOISE
-        nearest, shorter = self.nearest(), kernel.hyper._replace(scales=_SHORTER * kernel.hyper.scales)
+        nearest, shorter = (
+            self.nearest(),
+            kernel.hyper._replace(scales=_SHORTER * kernel.hyper.scales),
+        )
         steps = distances(curves, self.trial(curves, Recipe(recipe.scales, nearest)).errors)
         gain = np.minimum(own / kernel.shrinkage / (steps / nearest.shrinkage + SOLVER_NOISE), 1)
-        factors = np.maximum(_AT_A_KINK * np.sqrt(gain) / kernel.shrinkage, 1)
+        factors = np.maximum(_AT_A_KINK * gain**_KINK_EXPONENT / kernel.shrinkage, 1)
         if kernel.hyper.kind == "radial":
             factors = np.maximum(factors, errors_with(self.kernel(shorter)) / (_TUNING_GAIN * own))
         if (factors == 1).all():
@@ -298,9 +313,11 @@ class Judge:
             miss = np.minimum(np.abs(miss) / sizes, _ABSURD)
             return np.sqrt((miss * np.minimum(miss, most) * curves.weights).sum(axis=1))
 
-        shape = np.hypot(l2(missed.shape), curves.unrepeated)
+        shape = np.minimum(np.hypot(l2(missed.shape), curves.unrepeated), _HOPELESS)
         # Two curves that are wholly out of step differ by √2 times their swing.
-        total = np.minimum(np.hypot(l2(missed.total), curves.unrepeated), shape + math.sqrt(2) * curves.swings)
+        total = np.minimum(
+            np.hypot(l2(missed.total), curves.unrepeated), shape + math.sqrt(2) * curves.swings
+        )
         errors = Errors(total, shape, curves.rms(missed.lag / curves.span))
         scores = np.minimum(total, _INVISIBLE + distances(curves, errors))
         scores += _SMEAR * shape * smeared(curves, errors)

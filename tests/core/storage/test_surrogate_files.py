@@ -89,7 +89,7 @@ def test_any_damaged_array_of_version_2_is_refused_or_usable(member, junk):
         (GOOD[: len(GOOD) // 2], "cut off"),
         (b"time,x\n0,1\n", "not a Stiffscope surrogate"),
         (edited({"header.json": None}), "not a Stiffscope surrogate"),
-        (edited(version=3), "newer Stiffscope"),
+        (edited(version=4), "newer Stiffscope"),
         (edited({"0/value.npy": None}), "'0/value' is missing"),
         (edited({"0/value.npy": npy(np.zeros((2, 2)))}), "do not fit"),
         (edited({"0/value.npy": npy(np.array([{}]))}), "does not hold floats"),

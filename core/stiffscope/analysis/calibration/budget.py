@@ -53,16 +53,19 @@ class Budget:
 
     def spend_on_box(self, executor: Executor | None) -> BySurrogate:
         problem, data = self._problem, self._data
+        on_box = max(round(_GLOBAL_SHARE * self._each), FEWEST_RUNS)
         forward = learned(
             problem,
             data.experiments,
-            solves=max(round(_GLOBAL_SHARE * self._each), FEWEST_RUNS),
+            solves=on_box,
             states=states_to_learn(problem, *data.signals),
             seed=self._seed,
             executor=executor,
             cache_dir=self._cache_dir,
         )
         self._surrogates = WithRuns(forward.surrogates)
+        # Kept solves beyond that share cost nothing, and must not displace those near the best fit.
+        self._each = min(self._each + max(self._spent - on_box, 0), MAX_SOLVES)
         return forward
 
     def spend_near(
