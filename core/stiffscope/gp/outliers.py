@@ -13,6 +13,7 @@ from stiffscope.gp.kriging import Hyperparameters, Kriging, fit_hyperparameters
 
 # A standardized residual this many times the median is odd: 2.7 standard deviations, if normal.
 _ODD = 4.0
+_SMOOTH_SCALE = 0.7  # the shortest with which they are first looked for
 _MOST_ODD = 0.2  # of the points. More are no exceptions.
 _FEWEST_PER_DIMENSION = 3  # of the points that are left
 
@@ -45,6 +46,8 @@ def without_outliers(
     if not outputs.any():
         return None
     outputs = np.transpose(np.linalg.qr(outputs.T / np.abs(outputs).max(), mode="r"))
+    # One gross outlier shrinks the fitted scales until it no longer stands out.
+    hyper = hyper._replace(scales=np.maximum(hyper.scales, _SMOOTH_SCALE))
     is_odd = _odd_points(points, outputs, hyper)
     if not is_odd.any():
         return None

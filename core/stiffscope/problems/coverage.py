@@ -40,9 +40,7 @@ class _Tie:
 
     def __init__(self, inputs: Array, values: Array) -> None:
         start = Hyperparameters(2, np.ones(inputs.shape[1]), 1e-10)
-        hyper = fit_hyperparameters(
-            inputs, values[:, None], start, bend=len(values) > 5
-        )
+        hyper = fit_hyperparameters(inputs, values[:, None], start, bend=len(values) > 5)
         self._kriging, self._values = hyper.kriging(inputs), values
         residuals = np.abs(self._kriging.leave_one_out()[0] @ values)
         # The ends are extrapolated when they are left out, and say little about the inside.

@@ -11,7 +11,8 @@ from stiffscope.arrays import Array, Indices
 from stiffscope.gp.axes import Axes
 from stiffscope.problems.clock import Clock
 from stiffscope.surrogate.model import BETWEEN, NO_RIVAL, SMOOTH, Route, StateModel
-from stiffscope.surrogate.trials import SOLVER_NOISE
+from stiffscope.surrogate.patch import Patch
+from stiffscope.surrogate.trials import SOLVER_NOISE, Errors
 
 # Beyond a line, a boundary may bulge between the pairs of runs that straddle it.
 _BULGE = 1.2
@@ -28,6 +29,9 @@ class UnsortedModel(StateModel):
     @cached_property
     def _band_limits(self) -> tuple[float, float]:
         return self._generous_limits
+
+    def _claim(self, patch: Patch, queries: Array) -> Errors:
+        return patch.errors_at(queries, also_unbent=False)
 
     def _outsiders(self, distances: Array, run: Indices) -> tuple[Indices, np.ndarray]:
         """The nearest run outside each `run`'s patch, and whether the query lies toward it."""

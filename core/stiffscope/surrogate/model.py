@@ -200,9 +200,9 @@ class StateModel:
         errors = np.full((len(self.patches), len(queries)), np.inf)
         for number, members in enumerate(self.membership):
             if (holds_both := members[ours] & members[theirs]).any():
-                errors[number, holds_both] = (
-                    self.patches[number].errors_at(queries[holds_both]).total
-                )
+                errors[number, holds_both] = self._claim(
+                    self.patches[number], queries[holds_both]
+                ).total
         return errors.argmin(axis=0), errors.min(axis=0)
 
     def _groups(self, numbers: Indices) -> Iterator[tuple[Patch, Indices]]:
@@ -247,11 +247,14 @@ class StateModel:
         lower, upper = (np.clip(edge, *self._band_limits) for edge in (lower, upper))
         return Prediction(np.clip(mean, *self._limits), lower, upper)
 
+    def _claim(self, patch: Patch, queries: Array) -> Errors:
+        return patch.errors_at(queries)
+
     def own_errors(self, queries: Array, numbers: Indices) -> Array:
         """The `Errors` that these patches claim, as rows."""
         errors = np.zeros((3, len(queries)))
         for patch, rows in self._groups(numbers):
-            errors[:, rows] = patch.errors_at(queries[rows])
+            errors[:, rows] = self._claim(patch, queries[rows])
         return errors
 
     def _contest(self, queries: Array, route: Route) -> Array:

@@ -22,6 +22,8 @@ _SAME_POINT = 1e-12
 _SHARED_VARIANCE = 0.5
 # Beside a run the error falls with the GP's std, but it is not relied on below this share.
 _AT_A_RUN = 0.1
+# The larger of two noisy estimates is too large, so the second counts by this share of its root.
+_UNBENT_SHARE = 0.6
 _OVERTAKEN = 1e-6  # of the span
 # Bounds the memory of a curve whose last cycle is repeated; beyond, its last value holds.
 _MOST_POSITIONS = 100_000
@@ -167,14 +169,17 @@ class Patch:
             result[:, i] = band.mean, band.lower, band.upper
         return Prediction(*result)
 
-    def errors_at(self, queries: Array) -> Errors:
+    def errors_at(self, queries: Array, *, also_unbent: bool = True) -> Errors:
         """The estimated errors of the curve at each query."""
         neighbours, (_, std) = self._around(queries), self._kriging.weights(queries)
         gap = np.maximum(std / np.exp(neighbours @ np.log(self.local_std)), _AT_A_RUN)
         roots = np.sqrt(self.errors).T
-        # A bent axis can put a query far from the very run whose gap it lies in.
-        unbent = _bracket_weights(queries / self.hyper.scales, self.points / self.hyper.scales)
-        total, shape, timing = gap * np.maximum(neighbours @ roots, unbent @ roots).T ** 2
+        around = neighbours @ roots
+        if also_unbent:  # A bent axis can put a query far from the very run whose gap it lies in.
+            scales = self.hyper.scales
+            unbent = _bracket_weights(queries / scales, self.points / scales) @ roots
+            around = np.maximum(around, _UNBENT_SHARE * unbent)
+        total, shape, timing = gap * around.T**2
         floor = neighbours @ self.floor_errors
         return Errors(np.hypot(total, floor), np.hypot(shape, floor), timing)
 

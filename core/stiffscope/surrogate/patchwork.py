@@ -126,7 +126,9 @@ class Patchwork:
             errors = model.errors_at(layout.probes).total
         sizes = self._family.sizes[layout.nearest] / self._family.sizes.max()
         estimate = float(np.linalg.norm(errors * sizes) / np.linalg.norm(sizes))
-        return replace(model, parts=self._classifier(parts, model.behaviours), error_estimate=estimate)
+        return replace(
+            model, parts=self._classifier(parts, model.behaviours), error_estimate=estimate
+        )
 
     def release(self) -> None:
         """Forget the tables, which are large."""

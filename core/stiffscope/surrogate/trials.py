@@ -28,8 +28,7 @@ _SMEAR, _OSCILLATING_EXTREMA = 3, 5
 _RANGES_PER_SPAN = 2
 # The smoothest kernels expect more gain from one more run than real solutions give.
 _OPTIMISM = 1.7
-# At a kink, this share of a residual remains. It falls with this power of the kernel's gain.
-_AT_A_KINK, _KINK_EXPONENT = 0.5, 0.75
+_AT_A_KINK = 0.5  # of a residual, where the kernel did no better than the nearest run
 # Length scales shorter by the first factor may honestly be worse by the second.
 _SHORTER, _TUNING_GAIN = 0.75, 3
 _COLUMNS_FOR_LIKELIHOOD = 150
@@ -292,7 +291,7 @@ class Judge:
         )
         steps = distances(curves, self.trial(curves, Recipe(recipe.scales, nearest)).errors)
         gain = np.minimum(own / kernel.shrinkage / (steps / nearest.shrinkage + SOLVER_NOISE), 1)
-        factors = np.maximum(_AT_A_KINK * gain**_KINK_EXPONENT / kernel.shrinkage, 1)
+        factors = np.maximum(_AT_A_KINK * gain / kernel.shrinkage, 1)
         if kernel.hyper.kind == "radial":
             factors = np.maximum(factors, errors_with(self.kernel(shorter)) / (_TUNING_GAIN * own))
         if (factors == 1).all():

@@ -1,4 +1,5 @@
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -177,3 +178,76 @@ def test_a_kept_solve_has_its_jumps_and_outputs(tmp_path):
     folder.put("request", run)
     kept = folder.get("request").run
     np.testing.assert_array_equal([kept.t, kept["y"]], [run.t, run["y"]])
+
+
+def counted(ranges):
+    def simulate(parameters):
+        CALLS.append(parameters)
+        return T, [parameters["a"] * np.exp(-parameters["k"] * T)]
+
+    CALLS.clear()
+    return ss.problem_from_simulator(simulate, (0, 1), ["x"], {"a": 1} | ranges)
+
+
+@pytest.mark.parametrize(
+    ("ranges", "options", "new_solves"),
+    [
+        ({"k": (1, 2)}, {"seed": 5}, 0),
+        ({"k": (1, 2)}, {"batch_size": 3}, 0),
+        ({"k": (1, 2)}, {"solves": 14, "seed": 1}, 4),
+        ({"k": (0.5, 3, "log")}, {"solves": 12}, 2),
+        ({"k": (1, 2), "a": (0.5, 3)}, {"solves": 16}, 6),
+        ({"k": (1, 2), "a": 2}, {}, 10),
+        ({"k": (3, 4)}, {}, 10),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
+def test_a_fit_adopts_the_kept_solves_in_its_ranges(ranges, options, new_solves, tmp_path):
+    ss.fit_surrogate(counted({"k": (1, 2)}), 10, cache_dir=tmp_path)
+    problem = counted(ranges)
+    surrogate = ss.fit_surrogate(problem, **{"solves": 10} | options, cache_dir=tmp_path)
+    assert len(CALLS) == new_solves
+    centre = {p.name: p.centre for p in problem.parameters}
+    exact = centre["a"] * np.exp(-centre["k"])
+    assert surrogate.predict(1).mean == pytest.approx(exact, rel=1e-2)
+
+
+def test_more_kept_solves_than_the_budget_all_count(tmp_path):
+    ss.fit_surrogate(counted({"k": (1, 2)}), 14, cache_dir=tmp_path)
+    assert ss.fit_surrogate(counted({"k": (1, 2)}), 6, seed=1, cache_dir=tmp_path).solves == 14
+    assert CALLS == []
+
+
+def test_solves_by_changed_code_are_not_adopted(tmp_path):
+    def problem(gain):
+        return ss.problem_from_simulator(edited(gain), (0, 1), ["x"], {"k": (1, 2)})
+
+    ss.fit_surrogate(problem(1), 14, cache_dir=tmp_path)
+    CALLS.clear()
+    surrogate = ss.fit_surrogate(problem(5), 6, seed=1, cache_dir=tmp_path)
+    assert len(CALLS) == 6
+    assert surrogate.predict(0).mean == pytest.approx(5)
+
+
+def test_a_fit_that_has_adopted_solves_resumes_to_the_same_result(tmp_path):
+    class Interrupted(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            if len(CALLS) >= 3:
+                raise KeyboardInterrupt
+            future = super().submit(*arguments)
+            future.result()
+            return future
+
+    def fit_into(folder, solves, seed, executor=None):
+        problem = ss.problem_from_simulator(decay, (0, 1), ["x"], {"k": (1, 3)})
+        options = {"seed": seed, "executor": executor, "cache_dir": tmp_path / folder}
+        return ss.fit_surrogate(problem, solves, **options)
+
+    for folder in "ab":
+        fit_into(folder, 7, 0)
+    whole = fit_into("a", 20, 1)
+    CALLS.clear()
+    with pytest.raises(KeyboardInterrupt), Interrupted(1) as executor:
+        fit_into("b", 20, 1, executor)
+    assert fit_into("b", 20, 1).error_estimate == whole.error_estimate
+    assert len(CALLS) == 13

@@ -2,6 +2,7 @@ import contextlib
 import io
 import json
 import os
+import re
 import zipfile
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from stiffscope.surrogate.surrogate import surrogate_from_bytes
 
 VERSION_1 = Path(__file__).parents[2] / "fixtures" / "flame_v1.npz"
 VERSION_2 = VERSION_1.with_name("tied_v2.npz")
+VERSION_3 = VERSION_1.with_name("classes_v3.npz")
 GOOD = VERSION_1.read_bytes()
 
 
@@ -68,19 +70,42 @@ def test_version_2_still_opens():
     assert [note.topic for note in surrogate.notes] == ["coverage"]
 
 
-@pytest.mark.parametrize("member", zipfile.ZipFile(VERSION_2).namelist()[1:])
-@pytest.mark.parametrize("junk", [None, np.zeros(0), np.zeros((2, 3, 4)), "negated"], ids=str)
-def test_any_damaged_array_of_version_2_is_refused_or_usable(member, junk):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(VERSION_2) as old, zipfile.ZipFile(buffer, "w") as new:
-        for name in old.namelist():
-            if name != member:
-                new.writestr(name, old.read(name))
-            elif junk is not None:
-                array = -np.load(old.open(name)) if isinstance(junk, str) else junk
-                new.writestr(name, npy(array))
-    with contextlib.suppress(ss.StiffscopeError):
-        assert np.isfinite(surrogate_from_bytes(buffer.getvalue()).predict(1).upper)
+def test_local_patches_of_version_2_predict_as_they_did(tmp_path):
+    a, *then = np.hsplit(np.loadtxt(VERSION_1.with_name("switch_v2_predictions.txt")), [1, 7, 13])
+    opened = ss.load_surrogate(VERSION_1.with_name("switch_v2.npz"))
+    opened.save(tmp_path / "again")
+    for surrogate in (opened, ss.load_surrogate(tmp_path / "again")):
+        now = surrogate.predict(np.linspace(0, 5, 6), {"a": a[:, 0]})
+        np.testing.assert_allclose([now.mean, now.lower, now.upper], then, rtol=1e-6, atol=1e-9)
+        assert len(surrogate.regimes().parts) == 2
+
+
+def test_version_3_predicts_as_it_did():
+    a, w, *then = np.loadtxt(VERSION_1.with_name("classes_v3_predictions.txt")).T
+    now = ss.load_surrogate(VERSION_3).predict([3, 11], {"a": a, "w": w})
+    np.testing.assert_allclose(np.hstack([now.mean, now.upper]).T, then, rtol=1e-5, atol=1e-7)
+
+
+def members(path):
+    """One array of each kind."""
+    kinds = {re.sub(r"\d+", "", name): name for name in zipfile.ZipFile(path).namelist()[1:]}
+    return [pytest.param(path, name, id=f"{path.stem}:{name}") for name in kinds.values()]
+
+
+@pytest.mark.parametrize(("path", "member"), members(VERSION_2) + members(VERSION_3))
+def test_any_damaged_array_is_refused_or_usable(path, member):
+    with zipfile.ZipFile(path) as old:
+        whole = {name: old.read(name) for name in old.namelist()}
+    for junk in (None, np.zeros(0), np.zeros((2, 3, 4)), -np.load(io.BytesIO(whole[member]))):
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as new:
+            for name, content in (whole | {member: junk is not None and npy(junk)}).items():
+                if content:
+                    new.writestr(name, content)
+        with contextlib.suppress(ss.StiffscopeError):
+            surrogate = surrogate_from_bytes(buffer.getvalue())
+            places = surrogate.coverage.free.columns(surrogate.coverage.spread(16, 0))
+            assert np.isfinite(surrogate.predict(1, places).upper).all()
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import stiffscope as ss
-from cases import model
+from cases import OTHERS, Truth, model
 
 pytestmark = pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
 
@@ -47,6 +47,74 @@ def test_small_curves_count_as_much_as_large_ones(text, exact):
         values = np.append(values, np.geomspace(k.low, k.high, 41)[1:-1])
     t = np.linspace(0, 10, 20001)
     assert judged(surrogate, t, {"k": values}, exact(values[:, None], t)).max() < 0.01
+
+
+def doses(t, times, amounts):
+    since = t - np.asarray(times)[:, None]
+    return np.asarray(amounts) @ (np.exp(-0.2 * since.clip(0)) * (since >= 0))
+
+
+def capped(p, t):
+    level, amounts = 0, []
+    for _ in range(4):
+        amounts.append(min(p, 30 - level))
+        level = (level + amounts[-1]) * np.exp(-0.2 * 12)
+    return doses(t, [0, 12, 24, 36], amounts)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("text", "exact"),
+    [
+        ("x' = -0.2*x; x(0) = 0; every 12 to 36: x = min(x + p, 30); p = 5 .. 35", capped),
+        ("x' = -0.2*x; x(0) = max(p, 2); p = 0 .. 5", lambda p, t: doses(t, [0], [max(p, 2)])),
+        ("x' = p*(x < 1); x(0) = 0; p = 0.01 .. 0.06", lambda p, t: np.minimum(p * t, 1)),
+        (
+            "x' = p*x*(1 - x); x(0) = 1e-12; p = 0.25 .. 1.2",
+            lambda p, t: 1 / (1 + (1e12 - 1) * np.exp(-p * t)),
+        ),
+    ],
+)
+def test_no_curve_beside_a_kink_is_far_worse_than_claimed(text, exact, seed):
+    problem = model(f"{text}; t = 0 .. 48")
+    surrogate, t = ss.fit_surrogate(problem, seed=seed), np.linspace(0, 48, 1001)
+    points = problem.box.columns(np.random.default_rng(seed).random((150, 1)))
+    truth = np.array([exact(p, t) for p in points["p"]])
+    misses = surrogate.predict(t, points, band=False).mean - truth
+    errors = np.linalg.norm(misses, axis=1) / np.linalg.norm(truth, axis=1)
+    assert (errors <= np.maximum(1e-3, 30 * surrogate.error_at(points))).all()
+
+
+def test_events_that_change_places_are_told_apart():
+    text = "x' = -0.2*x; x(0) = 0; at 0, 24, 48: x = x + 10; at p: x = x + 5; p = 10 .. 60"
+    surrogate, t = ss.fit_surrogate(model(f"{text}; t = 0 .. 72")), np.linspace(0, 72, 1001)
+    times = np.array([11.1, 23.9, 24.1, 35.3, 47.9, 48.1, 57.7])
+    truth = np.array([doses(t, [0, 24, 48, p], [10, 10, 10, 5]) for p in times])
+    misses = surrogate.predict(t, {"p": times}).mean - truth
+    assert (np.linalg.norm(misses, axis=1) < 5e-3 * np.linalg.norm(truth, axis=1)).all()
+    assert surrogate.notes == []
+
+
+@pytest.mark.parametrize(
+    ("name", "setting", "seed"),
+    [
+        ("van_der_pol", (1, 20, "log"), 1),
+        ("van_der_pol", (1, 20, "log"), 3),
+        ("van_der_pol_extreme", (500, 1500), 0),
+    ],
+)
+def test_one_more_peak_in_the_span_is_no_bifurcation(name, setting, seed):
+    surrogate = ss.fit_surrogate(
+        ss.load_problem(name).replace(parameters={"p": setting}), seed=seed
+    )
+    assert surrogate.notes == []
+    assert len(surrogate.regimes().parts) == 1
+
+
+def test_times_that_differ_by_decades_throw_no_point_beyond_the_span():
+    case = next(case for case in OTHERS if case.name == "enzyme kinetics")
+    truth, surrogate = Truth(case.problem, "x"), ss.fit_surrogate(case.problem, 20, seed=3)
+    assert truth.score(surrogate.predict(truth.times, truth.parameters))[0] < 2e-3
 
 
 T = np.linspace(0, 3, 61)

@@ -13,6 +13,7 @@ from stiffscope_dashboard.views.what_if.trainer import Trainer
 from stiffscope_dashboard.widgets.text import Notice
 
 _REST_SECONDS = 0.6
+_SURE = 0.95
 
 
 class Verdict(NamedTuple):
@@ -21,6 +22,18 @@ class Verdict(NamedTuple):
     text: str = ""
     kind: str = "quiet"
     truth: Trajectory | None = None
+
+
+def _expected(surrogate: Surrogate, point: Point, state: str) -> str:
+    """In what way the curve may be wrong, where that could be seen."""
+    assessment = surrogate.assess(point, state)
+    if assessment.certainty < _SURE:
+        return f"Near a change of behaviour: this one is {assessment.certainty:.0%} certain."
+    if surrogate.error_at(point, state) <= OFF:
+        return ""
+    shape, timing = float(assessment.shape_error), float(assessment.timing_error)
+    late = f", and its timing by {percent(timing)} of the span" if timing else ""
+    return f"Its shape may be off by about {percent(shape)}{late}."
 
 
 class Checker:
@@ -62,7 +75,8 @@ class Checker:
         check, point = self._check, self._view.store.point
         if check is None or check.point != point:
             self._check_at_rest(trainer)
-            return Verdict("Solving…" if point == self._asked and self._slot.busy else "")
+            is_solving = point == self._asked and self._slot.busy
+            return Verdict("Solving…" if is_solving else _expected(surrogate, point, states[0]))
         errors, notes = check.errors(surrogate, states), " ".join(check.run.notes)
         worst = max(errors, key=errors.__getitem__)
         if errors[worst] > OFF:
