@@ -8,6 +8,7 @@ ZIP archives with the models as SBML. Numbers choose some of the BioModels.
 
 import argparse
 import json
+import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -92,7 +93,8 @@ def is_good(row: dict[str, float]) -> bool:
 def measure(case: Published, solves: int, seed: int) -> dict[str, float]:
     unit, times, truth = true_curves(case, seed)
     seconds, surrogate = timed(
-        lambda: ss.fit_surrogate(case.problem, solves, states=[case.state], seed=seed)
+        lambda: ss.fit_surrogate(case.problem, solves, states=[case.state], seed=seed),
+        time.process_time,
     )
     predicted = surrogate.predict(times, case.problem.box.columns(unit), band=False).mean
     return scores(times, predicted, truth) | {"seconds": seconds}

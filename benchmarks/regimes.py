@@ -1,6 +1,7 @@
 """Errors of single curves, over ranges in which the behaviour changes."""
 
 import argparse
+import time
 import warnings
 
 import numpy as np
@@ -77,7 +78,9 @@ def measure(case: Case, seed: int) -> dict[str, object]:
     truth = np.array(
         [problem.solve(problem.box.values(u), rtol=1e-11).at(times, state) for u in unit]
     )
-    seconds, surrogate = timed(lambda: ss.fit_surrogate(problem, case.solves, seed=seed))
+    seconds, surrogate = timed(
+        lambda: ss.fit_surrogate(problem, case.solves, seed=seed), time.process_time
+    )
     prediction = surrogate.predict(times, parameters, state)
     misses = np.sqrt(np.mean((prediction.mean - truth) ** 2, axis=1))
     errors, own = misses / np.sqrt(np.mean(truth**2)), misses / np.sqrt(np.mean(truth**2, axis=1))
