@@ -10,7 +10,7 @@ import stiffscope as ss
 from cases import model
 from report import print_table
 
-SIZES = [(5, 20), (50, 20), (5, 200)]
+SIZES = [(5, 20), (50, 20), (50, 40), (5, 200)]
 
 
 def chain(states: int) -> ss.Problem:
