@@ -6,16 +6,18 @@ This is sequential bifurcation (Bettonvil and Kleijnen, 1997), with random signs
 
 import heapq
 import math
-import time
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from stiffscope.arrays import Array
+from stiffscope.arrays import TINY, Array
 from stiffscope.errors import SolveError, StiffscopeError
+from stiffscope.language.sbml.marks import marked_constants
 from stiffscope.problems.knobs import knobs_of, suggested_range, turned
 from stiffscope.problems.parameters import MAX_VARIED
 from stiffscope.problems.problem import Problem
+from stiffscope.problems.trajectory import Trajectory
 
 _NUDGE, _HAIR = 1e-3, 1e-12
 _STEEP = 10 * _NUDGE
@@ -25,9 +27,21 @@ _TIMES = 200
 _OTHER_STATES = 1e-2  # their weight, which decides where nothing acts on the chosen one
 _FIRST_GROUPS = 16
 _MOST_SOLVES = 80  # after which the search only goes deeper
-# Where a solve is slower than this, the search starts from few groups and goes deeper at once.
-_SLOW_SECONDS, _FEW_GROUPS = 0.15, 4
-_RANGE_SHARES = (0.5, 0.1)  # The second is for where the first cannot be solved.
+# Where a solve takes more operations, the search starts from few groups and goes deeper at once.
+_COSTLY_OPERATIONS, _FEW_GROUPS = 1_000_000, 4
+_OPERATIONS_PER_STEP = 50  # what a step costs beside the model's own formulas
+# Of the value, either way. The first is taken that can be solved and leaves the curve recognizable.
+_RANGE_SHARES = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.002)
+# The factor by which a curve's outline may change. Half of a rate or of a dose changes it by 2,
+# which must pass; half of an activation energy changes it by thousands.
+_RECOGNIZABLE = 3.5
+_FLAT = 1e-4  # A curve whose height is a smaller share of its level is at rest.
+# The gas constant, Faraday's, Avogadro's and Boltzmann's in their usual units; 0 °C; π.
+_CONSTANTS_OF_NATURE = (
+    *(8.3145, 8314.5, 8.3145e-3, 1.9872, 1.9872e-3, 0.082057),
+    *(96485, 96.485, 6.0221e23, 1.3806e-23, 8.6173e-5, 273.15, math.pi),
+)
+_AS_QUOTED = 6e-4  # the relative rounding of 8.31, 96500 and 273
 
 
 class _Effects:
@@ -40,11 +54,15 @@ class _Effects:
         self._base = self._curves({})
         self.solves = 0
 
-    def is_slow(self, names: Sequence[str]) -> bool:
-        """By a second solve, as the first also compiles."""
-        start = time.process_time()
-        self.of(names)
-        return time.process_time() - start > _SLOW_SECONDS
+    def is_costly(self) -> bool:
+        """By counting operations, since a clock would give each machine its own result."""
+        problem = self._problem
+        run = problem.solve_quietly({}, _RTOL)
+        if not problem.system.is_ode:
+            return True  # Nothing tells what a simulator costs.
+        formulas = problem.system.dynamics(run.parameters, run.t[-1] - run.t[0]).cost
+        steps = len(run.curve(problem.states[0]).x)
+        return steps * (formulas + _OPERATIONS_PER_STEP) > _COSTLY_OPERATIONS
 
     def _curves(self, point: Mapping[str, float]) -> Array:
         run = self._problem.solve_quietly(point, _RTOL)
@@ -68,15 +86,23 @@ class _Effects:
         return all(self.of([name], side * _HAIR) > effect / 2 for side in (1, -1))
 
 
+def _not_in_question(problem: Problem) -> set[str]:
+    """Constants that may well change the curve, but about which nobody asks "what if"."""
+    of_nature = {
+        p.name
+        for p in problem.parameters
+        if any(math.isclose(p.centre, c, rel_tol=_AS_QUOTED) for c in _CONSTANTS_OF_NATURE)
+    }
+    return {*problem._span_constants, *marked_constants(problem.text), *of_nature}
+
+
 def by_influence(problem: Problem, state: str) -> Iterator[str]:
     """The constants other than zero that have any effect, about in order of that on `state`."""
-    fixed_span = problem._span_constants
-    names = [
-        p.name for p in problem.parameters if p.low == p.high != 0 and p.name not in fixed_span
-    ]
+    skipped = _not_in_question(problem)
+    names = [p.name for p in problem.parameters if p.low == p.high != 0 and p.name not in skipped]
     effects = _Effects(problem, state, names)
-    is_slow = len(names) > _FEW_GROUPS and effects.is_slow(names)
-    count, most_solves = (_FEW_GROUPS, 0) if is_slow else (_FIRST_GROUPS, _MOST_SOLVES)
+    is_costly = len(names) > _FEW_GROUPS and effects.is_costly()
+    count, most_solves = (_FEW_GROUPS, 0) if is_costly else (_FIRST_GROUPS, _MOST_SOLVES)
     waiting: list[tuple[int, float, list[str]]] = []
 
     def add(groups: list[list[str]]) -> None:
@@ -97,19 +123,49 @@ def by_influence(problem: Problem, state: str) -> Iterator[str]:
             waiting[:] = sorted((0, *entry[1:]) for entry in waiting)
 
 
-def _widened(problem: Problem, label: str) -> Problem | None:
-    """With a range for this knob, if one can be solved at both ends."""
-    knobs = knobs_of(problem)
-    for share in _RANGE_SHARES:
-        ends = suggested_range(knobs[label], knobs, share)
+class _Outline(NamedTuple):
+    """What one knows a curve by. A shift of phase changes none of it, unlike a distance."""
+
+    level: float  # the largest magnitude
+    height: float
+    legs: float  # how many times it travels its height
+    moment: float  # the geometric mean of the times since the start at which it travels
+
+    @classmethod
+    def of(cls, run: Trajectory, state: str) -> "_Outline":
+        x, t = np.nan_to_num(run[state]), run.t - run.t[0]
+        level, height = float(np.abs(x).max()), float(np.ptp(x))
+        if height <= _FLAT * level:
+            return cls(level, 0, 0, 0)
+        travel, middles = np.abs(np.diff(x)), np.maximum((t[1:] + t[:-1]) / 2, TINY)
+        moment = math.exp(np.average(np.log(middles), weights=travel))
+        return cls(level, height, travel.sum() / height, moment)
+
+    def resembles(self, other: "_Outline") -> bool:
+        # Any change sets a curve at rest moving, so only its level counts; and zero has none.
+        pairs = [(a, b) for a, b in zip(self, other, strict=True) if a]
+        return all(a / _RECOGNIZABLE <= b <= a * _RECOGNIZABLE for a, b in pairs)
+
+
+def _widened(problem: Problem, state: str, label: str) -> Problem | None:
+    """With the widest range for this knob at whose ends the curve is still recognizable.
+
+    At a threshold no range is narrow enough. Then it gets the widest that can be solved.
+    """
+    knobs, solvable = knobs_of(problem), None
+    name = knobs[label].parameter.name
+    outline = _Outline.of(problem.solve_quietly({}, _RTOL), state)
+    ranges = (suggested_range(knobs[label], knobs, share) for share in _RANGE_SHARES)
+    for ends in dict.fromkeys(ranges):  # From zero, all are the same.
         try:
             wider = turned(problem, {label: ends})
-            for end in ends[:2]:
-                wider.solve_quietly({knobs[label].parameter.name: float(end)}, _RTOL)
+            runs = [wider.solve_quietly({name: end}, _RTOL) for end in ends[:2]]
         except StiffscopeError:
             continue
-        return wider
-    return None
+        if all(outline.resembles(_Outline.of(run, state)) for run in runs):
+            return wider
+        solvable = solvable or wider
+    return solvable
 
 
 def with_influential_varied(problem: Problem, state: str, count: int) -> Problem:
@@ -120,17 +176,19 @@ def with_influential_varied(problem: Problem, state: str, count: int) -> Problem
     knobs = knobs_of(problem)
     labels = {knob.parameter.name: label for label, knob in knobs.items()}
     for name in by_influence(problem, state):
-        problem = _widened(problem, labels[name]) or problem
+        problem = _widened(problem, state, labels[name]) or problem
         if problem.box.dimensions == min(before + count, MAX_VARIED):
             break
     if problem.box.dimensions > before:
         return problem
+    skipped = _not_in_question(problem)
     rest = [
         knob
         for knob in knobs.values()
         if not knob.parameter.varies and (knob.state or not knob.parameter.low)
+        if knob.state or knob.parameter.name not in skipped
     ]
     for knob in sorted(rest, key=lambda knob: knob.state != state)[:_FIRST_GROUPS]:
-        if wider := _widened(problem, knob.label):
+        if wider := _widened(problem, state, knob.label):
             return wider
     raise StiffscopeError("Nothing more was found that can be varied and has an effect.")

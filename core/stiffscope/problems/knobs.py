@@ -1,5 +1,6 @@
 """All that can be set or varied in a problem: its parameters, and its initial values."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -72,5 +73,6 @@ def suggested_range(
     if not value:
         alike = [abs(k.parameter.centre) for k in knobs.values() if k.state and knob.state]
         return 0.0, float(f"{max(alike, default=0) or 1:.2g}"), "linear"
-    low, high = sorted(float(f"{value * (1 + side * share):.3g}") for side in (-1, 1))
+    digits = 2 + math.ceil(-math.log10(share))  # so that rounding keeps the value in the middle
+    low, high = sorted(float(f"{value * (1 + side * share):.{digits}g}") for side in (-1, 1))
     return low, high, "linear"

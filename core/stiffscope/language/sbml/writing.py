@@ -10,6 +10,7 @@ from stiffscope.language.equations import MAX_STATES
 from stiffscope.language.lines import MAX_CHARACTERS
 from stiffscope.language.operations import FUNCTIONS
 from stiffscope.language.sbml.events import Events
+from stiffscope.language.sbml.marks import COMPARTMENT_SIZE, STOICHIOMETRY
 from stiffscope.language.sbml.names import names_in
 from stiffscope.language.sbml.span import time_span
 from stiffscope.language.sbml.symbols import Symbols
@@ -112,7 +113,27 @@ def _labels(model: libsbml.Model, symbols: Symbols) -> dict[str, str]:
     elements = [*model.getListOfCompartments(), *model.getListOfSpecies()]
     elements += [*model.getListOfParameters(), *model.getListOfReactions()]
     shown = {element.getId(): _one_line(element.getName()) for element in elements}
-    return {symbols.names[id_]: f"  # {s}" for id_, s in shown.items() if s not in ("", id_)}
+    labels = {symbols.names[id_]: s for id_, s in shown.items() if s not in ("", id_)}
+    for name, mark in _marks(model, symbols).items():
+        labels[name] = f"{mark}: {labels[name]}" if name in labels else mark
+    return {name: f"  # {label}" for name, label in labels.items()}
+
+
+def _marks(model: libsbml.Model, symbols: Symbols) -> dict[str, str]:
+    """The constants that only SBML can tell from a rate constant, each with what it is."""
+    marked = {c.getId(): COMPARTMENT_SIZE for c in model.getListOfCompartments()}
+    for reaction in model.getListOfReactions():
+        references = [*reaction.getListOfReactants(), *reaction.getListOfProducts()]
+        marked |= {r.getId(): STOICHIOMETRY for r in references if r.isSetId()}
+    system, marks = symbols.system, {}
+    for id_, mark in marked.items():
+        name = symbols.names[id_]
+        formula = system.rules.get(name) or system.starts.get(name)
+        # In `cell = V`, it is V that holds the size.
+        holder = formula.text if formula and formula.text in system.starts else name
+        if holder in system.starts and holder not in system.slopes:
+            marks[holder] = mark
+    return marks
 
 
 def _heading(model: libsbml.Model, symbols: Symbols, span: str) -> str:
