@@ -70,7 +70,7 @@ def test_an_expensive_simulator_runs_only_when_asked_and_then_once(headless, mon
 def test_panels_are_computed_only_when_opened(headless):
     user = headless(DECAY)
     user.set(view="What if", solves=10)
-    assert not {"spread", "feature_map", "tested_error"} & set(user.jobs)
+    assert not {"predicted", "feature_map", "tested_error"} & set(user.jobs)
     assert "spread" in user.set(panel="Spread").charts
     assert list(user.set(panel="Map").charts) == ["what if", "map", "late extrema"]
     user.set(point={"k": 1.2})
@@ -117,7 +117,7 @@ def test_a_map_has_the_exact_period_and_late_extrema():
     along = feature_map(surrogate, "x", "period", ["w"], point).charts
     period = along["map"].layers[0].columns
     np.testing.assert_allclose(period["y"], 2 * np.pi / period["x"], rtol=1e-3)
-    maxima, minima, _ = (layer.columns.get("y") for layer in along["late extrema"].layers)
+    maxima, minima = (layer.columns.get("y") for layer in along["late extrema"].layers)
     np.testing.assert_allclose(np.append(maxima, -minima), 1.2, rtol=1e-3)
     peaks = feature_map(surrogate, "x", "peak", ["w", "a"], point).charts["map"].layers[0].columns
     np.testing.assert_allclose(peaks["z"], np.tile(peaks["y"][:, None], len(peaks["x"])), rtol=1e-3)
@@ -145,9 +145,9 @@ def test_a_log_axis_shows_only_positive_values(stacked):
         assert not (np.concatenate(heights) <= 0).any()
 
 
-@pytest.mark.parametrize("options", [{"over": "x"}, {"over": ["k", "k"]}, {"feature": "mean"}])
+@pytest.mark.parametrize("options", [{"over": "x"}, {"over": ["k", "k"]}, {"feature": "mode"}])
 def test_a_map_refuses_what_it_cannot_show(options):
-    with pytest.raises(ss.StiffscopeError, match=r"varied parameters|mean"):
+    with pytest.raises(ss.StiffscopeError, match=r"varied parameters|mode"):
         sd.plot_map(ss.fit_surrogate(DECAY, 6), **options)
 
 

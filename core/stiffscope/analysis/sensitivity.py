@@ -1,159 +1,86 @@
 """What uncertain parameters do to a state: quantile bands and Sobol indices."""
 
-import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 
-from stiffscope.arrays import Array, whole_number, within
-from stiffscope.errors import AccuracyWarning, StiffscopeError
-from stiffscope.problems.clock import Clock
-from stiffscope.problems.coverage import spread_points
-from stiffscope.problems.parameters import Box, Parameter
-from stiffscope.surrogate.surrogate import Surrogate, check_surrogate
+from stiffscope.analysis.distributions import distributed
+from stiffscope.analysis.estimates import (
+    Outcomes,
+    SobolIndices,
+    indices_of,
+    quantiles_of,
+    sobol_design,
+)
+from stiffscope.analysis.features import FAILS, checked_features
+from stiffscope.analysis.sampling import Question, Samples, sampled
+from stiffscope.arrays import Array, check_executor, whole_number, within
+from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError
+from stiffscope.notes import Note
+from stiffscope.problems.problem import Problem
+from stiffscope.progress import bar
+from stiffscope.surrogate.surrogate import Surrogate
 from stiffscope.threads import one_blas_thread
-from stiffscope.warping.prediction import read_curve
 
-FEATURES = ("peak", "time of peak", "period", "final value")
 _MAX_SAMPLES = 2**16
 _DEFAULT_TIMES = 200
-_EQUAL_PEAKS = 1e-3  # of the curve's height
-# Relative to its size, a curve or an output that varies less holds only rounding noise.
-_FLAT_CURVE, _FLAT_OUTPUT = 1e-9, 1e-11
-# Cutting off more of a distribution than the rest would change what the user asked.
-_LEAST_MASS = 0.95
 
 
-@dataclass(frozen=True)
-class Outcomes:
-    """`over_time` has one row per time and `features` one per feature, with the same columns."""
-
-    over_time: pd.DataFrame
-    features: pd.DataFrame
-
-
-@dataclass(frozen=True)
-class SobolIndices:
-    """The share of the variance due to each parameter alone, and with all its interactions."""
-
-    first_order: Outcomes
-    total_order: Outcomes
-
-
-def features(t: Array, x: Array) -> Array:
-    """The `FEATURES` of a finely sampled curve. With fewer than two rises the period is NaN.
-
-    Of peaks within 0.1% of the highest the first counts, so that equal peaks give a steady answer.
-    The period is the time between the last two rises through half height.
-    """
-    peak, height = x.max(), np.ptp(x)
-    first = np.argmax(x >= peak - _EQUAL_PEAKS * height)
-    first += np.argmax(np.append(np.diff(x[first:]) <= 0, True))
-    above = x - (peak - height / 2)
-    i = np.flatnonzero((above[:-1] < 0) & (above[1:] >= 0))[-2:]
-    rises = t[i] - above[i] * (t[i + 1] - t[i]) / (above[i + 1] - above[i])
-    period = (
-        rises[1] - rises[0] if len(rises) == 2 and height > _FLAT_CURVE * abs(peak) else math.nan
+def _question(
+    source: object, state: str | None, times: ArrayLike | None, features: object
+) -> Question:
+    if not isinstance(source, Surrogate | Problem):
+        raise StiffscopeError(
+            f"This needs a Surrogate or a Problem, not {type(source).__name__}; "
+            "make one with `fit_surrogate` or `load_problem`."
+        )
+    clock = source.clock
+    grid = (
+        clock.grid(_DEFAULT_TIMES) if times is None else within(times, clock.start, clock.end, "t")
     )
-    return np.array([peak, t[first], period, x[-1]])
+    name = source.check_state(state) if source.can_solve or state is None else state
+    return Question(name, grid.ravel(), checked_features(features))
 
 
-def within_span(clock: Clock, time: Array, value: Array) -> tuple[Array, Array]:
-    """A predicted curve, which may run on past the span, up to its end and in plain time."""
-    end = clock.span[1]
-    inside, last = time < end, read_curve(np.array([end]), time, value)
-    return clock.from_axis(np.append(time[inside], end)), np.append(value[inside], last)
-
-
-def _outputs(
-    surrogate: Surrogate, state: str | None, times: Array, distributions: Mapping[str, Any] | None
-) -> Callable[[Array], Array]:
-    """A map from uniform samples (k, d) to values at `times` and features, (k, times + 4)."""
-    model, clock, coverage = surrogate._model(state), surrogate.clock, surrogate.coverage
-    for name in surrogate.box.check_names(distributions):
+def _samples(
+    source: Surrogate | Problem,
+    question: Question,
+    uniform: Array,
+    distributions: Mapping[str, Any] | None,
+    executor: Executor | None,
+    progress: bool,
+) -> Samples:
+    coverage = source.coverage
+    for name in source.box.check_names(distributions):
         if name not in coverage.free.parameters or not coverage.is_product:
             raise StiffscopeError(f"`{name}` can have no distribution. {' '.join(coverage.notes)}")
-    for note in coverage.notes:
+    check_executor(executor)
+    places = distributed(coverage.free, uniform, distributions)
+    with bar(progress, len(places), "solves" if source.can_solve else "curves") as advance:
+        samples = sampled(source, question, places, executor, advance)
+    if np.all(samples.behaviours == FAILS):
+        if isinstance(source, Problem):
+            source.solve_quietly(source.box.values(places[0]))  # which names the cause
+        raise SolveError(f"No sample gives a finite curve of `{question.state}`.")
+    return samples
+
+
+def _warn(notes: Sequence[Note]) -> None:
+    for note in notes:
         warnings.warn(note, AccuracyWarning, stacklevel=4)
-    axis = clock.checked(times)
-
-    def evaluate(uniform: Array) -> Array:
-        rows = np.empty((len(uniform), len(times) + len(FEATURES)))
-        places = _distributed(surrogate.coverage.free, uniform, distributions)
-        for row, time, value in model.curves(places):
-            rows[row] = np.append(
-                read_curve(axis, time, value), features(*within_span(clock, time, value))
-            )
-        return rows
-
-    return evaluate
-
-
-def _distributed(box: Box, uniform: Array, distributions: Mapping[str, Any] | None) -> Array:
-    points = uniform.copy()
-    for name, distribution in box.check_names(distributions).items():
-        parameter = box.parameters[name]
-        if not parameter.varies:
-            raise StiffscopeError(f"{name} needs a range before it can have a distribution.")
-        column = box.varied.index(parameter)
-        values = _within_range(distribution, parameter, uniform[:, column])
-        points[:, column] = parameter.to_unit(np.clip(values, parameter.low, parameter.high))
-    return points
-
-
-def _within_range(distribution: Any, parameter: Parameter, uniform: Array) -> Array:
-    """Samples of a distribution that is cut off at the parameter's range."""
-    # SciPy's frozen distributions call it ppf, and its newer random variables icdf.
-    quantile = getattr(distribution, "ppf", None) or getattr(distribution, "icdf", None)
-    try:
-        # From just below the range, so that a discrete distribution keeps its lowest value.
-        low = float(distribution.cdf(np.nextafter(parameter.low, -np.inf)))
-        high = float(distribution.cdf(parameter.high))
-        values = quantile(low + (high - low) * uniform)  # type: ignore[misc]
-    except (AttributeError, TypeError, ValueError):
-        low = high = math.nan
-    if math.isnan(high - low):
-        raise StiffscopeError(
-            f"{parameter.name} needs one distribution from scipy.stats, with valid parameters, "
-            "such as `norm(2, 0.1)` or `Normal(mu=2, sigma=0.1)`."
-        )
-    if high - low < _LEAST_MASS:
-        raise StiffscopeError(
-            f"Only {high - low:.0%} of the distribution of {parameter.name} lies in its range "
-            f"{parameter}; widen the range."
-        )
-    return values
-
-
-def _times(surrogate: Surrogate, times: ArrayLike | None) -> Array:
-    clock = surrogate.clock
-    return (
-        clock.grid(_DEFAULT_TIMES)
-        if times is None
-        else within(times, clock.start, clock.end, "t").ravel()
-    )
 
 
 def _power_of_two(samples: int) -> int:
     return 1 << (whole_number(samples, "samples", 8, _MAX_SAMPLES) - 1).bit_length()
 
 
-def _outcomes(table: Array, times: Array, columns: Sequence[Any]) -> Outcomes:
-    return Outcomes(
-        pd.DataFrame(table[: len(times)], pd.Index(times, name="t"), columns),
-        pd.DataFrame(table[len(times) :], pd.Index(FEATURES, name="feature"), columns),
-    )
-
-
 @one_blas_thread
 def propagate(
-    surrogate: Surrogate,
+    surrogate: Surrogate | Problem,
     state: str | None = None,
     times: ArrayLike | None = None,
     *,
@@ -161,12 +88,16 @@ def propagate(
     distributions: Mapping[str, Any] | None = None,
     samples: int = 1024,
     seed: int = 0,
+    features: Sequence[str] | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
 ) -> Outcomes:
     """Quantiles of a state and of its features, when the parameters are uncertain.
 
     Parameters
     ----------
-    surrogate : Surrogate
+    surrogate : Surrogate or Problem
+        A problem is solved at every sample.
     state : str, optional
         The first by default.
     times : array, optional
@@ -179,76 +110,86 @@ def propagate(
     samples : int
         Rounded up to a power of two.
     seed : int
+    features : sequence of str, optional
+        By default "peak", "time of peak", "period" and "final value". Others are "minimum",
+        "swing", "mean", "area", "number of peaks", "settling time", and "time above 0.5" with any
+        level. One that only some curves have, as a period, is taken over those.
+    executor : concurrent.futures.Executor, optional
+        Runs a problem's solves side by side. The result does not depend on it.
+    progress : bool
+        Show a bar.
 
     Returns
     -------
     Outcomes
-        The tables `over_time` and `features`, with one column per quantile.
+        The tables `over_time` and `features`, with one column per quantile; their intervals in
+        `lower` and `upper`; and the share of each behaviour in `behaviours`.
 
     Raises
     ------
     StiffscopeError
         For an unknown name, or a distribution of which less than 95% lies in the range.
+
+    Warns
+    -----
+    AccuracyWarning
+        If samples cannot be solved, or a surrogate's error is much of a feature's spread.
     """
-    check_surrogate(surrogate, "propagate")
-    seed = whole_number(seed, "seed", 0)
-    grid, levels = _times(surrogate, times), within(quantiles, 0, 1, "quantile").ravel()
+    question, seed = _question(surrogate, state, times, features), whole_number(seed, "seed", 0)
+    levels = within(quantiles, 0, 1, "quantile").ravel()
     uniform = surrogate.coverage.spread(_power_of_two(samples), seed)
-    outputs = _outputs(surrogate, state, grid, distributions)(uniform)
-    return _outcomes(np.quantile(outputs, levels, axis=0).T, grid, levels.tolist())
+    found = _samples(surrogate, question, uniform, distributions, executor, progress)
+    result = quantiles_of(question, found, levels)
+    _warn([*surrogate.coverage.notes, *result.notes])
+    return result
 
 
 @one_blas_thread
 def sobol_indices(
-    surrogate: Surrogate,
+    surrogate: Surrogate | Problem,
     state: str | None = None,
     times: ArrayLike | None = None,
     *,
     distributions: Mapping[str, Any] | None = None,
     samples: int = 1024,
     seed: int = 0,
+    features: Sequence[str] | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
 ) -> SobolIndices:
     """How much of the variance of a state, and of its features, each parameter causes.
 
     Parameters
     ----------
-    surrogate, state, times, distributions, samples, seed
-        As for `propagate`.
+    surrogate, state, times, distributions, samples, seed, features, executor, progress
+        As for `propagate`. With d varied parameters, it takes d + 2 curves per sample.
 
     Returns
     -------
     SobolIndices
-        `first_order` and `total_order`, with one column per varied parameter. An output that does
-        not vary has indices of 0, and a feature that is undefined for some parameters has NaN.
+        `first_order` and `total_order`, with one column per varied parameter, and each with its
+        `lower` and `upper`. An output that does not vary has indices of 0, and a feature that
+        hardly any curve has, NaN.
 
     Raises
     ------
     StiffscopeError
         As `propagate` does, and if no parameter varies, or a sweep did not vary them independently.
+
+    Warns
+    -----
+    AccuracyWarning
+        If samples cannot be solved, or a feature's total indices may be off by more than 0.1.
     """
-    check_surrogate(surrogate, "sobol_indices")
-    seed = whole_number(seed, "seed", 0)
+    question, seed = _question(surrogate, state, times, features), whole_number(seed, "seed", 0)
     names = [parameter.name for parameter in surrogate.coverage.free.varied]
     if not surrogate.coverage.is_product:
         cause = surrogate.coverage.notes[-1]
         raise StiffscopeError(f"Sobol indices need parameters that vary independently. {cause}")
     if not names:
         raise StiffscopeError("Sobol indices need at least one parameter with a range.")
-    grid, count = _times(surrogate, times), _power_of_two(samples)
-    evaluate = _outputs(surrogate, state, grid, distributions)
-    a, b = np.hsplit(spread_points(2 * len(names), count, seed), 2)
-    mixed = [np.where(column, b, a) for column in np.eye(len(names), dtype=bool)]
-    outputs = np.array([evaluate(sample).T for sample in (a, b, *mixed)])
-
-    undefined = np.isnan(outputs).any(axis=(0, 2))
-    outputs[:, undefined] = 0
-    varies = np.ptp(outputs, axis=(0, 2)) > _FLAT_OUTPUT * np.abs(outputs).max(axis=(0, 2))
-    tables = np.zeros((2, len(varies), len(names)))
-    if varies.any():
-        # One output twice over, since SciPy fails on a single output of a single input.
-        f = outputs[:, np.append(np.flatnonzero(varies), np.argmax(varies))]
-        result = stats.sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=count)
-        both = np.reshape([result.first_order, result.total_order], (2, -1, len(names)))
-        tables[:, varies] = both[:, :-1]
-    tables[:, undefined] = math.nan
-    return SobolIndices(*(_outcomes(table, grid, names) for table in tables))
+    uniform = sobol_design(len(names), _power_of_two(samples), seed)
+    found = _samples(surrogate, question, uniform, distributions, executor, progress)
+    result = indices_of(question, found, names)
+    _warn([*surrogate.coverage.notes, *result.notes])
+    return result

@@ -131,6 +131,12 @@ def _between(values: Sequence[float]) -> str:
     return low if low == high else f"{low} to {high}"
 
 
+def named(behaviours: Sequence[Behaviour]) -> str:
+    """What most of them do, in a word or two."""
+    ((kind, _),) = Counter(behaviour.kind for behaviour in behaviours).most_common(1)
+    return {"peaks": "peaks, then falls", "irregular": "oscillates irregularly"}.get(kind, kind)
+
+
 def described(behaviours: Sequence[Behaviour], *, is_small: bool = False) -> str:
     """What most of them do: "settles after 3 peaks", or "oscillates with period 11 to 12"."""
     ((kind, _),) = Counter(behaviour.kind for behaviour in behaviours).most_common(1)

@@ -35,6 +35,7 @@ def fit_surrogate(
     batch_size: int | None = None,
     executor: Executor | None = None,
     cache_dir: FilePath | None = None,
+    progress: bool = False,
 ) -> Surrogate:
     """Learn the states from whole curves, lined up by their landmarks.
 
@@ -61,6 +62,8 @@ def fit_surrogate(
     cache_dir : path, optional
         Keeps each finished solve in this folder. A fit first adopts all there that are of its model
         and lie in its ranges; they count toward `solves`. An interrupted fit resumes.
+    progress : bool
+        Show a bar of the solves.
 
     Returns
     -------
@@ -86,6 +89,7 @@ def fit_surrogate(
     array([0.001, 1.   ])
     """
     seed, align = whole_number(seed, "seed", 0), flag(align, "align")
+    progress = flag(progress, "progress")
     source = as_source(source)
     names = _chosen(source, states)
     if source.has_runs and not source.can_solve:
@@ -95,7 +99,7 @@ def fit_surrogate(
         surrogate = Surrogate(
             problem.box, Clock(*problem.t_span), problem, problem.title, _seed=seed, _align=align
         )
-        surrogate._train(solves, tolerance, batch_size, executor, cache_dir, names)
+        surrogate._train(solves, tolerance, batch_size, executor, cache_dir, names, None, progress)
     surrogate._warn()
     return surrogate
 

@@ -9,8 +9,13 @@ import numpy as np
 from stiffscope.arrays import Array
 from stiffscope.notes import Note
 from stiffscope.surrogate.acquisition import solvable
+from stiffscope.surrogate.model import StateModel
 from stiffscope.surrogate.surrogate import Surrogate
 from stiffscope.surrogate.training import Training
+
+
+def model_of(surrogate: Surrogate, state: str | None) -> StateModel:
+    return surrogate._model(state)
 
 
 def for_state(surrogate: Surrogate, state: str) -> Surrogate:

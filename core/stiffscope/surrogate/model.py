@@ -218,6 +218,13 @@ class StateModel:
         """Each query's number, with its curve as monotone times and values. In no fixed order."""
         return self._curves(queries, self.route(queries).patch)
 
+    def left_out(self) -> Iterator[tuple[int, tuple[Array, Array], tuple[Array, Array]]]:
+        """Each run's number, its curve, and what its owner predicts without it."""
+        for number, patch in enumerate(self.patches):
+            for run, (own, (time, value)) in zip(patch.members, patch.left_out(), strict=True):
+                if self.owners[run] == number:
+                    yield run, own, (time, np.clip(value, *self._limits))
+
     def means(self, axis: Array, queries: Array) -> Array:
         result = np.empty((len(queries), len(axis)))
         for patch, rows in self._groups(self.route(queries).patch):

@@ -134,6 +134,19 @@ class Patch:
         for time, value in self._blocks(queries):
             yield from zip(time, value, strict=True)
 
+    def left_out(self) -> Iterator[tuple[tuple[Array, Array], tuple[Array, Array]]]:
+        """For each run, its own curve, and what the other runs predict for it."""
+
+        def others(kriging: Interpolator) -> Array:
+            return np.eye(len(self.points)) - kriging.leave_one_out()[0]
+
+        details = [(detail, others(kriging)) for detail, kriging in self._detail_krigings]
+        time, value = self._table.curves(others(self._kriging), details)
+        for i in range(len(self.points)):
+            own = self._repeated(self.time[i : i + 1], self.value[i : i + 1])
+            guess = self._repeated(monotone(time[i : i + 1]), value[i : i + 1])
+            yield (own[0][0], own[1][0]), (guess[0][0], guess[1][0])
+
     def means(self, axis: Array, queries: Array) -> Array:
         """Of shape (queries, times)."""
         result = np.empty((len(queries), len(axis)))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from stiffscope.arrays import Array, Indices
 from stiffscope.problems.parameters import Box, format_number
-from stiffscope.surrogate.behaviour import Behaviour, described
+from stiffscope.surrogate.behaviour import Behaviour, described, named
 from stiffscope.surrogate.classifier import Classifier
 from stiffscope.surrogate.layout import MAX_DIVIDED_DIMENSIONS, Layout
 from stiffscope.surrogate.model import StateModel
@@ -27,6 +27,8 @@ class Part:
     description: str
     ranges: dict[str, tuple[float, float]]
     share: float
+    #: The description in a word or three, for a legend.
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -85,16 +87,19 @@ def _without_slivers(
         labels = np.where(labels == label, max(ranks, key=ranks.__getitem__), labels)
 
 
-def _description(own: Sequence[Behaviour], everyone: Sequence[Behaviour]) -> str:
+def _words(own: Sequence[Behaviour], everyone: Sequence[Behaviour]) -> tuple[str, str]:
+    """A description, and a short name."""
     if not own:
-        return "is not described"
+        return "is not described", ""
     height = max(behaviour.height for behaviour in everyone)
-    words = described(own, is_small=max(b.height for b in own) < _NOTABLE * height)
+    is_small = max(behaviour.height for behaviour in own) < _NOTABLE * height
+    words, name = described(own, is_small=is_small), named(own)
     final = float(np.median([behaviour.final for behaviour in own]))
     others = [b.final for b in everyone if not b.oscillates and b not in own]
     if not own[0].oscillates and any(abs(other - final) > _NOTABLE * height for other in others):
-        words += f", and ends near {format_number(float(f'{final:.2g}'))}"
-    return words
+        level = format_number(float(f"{final:.2g}"))
+        return f"{words}, and ends near {level}", f"ends near {level}"
+    return words, "barely responds" if is_small and not own[0].oscillates else name
 
 
 def regimes_of(model: StateModel, layout: Layout, box: Box) -> Regimes:
@@ -117,7 +122,8 @@ def regimes_of(model: StateModel, layout: Layout, box: Box) -> Regimes:
         own = labels == number
         typical = [behaviours[run] for run in np.flatnonzero(found == label) if behaviours]
         ranges = {name: (float(v[own].min()), float(v[own].max())) for name, v in runs.items()}
-        parts.append(Part(_description(typical, behaviours), ranges, float(shares[own].sum())))
+        description, name = _words(typical, behaviours)
+        parts.append(Part(description, ranges, float(shares[own].sum()), name))
     boundaries: dict[tuple[int, int], Boundary] = {}
     for edge in layout.edges:
         first, second = sorted(edge, key=labels.__getitem__)

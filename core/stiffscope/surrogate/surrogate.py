@@ -17,6 +17,7 @@ from stiffscope.problems.coverage import Coverage
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.problem import Problem
 from stiffscope.problems.source import Source
+from stiffscope.progress import bar
 from stiffscope.storage import archive
 from stiffscope.storage.solve_folder import SolveFolder
 from stiffscope.surrogate import file_format
@@ -319,6 +320,7 @@ class Surrogate(Source):
         cache_dir: FilePath | None,
         states: Sequence[str],
         chosen: Array | None = None,
+        progress: bool = False,
     ) -> None:
         if self.problem is None:
             raise StiffscopeError(
@@ -343,21 +345,24 @@ class Surrogate(Source):
         dispatch = Dispatch(executor, folder, self.problem.system.equations is not None)
         training = self._training or self._resumed(self.problem, states, dispatch)
         self._training, training.solves.dispatch = training, dispatch
-        is_stale = training.adopt(others)
-        if chosen is not None and len(chosen := training.untried(chosen)):
-            training.add(chosen)
-            is_stale = True
-        while training.attempts < budget:
-            if is_stale and tolerance and len(training.solves.runs) >= FEWEST_RUNS:
+        with bar(progress, budget, "solves") as advance:
+            is_stale = training.adopt(others)
+            if chosen is not None and len(chosen := training.untried(chosen)):
+                training.add(chosen)
+                is_stale = True
+            advance(min(training.attempts, budget))
+            while training.attempts < budget:
+                if is_stale and tolerance and len(training.solves.runs) >= FEWEST_RUNS:
+                    self._take_from(training)
+                    is_stale = False
+                if self._meets(tolerance):
+                    break
+                before = training.attempts
+                training.add_batch(min(next_stage(before, batch_size), budget) - before, own)
+                advance(min(training.attempts, budget) - before)
+                is_stale = True
+            if is_stale:
                 self._take_from(training)
-                is_stale = False
-            if self._meets(tolerance):
-                break
-            stage = min(next_stage(training.attempts, batch_size), budget)
-            training.add_batch(stage - training.attempts, own)
-            is_stale = True
-        if is_stale:
-            self._take_from(training)
         self._report_on(tolerance)
 
     def _take_from(self, training: Training) -> None:

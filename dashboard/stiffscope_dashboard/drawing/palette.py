@@ -20,7 +20,6 @@ STYLES = {
     "aligned": Style("#009E73", width=2.8),
     "highlight": Style("#CC79A7", (3, 3)),
     "accent": Style("#E69F00", (5, 2)),
-    "boundary": Style("#CC79A7", width=2.4),
     "faint": Style("#808080", (4, 4), 1.3),
     "fainter": Style("#808080", (1, 3), 1.5),
     "on image": Style("#FFFFFF", (6, 4)),
@@ -47,6 +46,10 @@ STYLES |= {f"shade {i}": Style(colour, width=1.8) for i, colour in enumerate(_SH
 # For measured curves, whose points also have a marker each.
 _MEASURED = ("#009E73", "#0072B2", "#D0403A", "#A89F00", "#56B4E9", "#B05AC4", "#A6761D", "#808080")
 STYLES |= {f"measured {i}": Style(colour, width=2) for i, colour in enumerate(_MEASURED)}
+# For the behaviours on a map. They stand out against viridis, and on a light or a dark page.
+_BEHAVIOURS = ("#D55E00", "#56B4E9", "#CC79A7", "#E69F00", "#8C7AE6", "#A6761D")
+_DASHES = ((), (9, 3), (3, 2)) * 2
+STYLES |= {f"behaviour {i}": Style(c, _DASHES[i], 3) for i, c in enumerate(_BEHAVIOURS)}
 
 MARKERS = (
     "circle",

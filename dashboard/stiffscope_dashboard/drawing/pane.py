@@ -1,6 +1,5 @@
 """A Panel pane that shows charts in a responsive grid."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, ClassVar
@@ -27,13 +26,11 @@ _LEAD_CSS = """
 :host > div:first-of-type, :host > div:nth-of-type(2):last-of-type { grid-column: 1 / -1; }
 """
 _LEAST_HEIGHT, _LEAST_SHARED_HEIGHT = 215, 105  # pixels
-_LINE_CHARACTERS, _LINE_HEIGHT, _NOTE_PADDING, _MOST_LINES = 145, 20, 16, 4
 
 
-def room_for(note: str) -> dict[str, str]:
-    """Styles for a layout, whose grids then leave about as much height as this note takes."""
-    lines = min(math.ceil(len(note) / _LINE_CHARACTERS), _MOST_LINES)
-    return {"--also-reserved": f"{lines * _LINE_HEIGHT + _NOTE_PADDING if note else 0}px"}
+def room_for(pixels: int) -> dict[str, str]:
+    """Styles for a layout, whose grids then leave this much more of the page's height free."""
+    return {"--also-reserved": f"{pixels}px"}
 
 
 class ChartGrid(Pane):

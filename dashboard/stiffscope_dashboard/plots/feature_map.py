@@ -1,57 +1,78 @@
-"""One feature of the predicted curves over one or two parameters, with the regimes marked."""
+"""One feature of the curves over one or two parameters, with the behaviours in colour."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.signal import find_peaks
+from contourpy import contour_generator
+from scipy.ndimage import gaussian_filter
 
-from stiffscope import StiffscopeError, Surrogate
-from stiffscope.analysis.sensitivity import FEATURES, features, within_span
-from stiffscope.arrays import Array
+from stiffscope import Problem, StiffscopeError, Surrogate
+from stiffscope.analysis.features import FEATURES, OSCILLATES, SETTLES, Curve
+from stiffscope.analysis.sampling import Predictor, Question, solved_curve
+from stiffscope.arrays import Array, Indices
 from stiffscope.problems.parameters import Parameter
-from stiffscope.surrogate.inspection import aligned_curves, is_answerable
-from stiffscope.surrogate.regimes import Regimes
-from stiffscope_dashboard.drawing.chart import Chart, Charts, image, line, points, rule
-from stiffscope_dashboard.formatting import short
+from stiffscope.surrogate.inspection import aligned_curves, is_answerable, model_of
+from stiffscope_dashboard.drawing.chart import Chart, Charts, Layer, band, image, line, points, rule
 from stiffscope_dashboard.sources import Point
 
-MAP_FEATURES = ("peak", "period", "final value", "number of peaks", "time of peak")
+MAP_FEATURES = tuple(FEATURES)
 _ALONG_ONE, _ALONG_TWO = 241, 41
-# Of a curve's height: what counts as a peak, and as a late extremum.
-_PROMINENT, _VISIBLE = 0.2, 0.01
-_FLAT = 1e-7  # of a curve's size
+_VISIBLE = 0.01  # of a curve's height: what counts as a late extremum
 _LATE = 0.5  # of the span
+# A point is worth a solve if it may be off by this share of the map's range, or is less certain.
+_DOUBTFUL, _SURE = 0.03, 0.95
+_FLAT = 1e-3  # of the values: a map with a smaller range is of one value
+_MOST_COLOURS = 6
+# Outlines are smoothed over this many pixels, and lie a little inside, so that both sides show.
+_SMOOTHING, _INSIDE = 0.9, 0.62
+_NO_PART = -1
+
+Extrema = tuple[Array, Array]
 
 
-class FeatureMap(NamedTuple):
-    """`regimes` says in words what each part that the map shows does."""
+@dataclass(frozen=True, kw_only=True)
+class FeatureMap:
+    """Over a grid of k `places`, on which the first parameter changes fastest.
 
-    charts: Charts
-    regimes: str
+    Attributes
+    ----------
+    parts : (k,), each point's behaviour, as a place in `names`
+    late : for a map over one parameter, each point's late maxima and minima
+    solves : the surrogate's runs, for each parameter of the map
+    doubtful : the points that the solver has yet to redo, the worst first
+    """
+
+    state: str
+    feature: str
+    over: tuple[Parameter, ...]
+    places: Array
+    values: Array
+    parts: Indices
+    names: tuple[str, ...]
+    late: dict[int, Extrema]
+    since: float
+    solves: list[Array]
+    doubtful: Indices
+    solved: int = 0
+
+    @property
+    def charts(self) -> Charts:
+        title = f"{self.feature.capitalize()} of {self.state}"
+        if np.isnan(self.values).all():
+            title += ": it has none here"
+        return _over_two(self, title) if len(self.over) == 2 else _over_one(self, title)
 
 
-def _peaks(x: Array, share: float) -> np.ndarray:
-    return find_peaks(x, prominence=max(share * np.ptp(x), _FLAT * np.abs(x).max()))[0]
-
-
-def _feature(name: str, t: Array, x: Array) -> float:
-    if name == "number of peaks":
-        return len(_peaks(x, _PROMINENT))
-    return features(t, x)[FEATURES.index(name)]
-
-
-def _late_extrema(t: Array, x: Array, since: float) -> tuple[Array, Array]:
+def _late_extrema(curve: Curve, since: float) -> Extrema:
     """The maxima and the minima. A curve that has none is at its last value."""
-    maxima, minima = (_peaks(sign * x, _VISIBLE) for sign in (1, -1))
-    maxima, minima = (found[t[found] >= since] for found in (maxima, minima))
+    maxima, minima = (curve.extrema(sign, _VISIBLE) for sign in (1, -1))
+    maxima, minima, x = maxima[curve.t[maxima] >= since], minima[curve.t[minima] >= since], curve.x
     return (x[maxima], x[minima]) if len(maxima) + len(minima) else (x[-1:], x[-1:])
 
 
-def _places(surrogate: Surrogate, point: Point, over: Sequence[Parameter], count: int) -> Array:
-    """A grid in the unit box, on which the first parameter changes fastest."""
-    free = surrogate.coverage.free
+def _places(surrogate: Surrogate, point: Point, over: Sequence[Parameter]) -> Array:
+    free, count = surrogate.coverage.free, _ALONG_ONE if len(over) == 1 else _ALONG_TWO
     places = np.tile(surrogate.coverage.places(point), (count ** len(over), 1))
     grids = np.meshgrid(*[np.linspace(0, 1, count)] * len(over))
     for parameter, grid in zip(over, grids, strict=True):
@@ -59,87 +80,154 @@ def _places(surrogate: Surrogate, point: Point, over: Sequence[Parameter], count
     return places
 
 
-def _outline(parts: np.ndarray, across: Parameter, up: Parameter) -> tuple[Array, Array]:
-    """The edges between pixels of different parts, as one line with gaps."""
-    segments = []
-    for row, column in np.argwhere(parts[:, 1:] != parts[:, :-1]):
-        segments += [(column + 0.5, row - 0.5), (column + 0.5, row + 0.5), (np.nan, np.nan)]
-    for row, column in np.argwhere(parts[1:] != parts[:-1]):
-        segments += [(column - 0.5, row + 0.5), (column + 0.5, row + 0.5), (np.nan, np.nan)]
-    x, y = np.reshape(segments, (-1, 2)).T / (len(parts) - 1)
-    return across.from_unit(x), up.from_unit(y)
-
-
-def _in_words(regimes: Regimes, parts: np.ndarray, state: str, columns: dict[str, Array]) -> str:
-    sentences = []
-    for part in dict.fromkeys(parts.tolist()):
-        ends = {name: values[parts == part] for name, values in columns.items()}
-        where = " and ".join(f"`{n}` {short(v.min())} to {short(v.max())}" for n, v in ends.items())
-        within = "Within" if len(ends) > 1 else "For"
-        sentences.append(f"{within} {where}, `{state}` {regimes.parts[part].description}.")
-    return " ".join(sentences)
-
-
 def feature_map(
     surrogate: Surrogate, state: str, feature: str, names: Sequence[str], point: Point
 ) -> FeatureMap:
     """The other parameters stay as in `point`. What was never sampled or solved stays blank."""
-    coverage, clock, regimes = surrogate.coverage, surrogate.clock, surrogate.regimes(state)
-    over = [coverage.free.parameters[name] for name in names]
-    count = _ALONG_ONE if len(over) == 1 else _ALONG_TWO
-    places = _places(surrogate, point, over, count)
-    columns = coverage.free.columns(places)
-    parts, is_known = regimes.part_at(columns), is_answerable(surrogate, places)
+    free, clock, regimes = surrogate.coverage.free, surrogate.clock, surrogate.regimes(state)
+    over = tuple(free.parameters[name] for name in names)
+    places, question = _places(surrogate, point, over), Question(state, np.empty(0), (feature,))
+    is_known = is_answerable(surrogate, places)
     if not is_known.any():
         raise StiffscopeError("The solves failed all around here, so there is nothing to map.")
-    curves = [within_span(clock, *c) for c in aligned_curves(surrogate, state, places[is_known])]
-    values = np.full(len(places), np.nan)
-    values[is_known] = [_feature(feature, *curve) for curve in curves]
+    samples = Predictor(surrogate, question)(places).with_lasting_periods(question)
+    values, errors = samples.values[:, 0], samples.errors[:, 0]
 
-    title = f"{feature.capitalize()} of {state}"
-    if np.isnan(values).all():
-        title += ": it has none here"
-    axes = [parameter.from_unit(np.linspace(0, 1, count)) for parameter in over]
-    solves = [regimes.runs[name] for name in names]
-    words = _in_words(regimes, parts[is_known], state, {n: columns[n][is_known] for n in names})
-    if len(over) == 2:
-        layers = (
-            image(axes[0], axes[1], values.reshape(count, count), feature),
-            line("boundary", "change of behaviour", *_outline(parts.reshape(count, count), *over)),
-            points("on image", "solves", solves[0], solves[1]),
-        )
-        chart = Chart(title, names[0], names[1], layers, over[0].log, over[1].log, hover="point")
-        return FeatureMap({"map": chart}, words)
+    known = values[~np.isnan(values)]
+    extent = max(np.ptp(known), _FLAT * np.abs(known).max()) if len(known) else 0
+    certainty = model_of(surrogate, state).parts.probabilities(places).max(axis=1)
+    doubts = np.maximum(errors / (_DOUBTFUL * extent or np.inf), (1 - certainty) / (1 - _SURE))
+    doubts = np.nan_to_num(doubts) * is_known
 
-    x, (parameter,) = axes[0], over
-    changes = np.flatnonzero(np.diff(parts)) + 1
-    boundaries = rule("boundary", "change of behaviour", (x[changes - 1] + x[changes]) / 2)
-    foot = np.min(values[np.isfinite(values)]) if np.isfinite(values).any() else 0
-    along = (
-        line("aligned", feature, np.insert(x, changes, np.nan), np.insert(values, changes, np.nan)),
-        boundaries,
-        points("truth", "solves", solves[0], np.full(len(solves[0]), foot), "triangle"),
+    since, late = float(clock.from_axis(clock.span[0] + _LATE * np.ptp(clock.span))), {}
+    if len(over) == 1:
+        curves = aligned_curves(surrogate, state, places[is_known])
+        for row, curve in zip(np.flatnonzero(is_known).tolist(), curves, strict=True):
+            late[row] = _late_extrema(Curve.predicted(clock, *curve), since)
+    # Parts that do the same share a colour.
+    labels = tuple(dict.fromkeys(part.name for part in regimes.parts))
+    numbers = np.array([labels.index(part.name) for part in regimes.parts])
+    return FeatureMap(
+        state=state,
+        feature=feature,
+        over=over,
+        places=places,
+        values=values,
+        parts=np.where(is_known, numbers[regimes.part_at(free.columns(places))], _NO_PART),
+        names=labels,
+        late=late,
+        since=since,
+        solves=[regimes.runs[name] for name in names],
+        doubtful=np.argsort(-doubts)[: (doubts > 1).sum()],
     )
-    since = float(clock.from_axis(clock.span[0] + _LATE * np.ptp(clock.span)))
-    late = [_late_extrema(*curve, since) for curve in curves]
-    branches = [
+
+
+def sharpened(problem: Problem, old: FeatureMap, count: int) -> FeatureMap:
+    """The map with the next few of its doubtful points solved."""
+    values, parts, late = old.values.copy(), old.parts.copy(), dict(old.late)
+    oscillates = np.array([name.startswith(("oscillates", "chaotic")) for name in old.names])
+    rows = old.doubtful[:count].tolist()
+    for row in rows:
+        try:
+            _, curve = solved_curve(problem, old.state, old.places[row], np.empty(0))
+        except StiffscopeError:
+            values[row], parts[row] = np.nan, _NO_PART
+            continue
+        has_ceased = old.feature == "period" and oscillates.any() and curve.behaviour != OSCILLATES
+        values[row] = np.nan if has_ceased else FEATURES[old.feature](curve)
+        if row in late:
+            late[row] = _late_extrema(curve, old.since)
+        fitting = np.flatnonzero(oscillates == (curve.behaviour == OSCILLATES))
+        if curve.behaviour in (OSCILLATES, SETTLES) and parts[row] not in fitting:
+            distances = np.linalg.norm(old.places - old.places[row], axis=1)
+            if (is_fitting := np.isin(old.parts, fitting)).any():
+                parts[row] = old.parts[is_fitting][distances[is_fitting].argmin()]
+    return replace(
+        old,
+        values=values,
+        parts=parts,
+        late=late,
+        doubtful=old.doubtful[count:],
+        solved=old.solved + len(rows),
+    )
+
+
+def _coloured(mapped: FeatureMap) -> list[tuple[str, str, np.ndarray]]:
+    """Each behaviour's role, its name and where it is. One alone needs no colour."""
+    if len(mapped.names) < 2:
+        return []
+    names = mapped.names[:_MOST_COLOURS]
+    return [(f"behaviour {i}", name, mapped.parts == i) for i, name in enumerate(names)]
+
+
+def _outline(is_inside: np.ndarray, across: Parameter, up: Parameter) -> tuple[Array, Array]:
+    """Smooth closed lines around a region, as one line with gaps."""
+    smooth = gaussian_filter(is_inside.astype(float), _SMOOTHING, mode="nearest")
+    loops = contour_generator(z=np.pad(smooth, 1), line_type="Separate").lines(_INSIDE)
+    rows = [row for loop in loops for row in (np.asarray(loop), np.full((1, 2), np.nan))]
+    x, y = (np.vstack([np.empty((0, 2)), *rows]).T - 1) / (len(smooth) - 1)
+    return across.from_unit(x), up.from_unit(y)
+
+
+def _over_two(mapped: FeatureMap, title: str) -> Charts:
+    (across, up), shape = mapped.over, (_ALONG_TWO, _ALONG_TWO)
+    x, y = (parameter.from_unit(np.linspace(0, 1, _ALONG_TWO)) for parameter in mapped.over)
+    layers = (
+        image(x, y, mapped.values.reshape(shape), mapped.feature),
+        *(
+            line(role, name, *_outline(is_inside.reshape(shape), across, up))
+            for role, name, is_inside in _coloured(mapped)
+        ),
+        points("on image", "solves", mapped.solves[0], mapped.solves[1], "dot"),
+    )
+    return {"map": Chart(title, across.name, up.name, layers, across.log, up.log, hover="point")}
+
+
+def _backdrop(mapped: FeatureMap, x: Array, heights: Array) -> list[Layer]:
+    """A stripe for each behaviour, as high as what is drawn over it."""
+    known = heights[np.isfinite(heights)]
+    low, high = (known.min(), known.max()) if len(known) else (0.0, 1.0)
+    edges, layers = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]), []
+    for role, name, is_inside in _coloured(mapped):
+        ends = edges[np.flatnonzero(np.diff(is_inside, prepend=False, append=False))]
+        # Each stripe rises from the foot and falls back, so that all make one polygon.
+        tops = np.tile([low, high, high, low], len(ends) // 2)
+        layers.append(band(role, name, np.repeat(ends, 2), np.full(len(tops), low), tops))
+    return layers
+
+
+def _over_one(mapped: FeatureMap, title: str) -> Charts:
+    (parameter,), values, (solves,) = mapped.over, mapped.values, mapped.solves
+    x, changes = parameter.from_unit(np.linspace(0, 1, _ALONG_ONE)), np.diff(mapped.parts)
+    gaps, foot = np.flatnonzero(changes) + 1, np.min(values[np.isfinite(values)], initial=np.inf)
+    along = (
+        line(
+            "aligned", mapped.feature, np.insert(x, gaps, np.nan), np.insert(values, gaps, np.nan)
+        ),
+        *_backdrop(mapped, x, values),
         points(
-            role, label, np.repeat(x[is_known], [len(one) for one in side]), np.hstack(side), "dot"
-        )
-        for role, label, side in zip(
-            ("signal 2", "signal 1"),
-            ("late maxima", "late minima"),
-            zip(*late, strict=True),
-            strict=True,
-        )
-    ]
-    charts = {
-        "map": Chart(title, names[0], feature, along, parameter.log, hover="x"),
+            "truth",
+            "solves",
+            solves,
+            np.full(len(solves), np.nan_to_num(foot, posinf=0)),
+            "triangle",
+        ),
+    )
+    branches = []
+    for side, (role, label) in enumerate(
+        [("signal 2", "late maxima"), ("signal 1", "late minima")]
+    ):
+        extrema = [both[side] for both in mapped.late.values()]
+        at = np.repeat(x[list(mapped.late)], [len(own) for own in extrema])
+        branches.append(points(role, label, at, np.hstack(extrema), "dot"))
+    heights = np.hstack([branch.columns["y"] for branch in branches])
+    late = (*branches, *_backdrop(mapped, x, heights))
+    return {
+        "map": Chart(title, parameter.name, mapped.feature, along, parameter.log, hover="x"),
         "late extrema": Chart(
-            "Late minima and maxima", names[0], state, (*branches, boundaries), parameter.log
+            "Late minima and maxima", parameter.name, mapped.state, late, parameter.log
         ),
     }
-    return FeatureMap(charts, words)
 
 
 def with_sliders(charts: Charts, values: Sequence[float]) -> Charts:

@@ -14,6 +14,8 @@ from stiffscope_dashboard.widgets.controls import text_input
 from stiffscope_dashboard.widgets.echo import OwnChange
 
 _NOTCHES = 200
+# The slider beside it has the name. Screen readers still get the label.
+_UNLABELLED = {"& label": {"opacity": 0}, "& legend": {"maxWidth": 0}}
 
 
 def _notch(parameter: Parameter, value: float) -> int:
@@ -66,6 +68,7 @@ class PointSliders(pn.viewable.Viewer):
             "Drag the slider, or type a value.",
             value=format_number(value),
             width=92,
+            sx=_UNLABELLED,
             margin=(7, 4, 7, 10),
         )
         slider.param.watch(

@@ -9,11 +9,15 @@ import panel as pn
 
 from stiffscope_dashboard.formatting import short, significant
 
+_FITS_A_LINE = 64  # characters, in half of a projector's width
 _CSS = """
 :host { font-size: 15px; line-height: 1.35; overflow-wrap: anywhere; }
 code { font-size: 0.95em; padding: 0 3px; border-radius: 3px; background: #8882; }
 .note, .error { padding: 5px 10px; border-left: 4px solid #E69F00; background: #E69F0022; }
 .error { border-color: #d32f2f; background: #d32f2f22; }
+.line summary { cursor: pointer; white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
+.line[open] summary { white-space: normal; }
+.line { contain: inline-size; }
 .quiet { opacity: 0.8; font-size: 14px; }
 .group { font-size: 13px; font-weight: bold; opacity: 0.8; border-top: 1px solid #8884; }
 .group { padding-top: 5px; }
@@ -78,17 +82,28 @@ def as_html(text: str) -> str:
 
 
 class Notice(pn.viewable.Viewer):
-    """A line of text that takes no room while it is empty."""
+    """Text that takes no room while it is empty. With `one_line`, the rest opens on request."""
 
-    def __init__(self, text: str = "", kind: str = "", style: dict[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        text: str = "",
+        kind: str = "",
+        style: dict[str, str] | None = None,
+        *,
+        one_line: bool = False,
+    ) -> None:
         super().__init__()
+        self._one_line = one_line
         self._pane, self._style = markup(align="center"), style or {}
         self.say(text, kind)
 
     def say(self, text: str, kind: str = "") -> None:
         self.text = text
         role = "alert" if kind == "error" else "status"
-        html = f'<div class="{kind}" role="{role}">{as_html(text)}</div>'
+        content = as_html(text)
+        if self._one_line and kind != "error" and len(text) > _FITS_A_LINE:
+            content = f'<details class="line"><summary>{content}</summary></details>'
+        html = f'<div class="{kind}" role="{role}">{content}</div>'
         self._pane.param.update(object=html, styles=self._style | shown_if(bool(text)))
 
     def fail(self, text: str) -> None:

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -84,3 +86,109 @@ def test_every_kind_of_scipy_distribution(product, distribution, expected):
 def test_what_is_no_distribution_is_refused(product, distribution):
     with pytest.raises(ss.StiffscopeError, match="needs one distribution"):
         ss.propagate(product, distributions={"a": distribution})
+
+
+PRODUCT = model("x' = a + 2*a*b*t; x(0) = 0; a = -1 .. 1; b = -1 .. 1; t = 0 .. 2")
+
+
+def test_a_problem_is_solved_on_any_executor_and_its_intervals_hold_the_exact_indices():
+    with ThreadPoolExecutor(2) as executor:
+        options = {"samples": 256, "features": ["final value"]}
+        indices = ss.sobol_indices(PRODUCT, "x", [], executor=executor, **options)
+    total, exact = indices.total_order, np.array([[1, 4 / 7]])
+    np.testing.assert_allclose(total.features, exact, atol=0.03)
+    assert (total.lower.features <= exact).all(axis=None)
+    assert (total.upper.features >= exact).all(axis=None)
+    assert total.features.equals(ss.sobol_indices(PRODUCT, "x", [], **options).total_order.features)
+
+
+def test_a_poor_surrogate_says_that_it_cannot_rank():
+    wavy = model("x' = 0; x(0) = 3 + sin(25*a)*cos(19*b); a = 0 .. 1; b = 0 .. 1; t = 0 .. 1")
+    with pytest.warns(ss.AccuracyWarning):
+        surrogate = ss.fit_surrogate(wavy, 10)
+    with pytest.warns(ss.AccuracyWarning, match="too wide to rank.*Refine the surrogate"):
+        total = ss.sobol_indices(surrogate, features="peak").total_order
+    assert ((total.features >= 0) & (total.features <= 1)).all(axis=None)
+    assert (total.upper.features > 0.9).all(axis=None)
+
+
+def test_a_good_one_does_not(product):
+    assert ss.sobol_indices(product, features=["final value", "area"]).notes == []
+
+
+@pytest.mark.parametrize("by_solver", [True, False])
+@pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
+def test_the_period_is_taken_over_the_part_that_oscillates(by_solver):
+    # For a > 0 a circle at the rate w, and else a decay.
+    problem = model(
+        "x' = if(a > 0, -w*y, -x); y' = w*x; x(0) = 1; y(0) = 0; "
+        "a = -1 .. 3; w = 2 .. 3; t = 0 .. 20"
+    )
+    source = problem if by_solver else ss.fit_surrogate(problem, 40, states=["x"])
+    spread = ss.propagate(source, "x", [], quantiles=[0.5], samples=128)
+    assert spread.behaviours[["oscillates", "settles"]].tolist() == pytest.approx(
+        [0.75, 0.25], abs=0.04
+    )
+    low, median, high = (
+        s.features.loc["period", 0.5] for s in (spread.lower, spread, spread.upper)
+    )
+    assert low < 2 * np.pi / 2.5 < high
+    assert median == pytest.approx(2 * np.pi / 2.5, rel=0.02)
+    shares = ss.sobol_indices(source, "x", [], samples=64, features="period").total_order.features
+    np.testing.assert_allclose(shares, [[0, 1]], atol=0.2)
+
+
+@pytest.mark.parametrize("by_solver", [True, False])
+@pytest.mark.parametrize(
+    ("text", "exact"),
+    [
+        (
+            "x' = -x; x(0) = 2; t = 0 .. 10",
+            {
+                "minimum": 2 * np.exp(-10),
+                "swing": 2 * (np.exp(-5) - np.exp(-10)),
+                "area": 2 - 2 * np.exp(-10),
+                "mean": 0.2 - 0.2 * np.exp(-10),
+                "number of peaks": 0,
+                "settling time": -np.log(0.02 + 0.98 * np.exp(-10)),
+                "time above 0.5": np.log(4),
+            },
+        ),
+        (
+            "x' = 1; x(0) = 0; when x >= 1: x = 0; t = 0 .. 4.5",
+            {"peak": 1, "area": 2.125, "number of peaks": 4, "time above 0.75": 1, "period": 1},
+        ),
+        ("x' = -x; x(0) = 1; t = 0 .. 100 log", {"area": 1, "time above 0.1": np.log(10)}),
+        ("x' = 0; x(0) = 3; t = 1 .. 2", {"swing": 0, "settling time": 1, "time above 3": 0}),
+        ("x' = 1; x(0) = 0; t = 0 .. 2", {"settling time": np.nan, "time above -1e3": 2}),
+    ],
+)
+def test_each_feature_has_its_exact_value(text, exact, by_solver):
+    source = model(text) if by_solver else ss.fit_surrogate(model(text))
+    found = ss.propagate(source, quantiles=[0.5], features=list(exact), samples=8).features[0.5]
+    np.testing.assert_allclose(found, list(exact.values()), rtol=1e-3, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["areas", "time above", "time above x", 3])
+def test_an_unknown_feature_is_refused(name):
+    with pytest.raises(ss.StiffscopeError, match=r"feature|level"):
+        ss.propagate(PRODUCT, features=[name])
+
+
+def test_samples_that_cannot_be_solved_are_counted_and_left_out():
+    problem = model("x' = -sqrt(k)*x; x(0) = 1; k = -1 .. 3; t = 0 .. 1")
+    with pytest.warns(ss.AccuracyWarning, match="25.0% of the samples cannot be solved"):
+        spread = ss.propagate(problem, times=[1], quantiles=[0.5], samples=64)
+    assert spread.over_time.iloc[0, 0] == pytest.approx(np.exp(-np.sqrt(1.5)), rel=0.03)
+    with pytest.raises(ss.SolveError, match="square root"):
+        ss.propagate(problem.replace(parameters={"k": (-2, -1)}), samples=8)
+
+
+def test_progress_shows_a_bar_only_when_asked(capsys):
+    decay = model("x' = -k*x; x(0) = 1; k = 1 .. 2; t = 0 .. 1")
+    ss.propagate(ss.fit_surrogate(decay, 10), samples=8)
+    assert capsys.readouterr().err == ""
+    ss.propagate(ss.fit_surrogate(decay, 10, progress=True), samples=8, progress=True)
+    shown = capsys.readouterr().err
+    assert "10/10" in shown
+    assert "8/8" in shown

@@ -12,6 +12,7 @@ from stiffscope.arrays import check_executor, whole_number
 from stiffscope.errors import AccuracyWarning
 from stiffscope.problems.runs import as_source
 from stiffscope.problems.source import Source
+from stiffscope.progress import bar
 from stiffscope.text import FilePath
 
 
@@ -28,6 +29,7 @@ def calibrate(
     seed: int = 0,
     executor: Executor | None = None,
     cache_dir: FilePath | None = None,
+    progress: bool = False,
 ) -> Calibration:
     """Find the values of the varied parameters that best explain some measurements.
 
@@ -59,6 +61,8 @@ def calibrate(
         Runs solves side by side. The result does not depend on it.
     cache_dir : path, optional
         Keeps the solves of a budget, as for `fit_surrogate`.
+    progress : bool
+        Show a bar.
 
     Returns
     -------
@@ -89,8 +93,13 @@ def calibrate(
     check_executor(executor)
     data = measurements_for(source, tables_of(measurements, decimal), columns, time, time_offset)
     campaign = Campaign(source, data, residuals, solves, seed, cache_dir)
-    while campaign.result is None:
-        campaign.step(executor)
+    with bar(progress, 100, "%") as advance:
+        shown = 0
+        while campaign.result is None:
+            campaign.step(executor)
+            reached = 100 if campaign.result else max(int(100 * campaign.progress), shown)
+            advance(reached - shown)
+            shown = reached
     for note in campaign.result.notes:
         if note.topic != "reading":
             warnings.warn(note, AccuracyWarning, stacklevel=2)

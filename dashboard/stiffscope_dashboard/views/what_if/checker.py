@@ -38,7 +38,7 @@ def _expected(surrogate: Surrogate, point: Point, state: str) -> str:
 
 class Checker:
     def __init__(self, view: View) -> None:
-        self._view, self.notice = view, Notice()
+        self._view, self.notice = view, Notice(one_line=True)
         self._slot = view.visit.slot(self.notice.fail)
         self.forget()
 

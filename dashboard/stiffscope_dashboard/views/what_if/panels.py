@@ -1,19 +1,30 @@
 """What stands beside the curve: the map, the spread, the sensitivities, or the other methods."""
 
-from collections.abc import AsyncIterator, Callable, Hashable
-from typing import Any
+from collections.abc import AsyncIterator, Hashable
 
-import pandas as pd
 import panel as pn
 import panel_material_ui as pmui
 
 from stiffscope import Surrogate
+from stiffscope.analysis.sampling import Samples, solved
 from stiffscope.design.study import Method
 from stiffscope.surrogate.inspection import for_state
 from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid
-from stiffscope_dashboard.plots.analysis import has_shares, sensitivity, spread
-from stiffscope_dashboard.plots.feature_map import MAP_FEATURES, feature_map, with_sliders
+from stiffscope_dashboard.plots.analysis import (
+    Analysis,
+    has_shares,
+    predicted,
+    sobol_survey,
+    spread_survey,
+    summary,
+)
+from stiffscope_dashboard.plots.feature_map import (
+    MAP_FEATURES,
+    feature_map,
+    sharpened,
+    with_sliders,
+)
 from stiffscope_dashboard.plots.rivals import baseline_error, rivals_chart, tested_error
 from stiffscope_dashboard.store import PANELS
 from stiffscope_dashboard.views.base import View, together
@@ -30,6 +41,9 @@ from stiffscope_dashboard.widgets.text import Notice, markup, table_html
 from stiffscope_dashboard.widgets.theme import PANEL_TABS_STYLE
 
 _RIVAL_POINTS = 400
+_SOLVES_PER_JOB = 48
+_FEWEST_GROUPS = 16  # of solves, before the solver's answer is worked out
+_SHARP = 0.5  # of the width that can be quoted: the solver stops there
 
 
 class Panels:
@@ -42,13 +56,13 @@ class Panels:
         )
         self.tabs.param.watch(lambda event: store.param.update(panel=PANELS[event.new]), "active")
         self.grid = ChartGrid(columns=1, reserved=425, on_tap=self._tapped)
-        self._note, self._table, self._controls = Notice(), markup(), toolbar(margin=0)
+        self._note, self._table = Notice(one_line=True), markup()
+        self._controls = toolbar(margin=0)
         self.layout = pn.Column(
             self._controls,
             self.grid,
             self._table,
             self._note,
-            styles={"flex": "1 1 400px"},
             margin=0,
         )
         self._work = view.visit.slot(self._note.fail)
@@ -69,7 +83,7 @@ class Panels:
 
     def _build_controls(self) -> None:
         store = self._view.store
-        feature = select("Feature", "What is mapped.", MAP_FEATURES, width=150)
+        feature = select("Feature", "What is mapped, or ranked.", MAP_FEATURES, width=150)
         self._first = axis_select(store, "Over", "The parameter along the horizontal axis.")
         self._second = second_axis_select(store)
         self._controls.objects = [bound(feature, store, "feature"), self._first, self._second]
@@ -77,11 +91,13 @@ class Panels:
     def sync_controls(self) -> None:
         store = self._view.store
         self.tabs.active = PANELS.index(store.panel)
-        self.layout.visible, self._controls.visible = store.panel != "Curve", store.panel == "Map"
-        if store.panel == "Map":
+        self.layout.visible = store.panel != "Curve"
+        self._controls.visible = store.panel in ("Map", "Sensitivity")
+        if self._controls.visible:
             if not self._controls.objects:
                 self._build_controls()
-            self._first.visible = self._second.visible = len(store.point) > 1
+            has_axes = store.panel == "Map" and len(store.point) > 1
+            self._first.visible = self._second.visible = has_axes
 
     def refresh(self, trainer: Trainer) -> None:
         """Start on whatever the open panel lacks."""
@@ -89,7 +105,7 @@ class Panels:
         if not (trainer.is_ready and surrogate):
             self._note.say("This follows once the surrogate is trained.", "quiet")
             return
-        details: tuple[Hashable, ...] = ()
+        details: tuple[Hashable, ...] = (store.feature,) if store.panel == "Sensitivity" else ()
         if store.panel == "Map":
             held = (item for item in store.point.items() if item[0] not in self.mapped)
             details = store.feature, *self.mapped, *held
@@ -124,30 +140,81 @@ class Panels:
         return ""
 
     async def _compute(self, trainer: Trainer, surrogate: Surrogate, key: Hashable) -> None:
-        view, store = self._view, self._view.store
-
-        async def run(function: Callable[..., Any], *arguments: Any) -> Any:
-            return await view.compute(function, surrogate, store.state, *arguments, key=key)
-
+        store = self._view.store
+        # Where solves are cheap, the solver goes on from the surrogate's answer if that is vague.
+        may_solve = trainer.is_cheap and store.source.can_solve
         if store.panel == "Map":
-            self._map, words = await run(feature_map, store.feature, self.mapped, store.point)
-            with together():
-                self._show_map()
-                self._note.say(f"Click the map to move the sliders. {words}", "quiet")
+            await self._compute_map(surrogate, key, may_solve)
         elif store.panel == "Methods":
             errors: dict[str, dict[int, float]] = {}
             async for role, found in self._errors(trainer):
                 errors.setdefault(role, {}).update(found)
-                self._show({"rivals": rivals_chart(errors)})
+                with together():
+                    self.grid.show({"rivals": rivals_chart(errors)}, self._view.scope)
+                    self._note.say("")
         else:
-            self._show(*await run(spread if store.panel == "Spread" else sensitivity, store.seed))
+            await self._compute_survey(surrogate, key, may_solve)
 
-    def _show(self, charts: Charts, table: pd.DataFrame | None = None) -> None:
+    async def _compute_map(self, surrogate: Surrogate, key: Hashable, may_solve: bool) -> None:
+        view, store = self._view, self._view.store
+        arguments = store.state, store.feature, self.mapped, store.point
+        mapped = await view.compute(feature_map, surrogate, *arguments, key=key)
+        while True:
+            goes_on = may_solve and len(mapped.doubtful) > 0
+            origin = "From the surrogate"
+            if mapped.solved:
+                origin += f", with {mapped.solved} doubtful points from the solver"
+            with together():
+                self._map = mapped.charts
+                self._show_map()
+                self._note.say(
+                    f"{origin}{'…' if goes_on else '.'} Click to move the sliders.", "quiet"
+                )
+            if not goes_on:
+                return
+            mapped = await view.compute(
+                sharpened, store.source, mapped, _SOLVES_PER_JOB, heavy=True
+            )
+
+    async def _compute_survey(self, surrogate: Surrogate, key: Hashable, may_solve: bool) -> None:
+        view, store = self._view, self._view.store
+        plan = spread_survey if store.panel == "Spread" else sobol_survey
+        survey = plan(surrogate, store.state, store.seed)
+        shown = await view.compute(predicted, surrogate, survey, store.feature, key=key)
+        origin, parts, done = "From the surrogate", list[Samples](), 0
+        goal = _FEWEST_GROUPS * survey.group if may_solve and shown.width > 1 else 0
+        self._show(shown, f"{origin}; asking the solver…" if goal else f"{origin}.")
+        while done < goal:
+            places = survey.places[done : min(done + _SOLVES_PER_JOB, goal)]
+            key = view.key("survey", store.panel, store.seed, done)
+            parts.append(
+                await view.compute(
+                    solved, store.source, survey.question, places, key=key, heavy=True
+                )
+            )
+            done += len(places)
+            if done < goal:
+                self._say(shown, f"{origin}; {done} solves so far…")
+                continue
+            found = await view.compute(summary, survey, Samples.joined(parts), store.feature)
+            is_last = done == len(survey.places) or 0 < found.width <= _SHARP
+            if found.width <= shown.width or origin != "From the surrogate":
+                shown, origin = found, f"From the solver, at {done} points"
+            self._show(shown, f"{origin}." if is_last else f"{origin}; going on…")
+            goal = 0 if is_last else 2 * goal
+
+    def _say(self, analysis: Analysis, origin: str) -> None:
+        self._note.say(
+            f"{origin} {analysis.words}".strip(), "note" if analysis.width > 1 else "quiet"
+        )
+
+    def _show(self, analysis: Analysis, origin: str) -> None:
+        store = self._view.store
         with together():
-            self.grid.show(charts, self._view.scope)
-            self._note.say("")
-            if table is not None:
-                self._view.tables, self._table.object = {"features": table}, table_html(table)
+            self.grid.show(analysis.charts, (self._view.scope, store.feature))
+            self._say(analysis, origin)
+            self._view.tables = {"features": analysis.features}
+            self._table.object = table_html(analysis.features) if store.panel == "Spread" else ""
 
     def _show_map(self) -> None:
         store = self._view.store

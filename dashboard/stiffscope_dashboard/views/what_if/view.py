@@ -35,7 +35,9 @@ from stiffscope_dashboard.widgets.sliders import PointSliders
 from stiffscope_dashboard.widgets.text import Notice
 
 _BUDGETS = {"usual": 0} | {str(n): n for n in SOLVES[1:]}
-_CURVE_STYLE = {"flex": "1 1 400px"}
+_CURVE_STYLE = {"flex": "1 1 400px", "min-width": "0"}
+# In pixels, on a projector. The table is as much higher than the controls in whose place it stands.
+_SLIDERS_PER_ROW, _SLIDER_HEIGHT, _WARNING_HEIGHT, _TABLE_HEIGHT = 4, 54, 36, 66
 _SCREENING = "Looking for the constants that matter most, to give them sliders…"
 _NO_RANGE = (
     "No parameter varies yet. Switch one on in the sidebar, or press Vary the most influential."
@@ -61,7 +63,10 @@ class WhatIfView(View):
         self.progress = pmui.LinearProgress(
             value=0, variant="determinate", width=60, align="center"
         )
-        self.status, self.trouble = Notice(style={"flex": "1 1 300px"}), Notice()
+        self.status, self.trouble = (
+            Notice(style={"flex": "1 1 300px"}, one_line=True),
+            Notice(one_line=True),
+        )
         self.grid = ChartGrid(columns=1, reserved=335)
         self.check = button("Check with solver", "Solve here, and compare.", self._checker.ask)
         self.budget = select(
@@ -126,9 +131,18 @@ class WhatIfView(View):
         self.sliders.refresh()
         self._pins.sync()
         self._panels.sync_controls()
+        self._leave_room()
         self._stacked.visible = len(self._display.states) > 1
         self._overlay.visible = self.store.table is not None
         self.check.disabled = not self.store.source.can_solve
+
+    def _leave_room(self) -> None:
+        """The plots give way to a warning and to further rows of sliders."""
+        more_rows = max(len(self.store.point) - 1, 0) // _SLIDERS_PER_ROW
+        pixels = _WARNING_HEIGHT * bool(self.trouble.text) + _SLIDER_HEIGHT * more_rows
+        self._curve.styles = _CURVE_STYLE | room_for(pixels)
+        table = _TABLE_HEIGHT if self.store.panel == "Spread" else 0
+        self._panels.layout.styles = _CURVE_STYLE | room_for(pixels + table)
 
     @property
     def _display(self) -> Display:
@@ -197,7 +211,7 @@ class WhatIfView(View):
             is_stuck = trainer.is_ready and store.source.can_solve and not store.point
             is_stuck &= not self._is_screening
             self.trouble.say(" ".join([*notes, *[_NO_RANGE] * is_stuck]), "note")
-            self._curve.styles = _CURVE_STYLE | room_for(self.trouble.text)
+            self._leave_room()
         self.drawing.follow(self.redraw)
 
     def _marks(self) -> Callable[[Sequence[str]], Layer] | None:
