@@ -21,7 +21,12 @@ from stiffscope_dashboard.lessons.course import LESSONS
 from stiffscope_dashboard.lessons.lesson import Clicks
 from stiffscope_dashboard.plots.analysis import has_shares, sensitivity, spread
 from stiffscope_dashboard.plots.contrast import contrast
-from stiffscope_dashboard.plots.convergence import ERROR_NAMES, convergence_chart
+from stiffscope_dashboard.plots.convergence import (
+    ERROR_NAMES,
+    PARTS,
+    convergence_chart,
+    split_charts,
+)
 from stiffscope_dashboard.plots.design import Pair, design_charts
 from stiffscope_dashboard.plots.feature_map import MAP_FEATURES, feature_map, with_sliders
 from stiffscope_dashboard.plots.fit import best_fit
@@ -189,7 +194,9 @@ def plot_design(
     return to_layout(design_charts(pair, max(n, first), point, over and _varied(problem, over)), 3)
 
 
-def plot_convergence(histories: Mapping[Method, pd.DataFrame], error: str = "error") -> Any:
+def plot_convergence(
+    histories: Mapping[Method, pd.DataFrame], error: str = "error", *, split: bool = False
+) -> Any:
     """One error of the result of `convergence_study`, on log-log axes.
 
     Parameters
@@ -197,6 +204,9 @@ def plot_convergence(histories: Mapping[Method, pd.DataFrame], error: str = "err
     histories : mapping
         What `convergence_study` returns.
     error : "error", "error_value" or "error_time"
+    split : bool
+        Add a plot that splits the first reparameterized design's error in physical time into the
+        parts from x̃ and from the time map.
 
     Returns
     -------
@@ -209,7 +219,12 @@ def plot_convergence(histories: Mapping[Method, pd.DataFrame], error: str = "err
     """
     if error not in ERROR_NAMES:
         raise StiffscopeError(unknown("error", error, ERROR_NAMES))
-    return to_layout({"convergence": convergence_chart(histories, error)})
+    charts = {"convergence": convergence_chart(histories, error)}
+    if flag(split, "split"):
+        if any(part not in history for history in histories.values() for part in PARTS):
+            raise StiffscopeError(f"To be split, each history needs {' and '.join(PARTS)}.")
+        charts |= split_charts(histories)
+    return to_layout(charts)
 
 
 def plot_what_if(

@@ -99,6 +99,9 @@ def test_the_price(student):
     assert number(before) > 10 * number(before, 0)
     student.slider().press("Home")
     student.chart("delay", lambda c: number(c) < number(before))
+    *_, from_curve, from_clock = (layer["y"][-1] for layer in student.chart("split")["layers"])
+    assert from_clock > from_curve
+    student.choose("Below, show", "the cure")
     assert number(student.chart("aligned")) < number(student.chart("paper")) / 100
 
 

@@ -97,6 +97,10 @@ def test_convergence_streams_cancels_and_quotes_the_paper(visit):
     user.sees("the earlier run was cancelled")
     user.type("p: value or range", "10")
     user.sees("Finished at N = 200")
+    fixed = ss.load_problem("van_der_pol").replace(parameters={"p": 10})
+    expected = ss.SequentialDesign(fixed).run(200).history.error_from_time
+    np.testing.assert_allclose(user.chart("split")["layers"][-1]["y"], expected, rtol=1e-3)
+    expect(user.text("With an exact time map")).to_be_in_viewport(ratio=1)
     user.choose("Error", "of the curve x̃")
     chart = user.chart("convergence", lambda c: "x̃" in c["title"])
     assert chart["layers"][2]["y"][-1] < 2 * 8.1e-4

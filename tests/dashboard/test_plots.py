@@ -22,7 +22,12 @@ from stiffscope_dashboard.export.script import script
 from stiffscope_dashboard.export.spreadsheets import chart_table, to_csv
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.lessons.course import LESSONS
-from stiffscope_dashboard.plots.convergence import convergence_chart, convergence_table
+from stiffscope_dashboard.plots.convergence import (
+    convergence_chart,
+    convergence_table,
+    finding,
+    split_charts,
+)
 from stiffscope_dashboard.plots.design import Pair
 from stiffscope_dashboard.plots.design_status import design_frame
 from stiffscope_dashboard.plots.solution import solution
@@ -54,6 +59,7 @@ def test_the_papers_views_work_for_every_built_in(name):
         charts |= design_frame(pair, pair.n - 1, {}, plane).charts
     histories = {Method(design.mu, 1): design.history for design in pair}
     charts["convergence"] = convergence_chart(histories, "error")
+    charts |= split_charts(histories)
     assert convergence_table(histories, "error", None)["error gain"].iloc[1] > 0
     for chart in charts.values():
         assert all(
@@ -67,14 +73,46 @@ def test_the_papers_views_work_for_every_built_in(name):
     ("name", "advice"),
     [
         ("van_der_pol_nonstiff", "nearly stationary"),
-        ("brusselator", "moderately"),
-        ("tunnel_diode", "pay well"),
+        ("brusselator", "is uneven"),
+        ("tunnel_diode", "is very uneven"),
         ("flame", "close to time"),
     ],
 )
 def test_the_verdict(name, advice):
     problem = ss.load_problem(name)
-    assert advice in solution(problem, problem.states[0], math.inf, {}).verdict
+    verdict = solution(problem, problem.states[0], math.inf, {}).verdict
+    assert advice in verdict
+    assert ("Convergence shows whether" in verdict) == ("uneven" in advice)
+
+
+def history(error, from_value, from_time):
+    parts = {"error_from_value": from_value, "error_from_time": from_time}
+    return pd.DataFrame({"n": [9, 10], "error": [1, error], **parts})
+
+
+@pytest.mark.parametrize(
+    ("errors", "words"),
+    [
+        ((0.3, 0.01, 0.3), ["3.0 times larger", "from the time map", "would be 10 times smaller"]),
+        ((0.002, 0.002, 1e-4), ["50 times smaller", "Most of it comes from x̃"]),
+        ((0.1, 0.08, 0.06), ["about as large", "from both"]),
+        ((0.1, 0.001, 0.002), ["Neither GP"]),
+        ((0, 0, 0), ["below the solver's tolerance"]),
+    ],
+)
+def test_the_finding_says_which_design_wins_and_why(errors, words):
+    histories = {Method(None, 1): history(0.1, 0.1, math.nan), Method(1, 1): history(*errors)}
+    assert all(part in finding(histories) for part in words)
+
+
+def test_only_a_reparameterized_design_is_split():
+    plain, warped = {Method(None, 1): history(0.1, 0.1, math.nan)}, {Method(1, 1): history(1, 1, 1)}
+    assert not finding(plain)
+    assert "conventional" not in finding(warped)
+    counts = [len(sd.plot_convergence(h, split=True)) for h in (plain, warped, plain | warped)]
+    assert counts == [1, 2, 2]
+    with pytest.raises(ss.StiffscopeError, match="error_from_time"):
+        sd.plot_convergence({Method(1, 1): history(1, 1, 1)[["n", "error"]]}, split=True)
 
 
 def test_links_can_name_every_view():

@@ -31,6 +31,9 @@ class Record(NamedTuple):
     error: float
     error_value: float
     error_time: float
+    # A design that was pickled without these still loads.
+    error_from_value: float = math.nan
+    error_from_time: float = math.nan
 
 
 class SequentialDesign:
@@ -119,8 +122,13 @@ class SequentialDesign:
     def history(self) -> pd.DataFrame:
         """One row per step: `error` in physical time, `error_value` of x̃, `error_time` of τ̃⁻¹.
 
+        `error_from_value` is the error in physical time that x̃ would leave with an exact time map,
+        and `error_from_time` that of the time map with an exact x̃. They say which GP limits
+        `error`; they can cancel in places, so they do not add up to it.
+
         The conventional design has no time map: its `error_value` is that of x(t) at the
-        paper's kind of test points, and its `error_time` is NaN.
+        paper's kind of test points, its `error_from_value` is its `error`, and the other two
+        are NaN.
         """
         return pd.DataFrame(self._records)
 

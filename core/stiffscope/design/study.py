@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from stiffscope.arrays import check_executor
-from stiffscope.design.sequential import SequentialDesign
+from stiffscope.arrays import check_executor, whole_number
+from stiffscope.design.sequential import MAX_POINTS, SequentialDesign
 from stiffscope.errors import StiffscopeError
 from stiffscope.metrics import convergence_rate
 from stiffscope.problems.problem import Problem
 from stiffscope.problems.source import as_problem
+from stiffscope.progress import Advance, bar
 from stiffscope.threads import one_blas_thread
 
 
@@ -36,6 +37,7 @@ def convergence_study(
     seed: int = 0,
     balanced: bool = False,
     executor: Executor | None = None,
+    progress: bool = False,
 ) -> dict[Method, pd.DataFrame]:
     """Run several designs on one problem.
 
@@ -53,6 +55,8 @@ def convergence_study(
         As for `SequentialDesign`.
     executor : concurrent.futures.Executor, optional
         Runs the designs side by side. The result does not depend on it.
+    progress : bool
+        Show a bar of the points of all designs. With an executor it moves as each design ends.
 
     Returns
     -------
@@ -72,15 +76,34 @@ def convergence_study(
         raise StiffscopeError(
             "methods must be pairs (mu, nu), as in [(None, 1), (1, 1)]."
         ) from None
+    n = whole_number(n, "N", 1, MAX_POINTS)
     run = partial(_history, problem, state, n, seed, balanced)
-    histories = executor.map(run, chosen) if executor else map(run, chosen)
+    with bar(progress, n * len(chosen), "points") as advance:
+        if executor:
+            histories = []
+            for history in executor.map(run, chosen):  # A bar cannot follow into another process.
+                histories.append(history)
+                advance(n)
+        else:
+            histories = [run(method, advance) for method in chosen]
     return dict(zip(chosen, histories, strict=True))
 
 
 def _history(
-    problem: Problem, state: str | None, n: int, seed: int, balanced: bool, method: Method
+    problem: Problem,
+    state: str | None,
+    n: int,
+    seed: int,
+    balanced: bool,
+    method: Method,
+    advance: Advance = lambda points: None,
 ) -> pd.DataFrame:
-    return SequentialDesign(problem, state, *method, seed, balanced=balanced).run(n).history
+    design = SequentialDesign(problem, state, *method, seed, balanced=balanced)
+    advance(min(design.n, n))
+    while design.n < n:
+        design.step()
+        advance(1)
+    return design.history
 
 
 def summarize(histories: Mapping[Method, pd.DataFrame], error: str) -> pd.DataFrame:

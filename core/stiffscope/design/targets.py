@@ -2,6 +2,7 @@
 
 import math
 import threading
+from typing import NamedTuple
 
 import numpy as np
 from cachetools import LRUCache, cached
@@ -108,6 +109,41 @@ def true_curves(
     return points, times, np.array([run.at(times, state) for run in runs])
 
 
+class Errors(NamedTuple):
+    """In the order of the columns of a design's history, which explains them."""
+
+    physical: float
+    value: float
+    time: float
+    from_value: float
+    from_time: float
+
+
+class _Split:
+    """The error in physical time that each GP would leave if the other were exact.
+
+    Each part is a difference of two linear readings. Their own errors cancel, so the costly cubic
+    reading is not needed.
+    """
+
+    def __init__(self, targets: Targets, points: Array, axis: Array, truth: Array) -> None:
+        self._axis, self._size = axis, float(np.linalg.norm(truth)) or 1.0
+        self._values, self._times = (
+            np.array([targets.along(name, targets.grid, point) for point in points])
+            for name in ("value", "time")
+        )
+        self._exact = self._read(self._times, self._values)
+
+    def _read(self, times: Array, values: Array) -> Array:
+        return np.array([np.interp(self._axis, *row) for row in zip(times, values, strict=True)])
+
+    def parts(self, times: Array, values: Array) -> tuple[float, float]:
+        """From x̃ and from τ̃⁻¹, given the learned ones on (points, grid)."""
+        from_value = np.linalg.norm(self._read(self._times, values) - self._exact)
+        from_time = np.linalg.norm(self._read(times, self._values) - self._exact)
+        return float(from_value) / self._size, float(from_time) / self._size
+
+
 class Examiner:
     """True curves at random parameter points that no design trains on."""
 
@@ -129,6 +165,9 @@ class Examiner:
         self._uniform = np.tile(
             np.linspace(*targets.clock.span, len(targets.grid)), (len(self.points), 1)
         )
+        self._split = (
+            _Split(targets, self.points, self._axis, self._physical) if targets.mu else None
+        )
 
         # Cubic interpolation from the grid, since a linear one would hide errors below 1e-5.
         place = self._positions * (len(targets.grid) - 1)
@@ -138,8 +177,8 @@ class Examiner:
         powers = (place - first)[..., None] ** np.arange(4)
         self._lagrange = powers @ np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
 
-    def errors(self, means: dict[str, Array]) -> tuple[float, float, float]:
-        """The errors in physical time, of x̃ and of τ̃⁻¹, from means on (points, grid)."""
+    def errors(self, means: dict[str, Array]) -> Errors:
+        """From the GPs' means on (points, grid)."""
         paper = {
             name: relative_error(
                 (mean.ravel()[self._stencil] * self._lagrange).sum(-1), self._paper[name]
@@ -150,4 +189,5 @@ class Examiner:
         times = monotone(means["time"]) if "time" in means else self._uniform
         physical = read_for_scoring(self._axis, times, values, self._physical)
         error = relative_error(physical, self._physical)
-        return error, paper["value"], paper.get("time", math.nan)
+        parts = self._split.parts(times, values) if self._split else (error, math.nan)
+        return Errors(error, paper["value"], paper.get("time", math.nan), *parts)

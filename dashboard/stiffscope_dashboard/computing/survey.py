@@ -52,5 +52,5 @@ def survey(problem: Problem, state: str) -> str:
     return (
         f"The number of extrema of {state} changes over this range, from {min(counts)} to "
         f"{max(counts)}. The same s then means different features at different parameters, "
-        "so the paper's method gains less here."
+        "which makes x̃ harder to learn."
     )

@@ -13,10 +13,11 @@ from stiffscope_dashboard.plots.axes import POSITION, TIME, resolve, shown_time,
 from stiffscope_dashboard.sources import Point, Source, height_for, run_at
 
 _EQUAL_STEPS = 40
-# Values of r. The paper's problems with r = 2, 10 and 35 gain nothing, some and much.
+# Values of r, between those of the paper's problems: 2, 10 and 35.
 _NEARLY_STATIONARY = 5
 _VERY_UNEVEN = 20
 _ALL_VALUE = 30  # spans of arc length from one extremum to the next
+_NO_PROMISE = "But the time map must be learned too: Convergence shows whether x(t) gains."
 
 
 class Solution(NamedTuple):
@@ -94,25 +95,25 @@ def warp_charts(warp: Warp, clock: Clock, state: str, place: str = "") -> Charts
 
 
 def verdict(warp: Warp) -> str:
+    """What r implies. That is no gain in physical time: r knows nothing of the time map's error."""
     r, along_s = warp.mmr, warp.mmr_along_s
     if r == math.inf:
         return (
             "The curve jumps, so its steepest slope is infinite. Arc length walks up each jump, "
-            f"and along s the steepest slope is {along_s:.3g} times the mean."
+            f"and along s the steepest slope is {along_s:.3g} times the mean. {_NO_PROMISE}"
         )
     if r < _NEARLY_STATIONARY:
-        advice = "The curve is nearly stationary already, so reparameterizing will not pay."
+        advice = "The curve is nearly stationary already, so there is little to even out."
     elif along_s > r / 2:
         advice = (
             "This curve is low beside others in the ranges, so arc length is close to time here."
             if warp.balanced
             else "The slopes are below 1 in these units, so arc length is close to time and "
-            "reparameterizing will not pay. Choose balanced units in the sidebar."
+            "evens out little. Choose balanced units in the sidebar."
         )
-    elif r < _VERY_UNEVEN:
-        advice = "Reparameterizing will pay moderately."
     else:
-        advice = "Reparameterizing will pay well."
+        degree = "uneven" if r < _VERY_UNEVEN else "very uneven"
+        advice = f"The curve is {degree}, and x̃ is more even. {_NO_PROMISE}"
     legs = len(warp.extrema) + 1
     if not warp.balanced and warp.sigma(1) > _ALL_VALUE * np.ptp(warp.span) * legs:
         advice += " Time hardly counts in these units, so balanced units may do better."

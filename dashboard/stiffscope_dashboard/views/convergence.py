@@ -12,7 +12,13 @@ from stiffscope.design.study import Method
 from stiffscope_dashboard.drawing.palette import MARKERS
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
-from stiffscope_dashboard.plots.convergence import ERROR_NAMES, convergence_chart, convergence_table
+from stiffscope_dashboard.plots.convergence import (
+    ERROR_NAMES,
+    convergence_chart,
+    convergence_table,
+    finding,
+    split_charts,
+)
 from stiffscope_dashboard.store import BUDGETS, METHODS
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.parts.design_jobs import next_stretch
@@ -57,16 +63,19 @@ class ConvergenceView(View):
         self.progress = pmui.LinearProgress(
             value=0, variant="determinate", width=150, align="center"
         )
-        self.status, self.footnote, self.table = Notice(), Notice(), markup()
-        self.grid = ChartGrid(columns=1, rows=1, reserved=440)
+        self.status = Notice(style={"flex": "1 1 180px"})
+        self.footnote, self.table = Notice(), markup()
+        self.finding = Notice()
+        self.grid = ChartGrid(columns=2, rows=1, reserved=440)
         controls = toolbar(
             bound(budget, self.store, "budget"),
             bound(error, self.store, "error"),
             self.run,
             self.cancel,
             self.progress,
+            self.status,
         )
-        return [self.choice, controls, self.status, self.grid, self.table, self.footnote]
+        return [self.choice, controls, self.grid, self.finding, self.table, self.footnote]
 
     @property
     def methods(self) -> list[Method]:
@@ -96,7 +105,10 @@ class ConvergenceView(View):
                 seed=store.seed,
                 balanced=store.balanced,
             ),
-            "figure = " + call("sd.plot_convergence", "histories", error=store.error),
+            "figure = "
+            + call(
+                "sd.plot_convergence", "histories", error=store.error, split=store.error == "error"
+            ),
         ]
 
     def _choose(self, event: Any) -> None:
@@ -110,6 +122,7 @@ class ConvergenceView(View):
         was_running = self.run.disabled
         self._designs = dict.fromkeys(self.methods)
         self.table.object, self.progress.value = "", 0
+        self.finding.say("")
         self._start(
             "The settings changed, so the earlier run was cancelled. " if was_running else ""
         )
@@ -151,11 +164,14 @@ class ConvergenceView(View):
         error, paper = self.store.error, self.paper
         self.tables = {"rates": convergence_table(histories, error, paper)}
         done = sum(min(design.n / self.n, 1) for design in self._designs.values() if design)
+        charts = {"convergence": convergence_chart(histories, error)}
+        is_physical = error == "error"
+        if is_physical:
+            charts |= split_charts(histories)
         with together():
             self.progress.value = round(100 * done / len(histories))
-            self.grid.show(
-                {"convergence": convergence_chart(histories, error)}, (self.scope, error)
-            )
+            self.grid.show(charts, (self.scope, error))
+            self.finding.say(finding(histories) if is_physical else "")
             self.table.object = table_html(self.tables["rates"])
             self.footnote.say(
                 f"The paper's values are published ones, at N = {paper.n}. It scores the "

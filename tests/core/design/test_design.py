@@ -1,5 +1,6 @@
 import math
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -111,3 +112,35 @@ def test_an_uncertain_time_widens_the_band_at_a_jump_only():
 def test_bad_arguments(call, message):
     with pytest.raises(ss.StiffscopeError, match=message):
         call()
+
+
+def test_each_part_of_the_error_is_what_is_left_with_the_other_gp_exact():
+    design = ss.SequentialDesign(FIXED).run(80)
+    run, s, t = FIXED.solve(), np.linspace(0, 1, 20001), np.linspace(0, 50, 2001)
+    truth, warp = run.at(t, "x"), ss.reparameterize(run.t, run["x"], mu=1)
+    value, time = (
+        Replay(design, name, 80).slice(s, np.empty(0)).mean for name in ("value", "time")
+    )
+    for part, curve in {
+        "error_from_value": np.interp(t, warp.time(s), value),
+        "error_from_time": np.interp(t, np.maximum.accumulate(time), warp.value(s)),
+    }.items():
+        error = np.linalg.norm(curve - truth) / np.linalg.norm(truth)
+        assert design.history[part].iloc[-1] == pytest.approx(error, rel=0.05)
+
+
+def test_the_conventional_error_has_no_part_from_time():
+    history = ss.SequentialDesign(FIXED, mu=None).run(10).history
+    assert list(history.error_from_value) == list(history.error)
+    assert history.error_from_time.isna().all()
+
+
+@pytest.mark.parametrize("threads", [0, 1])
+def test_a_study_shows_its_progress_only_on_request(threads, capsys):
+    quiet = ss.convergence_study(FIXED, n=12)
+    assert not capsys.readouterr().err
+    with ThreadPoolExecutor(1) as pool:
+        shown = ss.convergence_study(FIXED, n=12, progress=True, executor=pool if threads else None)
+    assert "24/24" in capsys.readouterr().err
+    pd.testing.assert_frame_equal(shown[1, 1], ss.SequentialDesign(FIXED).run(12).history)
+    pd.testing.assert_frame_equal(shown[None, 1], quiet[None, 1])
