@@ -300,7 +300,8 @@ def plot_map(
         The first by default.
     point : mapping of name to number, optional
         Where the other parameters stay. Those that are omitted take their centre.
-    feature : "peak", "period", "final value", "number of peaks" or "time of peak"
+    feature : str
+        One of those that `propagate` knows, but for "time above".
     over : one or two names, optional
         By default the first two that vary. Over one, the late minima and maxima are drawn too.
 

@@ -60,4 +60,4 @@ def test_the_verdict_suggests_balanced_units(visit):
     user = visit(link(ss.load_problem("flame"), view="Solution", balanced=False))
     user.sees("Choose balanced units")
     user.choose("Units of arc length", "balanced")
-    user.sees("will pay well")
+    user.sees("is very uneven")
