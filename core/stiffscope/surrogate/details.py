@@ -10,8 +10,9 @@ from stiffscope.gp.axes import Axes
 from stiffscope.gp.kriging import Hyperparameters, fit_hyperparameters
 from stiffscope.gp.likelihood import NUGGET
 from stiffscope.gp.outliers import without_outliers
+from stiffscope.surrogate.residuals import Curves, LeaveOneOut, Recipe
 from stiffscope.surrogate.table import Detail
-from stiffscope.surrogate.trials import Curves, Judge, LeaveOneOut, Recipe, Trial
+from stiffscope.surrogate.trials import Judge, Trial
 
 # So many cycles, from the start, still depend on the initial values.
 _FIRST_CYCLES = 2

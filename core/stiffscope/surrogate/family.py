@@ -7,8 +7,8 @@ import numpy as np
 
 from stiffscope.arrays import Array, Indices
 from stiffscope.surrogate.layout import Layout
+from stiffscope.surrogate.residuals import Curves
 from stiffscope.surrogate.sampling import Doubt
-from stiffscope.surrogate.trials import Curves
 from stiffscope.warping.alignment import FIXED_GRID, Alignment, aligned_times, alignments
 from stiffscope.warping.landmarks import Track
 

@@ -15,18 +15,10 @@ from stiffscope.gp.kriging import MAX_NUGGET, Hyperparameters, fit_hyperparamete
 from stiffscope.gp.outliers import without_outliers
 from stiffscope.surrogate.details import with_details
 from stiffscope.surrogate.family import Family
+from stiffscope.surrogate.residuals import Curves, LeaveOneOut, Recipe, across
 from stiffscope.surrogate.scales import POWERS, ValueScale
 from stiffscope.surrogate.table import Scales
-from stiffscope.surrogate.trials import (
-    INACCURATE,
-    Curves,
-    Judge,
-    LeaveOneOut,
-    Recipe,
-    Trial,
-    across,
-    smeared,
-)
+from stiffscope.surrogate.trials import INACCURATE, Judge, Trial, smeared
 
 COARSE_POSITIONS = 240
 _GOOD_ENOUGH = 1e-8

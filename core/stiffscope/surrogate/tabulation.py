@@ -7,17 +7,10 @@ from scipy.ndimage import maximum_filter1d
 
 from stiffscope.arrays import Array
 from stiffscope.surrogate.patch import Patch
+from stiffscope.surrogate.residuals import RAMP_SHARE, Curves, Misses, misses
 from stiffscope.surrogate.scales import ValueScale
 from stiffscope.surrogate.selection import Selection
-from stiffscope.surrogate.trials import (
-    RAMP_SHARE,
-    SOLVER_NOISE,
-    Curves,
-    Errors,
-    Misses,
-    Trial,
-    misses,
-)
+from stiffscope.surrogate.trials import SOLVER_NOISE, Errors, Trial
 from stiffscope.warping.prediction import read_curve
 
 # More positions lower the error of reading between them, and cost memory and time to predict.
