@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stiffscope_dashboard.app import create_app
+    from stiffscope_dashboard.export.page.saving import save_page
     from stiffscope_dashboard.notebook import (
         plot_contrast,
         plot_convergence,
@@ -31,12 +32,13 @@ __all__ = [
     "plot_solution",
     "plot_surfaces",
     "plot_what_if",
+    "save_page",
 ]
+# All others are in `notebook`.
+_MODULES = {"create_app": "app", "save_page": "export.page.saving"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(
-        import_module(f"{__name__}.{'app' if name == 'create_app' else 'notebook'}"), name
-    )
+    return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'notebook')}"), name)

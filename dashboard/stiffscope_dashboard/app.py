@@ -98,7 +98,7 @@ class App:
             self._main.append(address_bar(self.store, self.visit.slot(self.message.fail)))
         export = button(
             "Export",
-            "Data as CSV, a link, or a Python script.",
+            "Data as CSV, a link, a Python script, or a web page with sliders.",
             self._open_export,
             color="default",
             icon="download",
@@ -136,7 +136,7 @@ class App:
 
     def _open_export(self) -> None:
         is_new = self._export is None
-        self._export = self._export or ExportDialog()
+        self._export = self._export or ExportDialog(self.visit)
         self._export.open(self.views[self.store.view])
         # Only now, since a dialog that the browser is still building can miss a change.
         if is_new:

@@ -1,10 +1,11 @@
 """A model's equations as MathML, which browsers typeset without any download."""
 
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from html import escape
+from itertools import chain
 from typing import NamedTuple
 
 from stiffscope.language.derivatives import base_of, order_of
@@ -148,7 +149,7 @@ def _event(event: Event, start: float) -> str:
     return "".join(rows)
 
 
-def _rows(model: Equations) -> Iterator[str]:
+def _rows(model: Equations, with_plain_starts: bool) -> Iterator[str]:
     # Neither a lower derivative's x' = x' nor an assigned constant's k' = 0 was written.
     unwritten = {*model.assigned, *(state[:-1] for state in model.states if order_of(state))}
     for e in model.derivatives:
@@ -157,8 +158,8 @@ def _rows(model: Equations) -> Iterator[str]:
     yield from (_definition(e) for e in model.definitions if not order_of(e.name))
     yield from (_event(event, model.initial_time) for event in model.events)
     start = _bracketed(_leaf(model.initial_time).markup)
-    for e in model.initial_values:  # Plain numbers are in the table of parameters.
-        if e.uses and e.name not in model.assigned:
+    for e in model.initial_values:
+        if (e.uses or with_plain_starts) and e.name not in model.assigned:
             yield _equation(_name(e.name) + start, e.expression)
 
 
@@ -166,16 +167,34 @@ def _group(markup: str) -> str:
     return f'<div class="equations" tabindex="0" role="group" aria-label="Equations">{markup}</div>'
 
 
+def _limited(rows: Iterator[str], apology: str) -> list[str]:
+    kept: list[str] = []
+    size = 0
+    for row in rows:
+        if (size := size + len(row)) > _MOST_MARKUP:
+            return [*kept, f"<p>{apology}</p>"]
+        kept.append(row)
+    return kept
+
+
+def _constant(name: str, value: float) -> str:
+    number = f"<mn>{format_number(value).replace('-', '−')}</mn>"
+    return f'<div class="constant"><math>{_name(name)}<mo>=</mo>{number}</math></div>'
+
+
+def whole_model_html(model: Equations, constants: Mapping[str, float]) -> str:
+    """The equations, initial values and constants, for a page with no table of parameters."""
+    values = (_constant(name, value) for name, value in constants.items())
+    rows = chain(_rows(model, with_plain_starts=True), values)
+    return _group("".join(_limited(rows, "The rest is too long to show.")))
+
+
 @lru_cache(maxsize=16)
 def equations_html(model: Equations) -> str:
     """Short equations as they are. Long ones behind a button, which shows them page-wide."""
-    rows, size = [], 0
-    for row in _rows(model):
-        if (size := size + len(row)) > _MOST_MARKUP:
-            rows.append("<p>The rest is under Your model.</p>")
-            break
-        rows.append(row)
-    if len(rows) <= _FEW_ROWS and size <= _LITTLE_MARKUP:
+    # Plain initial values are in the table of parameters.
+    rows = _limited(_rows(model, with_plain_starts=False), "The rest is under Your model.")
+    if len(rows) <= _FEW_ROWS and sum(map(len, rows)) <= _LITTLE_MARKUP:
         return _group("".join(rows))
     return (
         '<button class="opener" popovertarget="equations">Read the equations</button>'

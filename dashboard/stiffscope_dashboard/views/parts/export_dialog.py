@@ -13,7 +13,9 @@ from stiffscope.language.lines import MAX_CHARACTERS
 from stiffscope_dashboard.export.links import TOO_LONG, is_too_long
 from stiffscope_dashboard.export.script import script
 from stiffscope_dashboard.export.spreadsheets import chart_table, to_csv
+from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.views.base import View
+from stiffscope_dashboard.views.parts.page_export import PageExport
 from stiffscope_dashboard.widgets.controls import button, code_area, download, select, toolbar
 from stiffscope_dashboard.widgets.text import Notice, markup
 
@@ -31,7 +33,7 @@ navigator.clipboard ? navigator.clipboard.writeText(text).catch(fallback) : fall
 
 
 class ExportDialog(pn.viewable.Viewer):
-    def __init__(self) -> None:
+    def __init__(self, visit: Visit) -> None:
         super().__init__()
         self._tables: dict[str, Callable[[], pd.DataFrame]] = {}
         self._choice = select("Plot or table", "The data to download.", [""], width=340)
@@ -42,7 +44,7 @@ class ExportDialog(pn.viewable.Viewer):
         self._script = code_area(
             "Python script",
             "It draws this view into an HTML file.",
-            rows=12,
+            rows=8,
             max_length=4 * MAX_CHARACTERS,
         )
         self._copied = markup(width=80, sizing_mode=None, align="center")
@@ -60,6 +62,7 @@ class ExportDialog(pn.viewable.Viewer):
             "model.ode",
         )
         self._text = ""
+        self.page = PageExport(visit)
         self._dialog = pmui.Dialog(
             pn.Column(
                 toolbar(self._choice, self._download),
@@ -67,6 +70,7 @@ class ExportDialog(pn.viewable.Viewer):
                 self._script,
                 self._too_long,
                 toolbar(copy_script, copy_link, self._model, self._copied),
+                self.page,
                 width=620,
             ),
             title="Export this view",
@@ -74,6 +78,7 @@ class ExportDialog(pn.viewable.Viewer):
             close_on_click=True,
             width_option="md",
         )
+        self._dialog.param.watch(lambda _: self.page.forget(), "open")
 
     def open(self, view: View) -> None:
         self._tables = {
@@ -87,6 +92,7 @@ class ExportDialog(pn.viewable.Viewer):
         self._copied.object, self._text = "", view.store.source.text
         self._model.visible = bool(self._text)
         self._too_long.say(TOO_LONG if is_too_long(view.store.source) else "", "note")
+        self.page.offer(view)
         self._dialog.open = True
 
     def _name_file(self, event: object) -> None:
