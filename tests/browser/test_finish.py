@@ -3,6 +3,7 @@ from playwright.sync_api import expect
 
 import stiffscope as ss
 from driver import FIGURES
+from stiffscope_dashboard.views.convergence import ConvergenceView
 from wire import link
 
 BOXES = f"() => Object.values(({FIGURES})()).map(v => v.el.getBoundingClientRect().toJSON())"
@@ -49,3 +50,15 @@ def test_four_parameters_fit_a_projector(visit, view, last):
     expect(user.field("p4 Drag")).to_be_in_viewport(ratio=1)
     if view == "What if":
         expect(user.page.get_by_role("cell", name="p4")).to_be_in_viewport(ratio=1)
+
+
+def test_a_view_that_waits_shows_a_bar_which_moves_nothing(visit):
+    user = visit(link(ss.load_problem("tunnel_diode"), view="Convergence", budget=2000))
+    bar = user.page.get_by_role("progressbar", name="Computing")
+    guide = user.text(ConvergenceView.guide)
+    expect(bar).to_be_in_viewport(ratio=1)
+    assert bar.bounding_box()["width"] > 1000
+    place = guide.bounding_box()
+    user.click("Cancel")
+    expect(bar).to_have_count(0)
+    assert guide.bounding_box() == place

@@ -1,15 +1,18 @@
 import asyncio
 import os
+import pickle
+import sys
 import time
 
 import pytest
 
 import stiffscope as ss
-from stiffscope_dashboard.jobs import parcels
+from stiffscope_dashboard.jobs import parcels, visit
 from stiffscope_dashboard.jobs.cluster import ClusterLane
 from stiffscope_dashboard.jobs.lanes import ProcessLane
 from stiffscope_dashboard.jobs.pool import JobPool
 from stiffscope_dashboard.jobs.tasks import Slot
+from stiffscope_dashboard.views import base
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +77,103 @@ def test_a_killed_worker_gives_a_message_and_the_next_job_works(pool):
     with pytest.raises(ss.StiffscopeError, match="stopped unexpectedly"):
         asyncio.run(pool.run(os._exit, 1, key="fatal"))
     assert asyncio.run(pool.run(abs, -2, key="fatal")) == 2
+
+
+@pytest.fixture(scope="module")
+def background():
+    lane = ProcessLane(1, in_background=True)
+    yield lane
+    lane.close()
+
+
+def submit(lane, function, *arguments, **options):
+    return lane.submit(parcels.pack(function, arguments), **options)
+
+
+def outcome(future):
+    return pickle.loads(future.result(60))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux gives each thread a priority")
+def test_an_urgent_job_has_normal_priority_in_the_same_worker(background):
+    (worker, low), (same, normal) = (
+        outcome(submit(background, lambda: (os.getpid(), os.nice(0)), urgent=urgent))
+        for urgent in (False, True)
+    )
+    assert worker == same
+    assert normal == os.nice(0) < low
+    with pytest.raises(ValueError, match="invalid literal"):
+        outcome(submit(background, int, "x", urgent=True))
+
+
+def test_an_urgent_job_passes_a_busy_worker_and_its_chain_stays_where_it_began(
+    background, tmp_path
+):
+    def hold():
+        while not (tmp_path / "released").exists():
+            time.sleep(0.01)
+        return os.getpid()
+
+    holding, queued = submit(background, hold), submit(background, os.getpid)
+    spare = outcome(submit(background, os.getpid, urgent=True, chain="fit"))
+    assert not queued.running()
+    assert not queued.done()
+    following = submit(background, os.getpid, chain="fit")
+    (tmp_path / "released").touch()
+    assert outcome(holding) == outcome(queued) != spare
+    assert outcome(following) == spare
+
+
+def test_a_worker_may_hold_more_than_loky_allows_by_default(pool):
+    def grow():
+        sys.held = b"x" * 400_000_000
+        time.sleep(1.1)  # loky looks at most once a second
+
+    worker = outcome(submit(pool.heavy, os.getpid))
+    outcome(submit(pool.heavy, grow))
+    assert outcome(submit(pool.heavy, os.getpid)) == worker
+    outcome(submit(pool.heavy, delattr, sys, "held"))
+
+
+@pytest.mark.parametrize("is_function", [False, True])
+def test_jobs_are_urgent_until_there_is_a_picture_unless_they_call_a_function(
+    headless, monkeypatch, is_function
+):
+    pool, urgent = visit.shared_pool(), []
+    run = pool.run
+
+    async def noting(function, *arguments, **options):
+        if function.__name__ == "follow_plan":
+            urgent.append(options["urgent"])
+        return await run(function, *arguments, **options)
+
+    monkeypatch.setattr(pool, "run", noting)
+    problem = (
+        ss.problem_from_function(lambda t, y, k: -k * y, (0, 1), [1], {"k": (1, 2)})
+        if is_function
+        else ss.parse_problem("x' = -k*x\nx(0) = 1\nk = 1 .. 2\nt = 0 .. 1")
+    )
+    headless(problem).set(view="What if", solves=20)
+    assert urgent[0] is not is_function
+    assert not urgent[-1]
+
+
+def test_a_bar_shows_for_as_long_as_a_chain_of_jobs_lasts(headless, monkeypatch):
+    view = headless().set(view="Solution")
+    monkeypatch.setattr(base, "_BUSY_AFTER_SECONDS", 0)
+    bar, shown = base._BusyBar(), []
+    monkeypatch.setattr(view, "_busy", bar)
+    bar.pane.param.watch(lambda event: shown.append("progressbar" in event.new), "object")
+
+    async def scene():
+        for _ in range(3):
+            await view.compute(abs, -1)
+        with pytest.raises(ValueError, match="invalid literal"):
+            await view.compute(int, "x")
+        await asyncio.sleep(2 * base._CHAIN_GAP_SECONDS)
+
+    asyncio.run(scene())
+    assert shown == [True, False]
 
 
 def test_a_slot_drops_what_is_superseded():

@@ -10,7 +10,7 @@ from typing import Any
 
 from stiffscope.errors import StiffscopeError
 from stiffscope_dashboard.jobs import worker
-from stiffscope_dashboard.jobs.lanes import WORKER_DIED, Lane
+from stiffscope_dashboard.jobs.lanes import WORKER_DIED, Job, Lane
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 1
@@ -57,12 +57,12 @@ class ClusterLane(Lane):
                 self._client = connect(self._scheduler)
             return self._client
 
-    def _run(self, parcel: bytes) -> bytes:
+    def _run(self, job: Job) -> bytes:
         client = self._connected()
         from distributed import KilledWorker
 
         try:
-            return self._result(client, client.submit(worker.execute, parcel, pure=False))
+            return self._result(client, client.submit(worker.execute, job.parcel, pure=False))
         except KilledWorker:
             raise StiffscopeError(WORKER_DIED) from None
         except Exception as error:

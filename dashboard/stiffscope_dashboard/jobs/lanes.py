@@ -1,8 +1,11 @@
-"""A first-come, first-served queue in front of a few worker processes."""
+"""A queue in front of a few worker processes: urgent jobs first, and else in order of arrival."""
 
 import os
-import queue
+import threading
+from collections import deque
+from collections.abc import Hashable
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from typing import NamedTuple
 
 import loky
 
@@ -15,22 +18,70 @@ WORKER_DIED = (
 )
 
 
+class Job(NamedTuple):
+    parcel: bytes
+    is_urgent: bool
+    chain: Hashable
+    result: Future[bytes]
+
+
 class Lane:
-    """Runs up to `workers` jobs at once. A subclass says where."""
+    """Runs up to `workers` jobs at once, or one more if that is urgent. A subclass says where."""
 
     def __init__(self, workers: int) -> None:
-        self._line = ThreadPoolExecutor(workers, thread_name_prefix="stiffscope-lane")
+        self._workers = workers
+        self._threads = ThreadPoolExecutor(workers + 1, thread_name_prefix="stiffscope-lane")
+        self._urgent, self._ordinary = deque[Job](), deque[Job]()
+        self._running = self._running_urgent = 0
+        self._queue_lock = threading.Lock()
 
-    def submit(self, parcel: bytes) -> Future[bytes]:
-        """The future can be cancelled until a worker takes it."""
-        return self._line.submit(self._run, parcel)
+    def submit(
+        self, parcel: bytes, *, urgent: bool = False, chain: Hashable = None
+    ) -> Future[bytes]:
+        """The future can be cancelled until a worker takes it.
 
-    def _run(self, parcel: bytes) -> bytes:
+        Jobs of one `chain` go to the same worker whenever that is free.
+        """
+        job = Job(parcel, urgent, chain, Future())
+        with self._queue_lock:
+            (self._urgent if urgent else self._ordinary).append(job)
+            self._dispatch()
+        return job.result
+
+    def _dispatch(self) -> None:
+        while waiting := self._urgent or self._ordinary:
+            # On a busy machine, jobs at low priority may hold every worker for a long time.
+            may_add_worker = waiting[0].is_urgent and not self._running_urgent
+            if self._running >= self._workers and not may_add_worker:
+                return
+            job = waiting.popleft()
+            if job.result.set_running_or_notify_cancel():
+                self._running += 1
+                self._running_urgent += job.is_urgent
+                self._threads.submit(self._attend, job)
+
+    def _attend(self, job: Job) -> None:
+        try:
+            job.result.set_result(self._run(job))
+        except BaseException as error:
+            job.result.set_exception(error)
+        with self._queue_lock:
+            self._running -= 1
+            self._running_urgent -= job.is_urgent
+            self._dispatch()
+
+    def _run(self, job: Job) -> bytes:
         raise NotImplementedError
 
     def close(self) -> None:
         """Drop what waits, and end what runs."""
-        self._line.shutdown(wait=False, cancel_futures=True)
+        with self._queue_lock:
+            dropped = [*self._urgent, *self._ordinary]
+            self._urgent.clear()
+            self._ordinary.clear()
+        for job in dropped:
+            job.result.cancel()
+        self._threads.shutdown(wait=False, cancel_futures=True)
 
 
 class ProcessLane(Lane):
@@ -39,28 +90,40 @@ class ProcessLane(Lane):
     def __init__(self, workers: int, *, in_background: bool = False) -> None:
         super().__init__(workers)
         self._in_background = in_background
-        self._alive: set[loky.ProcessPoolExecutor] = set()
-        # Last in, first out: a lone visitor keeps meeting the worker that holds their solves.
-        self._idle: queue.LifoQueue[loky.ProcessPoolExecutor] = queue.LifoQueue()
+        #: Each worker, with the last chain that it served.
+        self._alive: dict[loky.ProcessPoolExecutor, Hashable] = {}
+        self._idle: list[loky.ProcessPoolExecutor] = []
+        self._idle_lock = threading.Lock()
 
-    def _run(self, parcel: bytes) -> bytes:
+    def _run(self, job: Job) -> bytes:
         while True:
+            idle = self._take_idle(job.chain)
+            executor = idle or self._start()
+            if job.chain is not None:
+                self._alive[executor] = job.chain
             try:
-                executor, is_new = self._idle.get_nowait(), False
-            except queue.Empty:
-                executor, is_new = self._start(), True
-            try:
-                future = executor.submit(worker.execute, parcel)
+                future = executor.submit(worker.execute, job.parcel, job.is_urgent)
             except BrokenExecutor:
-                self._alive.discard(executor)
-                if is_new:
+                self._alive.pop(executor, None)
+                if not idle:
                     raise
                 continue  # It died while idle, so no work was lost.
             if isinstance(future.exception(), BrokenExecutor):
-                self._alive.discard(executor)
+                self._alive.pop(executor, None)
                 raise StiffscopeError(WORKER_DIED)
-            self._idle.put(executor)
+            with self._idle_lock:
+                self._idle.append(executor)
             return future.result()
+
+    def _take_idle(self, chain: Hashable) -> loky.ProcessPoolExecutor | None:
+        """Last in, first out: a lone visitor keeps meeting the worker that holds their solves."""
+        with self._idle_lock:
+            if not self._idle:
+                return None
+            own = [e for e in self._idle if chain is not None and self._alive.get(e) == chain]
+            executor = (own or self._idle)[-1]
+            self._idle.remove(executor)
+            return executor
 
     def _start(self) -> loky.ProcessPoolExecutor:
         executor = loky.ProcessPoolExecutor(
@@ -69,10 +132,11 @@ class ProcessLane(Lane):
             initargs=(os.getpid(), self._in_background),
             env=worker.ONE_THREAD,
         )
-        self._alive.add(executor)
+        self._alive[executor] = None
         return executor
 
     def close(self) -> None:
         super().close()
         while self._alive:
-            self._alive.pop().shutdown(kill_workers=True)
+            executor, _ = self._alive.popitem()
+            executor.shutdown(kill_workers=True)

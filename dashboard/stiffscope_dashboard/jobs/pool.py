@@ -52,16 +52,23 @@ class JobPool:
         *arguments: Any,
         key: Hashable = None,
         heavy: bool = False,
+        urgent: bool = False,
+        chain: Hashable = None,
         on_wait: Callable[[bool], None] | None = None,
     ) -> T:
-        """`on_wait` hears when the job has to queue behind others, and when that ends."""
+        """`on_wait` hears when the job has to queue behind others, and when that ends.
+
+        A `heavy` job runs at low priority and waits its turn, unless it is `urgent`. Jobs of one
+        `chain` go to the same worker whenever that is free.
+        """
         with self._lock:
             if key in self.cache:
                 return pickle.loads(self.cache[key])
             future = self._running.get(key)
             if future is None:
                 lane = self.heavy if heavy else self.quick
-                future = lane.submit(parcels.pack(function, arguments))
+                parcel = parcels.pack(function, arguments)
+                future = lane.submit(parcel, urgent=heavy and urgent, chain=chain)
                 if key is not None:
                     self._running[key] = future
                     future.add_done_callback(partial(self._finished, key))

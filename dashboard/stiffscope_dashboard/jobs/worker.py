@@ -1,5 +1,6 @@
 """The part of a job that runs in a worker process."""
 
+import gc
 import os
 import signal
 import threading
@@ -10,11 +11,15 @@ from contextlib import suppress
 
 import cloudpickle
 import psutil
+from loky import process_executor
 
 from stiffscope import AccuracyWarning
-from stiffscope_dashboard.jobs import parcels
+from stiffscope_dashboard.jobs import parcels, urgent
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# loky takes a worker that has grown by 300 MB for leaking, and restarts it. Ours hold caches and
+# a fit under way on purpose.
+_MOST_GROWTH_BYTES = 1.5e9
 _NICENESS = 15  # of 19: a slider takes the processor from a study at once
 _WATCH_SECONDS = 0.5
 
@@ -24,7 +29,13 @@ def initialize(server: int, in_background: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     when_gone(server, lambda: os._exit(0))
     if in_background:
+        urgent.keep_thread()
+        # loky collects garbage between jobs, at low priority. It need not go through the imports.
+        gc.freeze()
         lower_priority()
+    # Only later versions of loky read this variable themselves.
+    limit = os.environ.get("LOKY_MAX_MEMORY_LEAK_SIZE", _MOST_GROWTH_BYTES)
+    process_executor._MAX_MEMORY_LEAK_SIZE = int(float(limit))
     # The page shows what these warnings say, so the server's log need not.
     warnings.simplefilter("ignore", AccuracyWarning)
 
@@ -49,6 +60,8 @@ def _watch(server: int, action: Callable[[], None]) -> None:
     action()
 
 
-def execute(parcel: bytes) -> bytes:
+def execute(parcel: bytes, is_urgent: bool = False) -> bytes:
+    if is_urgent:
+        return urgent.run(lambda: execute(parcel))
     function, arguments = parcels.unpack(parcel)
     return cloudpickle.dumps(function(*arguments))

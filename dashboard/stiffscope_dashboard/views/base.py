@@ -1,5 +1,6 @@
 """What all views share: when they recompute, and how they report it."""
 
+import asyncio
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar, Literal, TypeVar
@@ -18,6 +19,19 @@ from stiffscope_dashboard.widgets.text import Notice, as_html, markup
 
 T = TypeVar("T")
 
+_BUSY_AFTER_SECONDS = 0.5  # A shorter wait needs no sign, and a slider's frames would flash it.
+_CHAIN_GAP_SECONDS = 0.02  # A job that follows another this soon is part of the same wait.
+_BUSY_HTML = '<div class="busy" role="progressbar" aria-label="Computing"></div>'
+_BUSY_CSS = """
+.busy {
+  position: absolute; inset: 0 10px auto; height: 4px; border-radius: 2px;
+  background: linear-gradient(var(--mui-palette-primary-main, #888) 0 0) 0 / 25% no-repeat #8884;
+  animation: sweep 1.2s ease-in-out infinite alternate;
+}
+@keyframes sweep { to { background-position: 100%; } }
+@media (prefers-reduced-motion) { .busy { animation-duration: 6s; } }
+"""
+
 
 @contextmanager
 def together() -> Iterator[None]:
@@ -31,6 +45,36 @@ def _unavailable(title: str, source: Source) -> str:
         f"{title} needs new solves, but {source.lacks}. "
         "Use What if, or pick a problem in the sidebar."
     )
+
+
+class _BusyBar:
+    """A thin, moving bar that lies over the top margin of a view while that waits."""
+
+    def __init__(self) -> None:
+        self.pane = markup(height=0, margin=0)
+        self.pane.stylesheets = [_BUSY_CSS]
+        self._jobs = 0
+        self._showing: asyncio.TimerHandle | None = None
+
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        loop = asyncio.get_running_loop()
+        self._jobs += 1
+        self._showing = self._showing or loop.call_later(_BUSY_AFTER_SECONDS, self._show)
+        try:
+            yield
+        finally:
+            self._jobs -= 1
+            if not loop.is_closed():
+                loop.call_later(_CHAIN_GAP_SECONDS, self._hide_if_idle)
+
+    def _show(self) -> None:
+        self.pane.object = _BUSY_HTML
+
+    def _hide_if_idle(self) -> None:
+        if self._showing and not self._jobs:
+            self._showing.cancel()
+            self._showing, self.pane.object = None, ""
 
 
 class View(pn.viewable.Viewer):
@@ -52,6 +96,7 @@ class View(pn.viewable.Viewer):
         super().__init__()
         self.store, self.visit = store, visit
         self.notice, self.queue_notice = Notice(), Notice()
+        self._busy = _BusyBar()
         self.tables: dict[str, pd.DataFrame] = {}
         self.work, self.drawing = visit.slot(self.fail), visit.slot(self.fail)
         self._changed = set(self.settings)
@@ -59,7 +104,12 @@ class View(pn.viewable.Viewer):
         heading = markup(as_html(self.guide), margin=(6, 10, 4, 10), visible=bool(self.guide))
         self._content = pn.Column(*self.build(), sizing_mode="stretch_width")
         self.layout = pn.Column(
-            heading, self.notice, self.queue_notice, self._content, sizing_mode="stretch_width"
+            self._busy.pane,
+            heading,
+            self.notice,
+            self.queue_notice,
+            self._content,
+            sizing_mode="stretch_width",
         )
         store.param.watch(self._on_change, [*self.settings, *self.details])
 
@@ -125,11 +175,32 @@ class View(pn.viewable.Viewer):
         return self.store.source_key, self.store.state
 
     async def compute(
-        self, function: Callable[..., T], *arguments: Any, key: Hashable = None, heavy: bool = False
+        self,
+        function: Callable[..., T],
+        *arguments: Any,
+        key: Hashable = None,
+        heavy: bool = False,
+        chain: Hashable = None,
     ) -> T:
-        return await self.visit.run(
-            function, *arguments, key=key, heavy=heavy, on_wait=self._show_wait
-        )
+        """`JobPool.run`, with a sign of work on the page, and urgent until there is a picture."""
+        with self._busy.waiting():
+            return await self.visit.run(
+                function,
+                *arguments,
+                key=key,
+                heavy=heavy,
+                urgent=self._is_urgent,
+                chain=chain,
+                on_wait=self._show_wait,
+            )
+
+    @property
+    def _is_urgent(self) -> bool:
+        source = self.store.source
+        # Urgent jobs leave the worker's main thread, which a user's function may need for signals
+        # or for a simulator's library. It may also be slow enough to crowd out the sliders.
+        is_function = source.can_solve and not source.text
+        return self.store.view == self.title and not self.grid.current and not is_function
 
     def key(self, *parts: Hashable) -> Hashable:
         """A cache key for work on the present problem and state."""

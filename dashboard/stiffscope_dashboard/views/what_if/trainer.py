@@ -100,8 +100,10 @@ class Trainer:
     async def _take(self, step: Step) -> Surrogate:
         store, plan = self._store, extended(self._plan, step)
         arguments = store.source, self.states, store.seed, True, plan
+        # Only the worker that took the last step can go on from it.
+        chain = store.source_key, self.states, store.seed
         trained = await self._view.compute(
-            follow_plan, *arguments, key=("surrogate", arguments), heavy=True
+            follow_plan, *arguments, key=("surrogate", arguments), heavy=True, chain=chain
         )
         self._plan, (self.surrogate, seconds) = plan, trained
         self.is_cheap, self._is_quick = seconds <= CHEAP_SECONDS, seconds <= _QUICK_SECONDS
