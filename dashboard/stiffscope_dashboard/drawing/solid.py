@@ -15,8 +15,18 @@ from stiffscope_dashboard.drawing.palette import STYLES
 
 _CSS = """
 .scenes { display: grid; grid-template-columns: repeat(auto-fit, minmax(300px, 1fr)); }
-.scenes > div { height: clamp(280px, calc(100vh - 440px), 34vw); min-width: 0; }
+figure { display: grid; grid-template: auto minmax(0, 1fr) / minmax(0, 1fr) auto; margin: 0; }
+figure { height: clamp(300px, 100vh - var(--reserved), max(30vw, 360px)); align-items: center; }
+figcaption { padding-left: 14px; font-size: 15px; }
+figcaption { overflow: hidden; white-space: nowrap; text-overflow: ellipsis; }
+.scene { grid-column: 1 / -1; height: 100%; overflow: hidden; }
+button { margin: 2px 14px 0 6px; padding: 3px 8px; border: 1px solid #888; border-radius: 4px; }
+button { font: inherit; font-size: 13px; color: inherit; background: none; cursor: pointer; }
+button:hover { background: #8883; }
+figure.enlarged { grid-column: 1 / -1; height: max(300px, 100vh - var(--reserved) + 235px); }
+.scenes:has(.enlarged) > :not(.enlarged) { display: none; }
 """
+_LABEL_CHARACTERS = 14  # With more, the labels of the two short axes would run into each other.
 _LIFT = 0.01  # of a surface's height, so that it does not hide its marks
 
 
@@ -30,12 +40,24 @@ def _is_surface(chart: Chart) -> bool:
     return chart.layers[0].kind == "image"
 
 
+def _axis_label(text: str) -> str:
+    if len(text) > _LABEL_CHARACTERS:
+        # Imported names often differ only at one end.
+        half = _LABEL_CHARACTERS // 2
+        text = f"{text[: half - 1]}…{text[-half:]}"
+    return escape(text)  # Plotly reads tags in its labels.
+
+
 def _surface(chart: Chart) -> dict[str, Any]:
-    # Plotly reads tags in its labels.
-    labels = {name: escape(getattr(chart, name)) for name in ("title", "xlabel", "ylabel")}
-    columns = {name: values.ravel() for name, values in chart.layers[0].columns.items()}
-    zlabel = escape(chart.layers[0].label)
-    return labels | columns | {"zlabel": zlabel, "logx": chart.logx, "logy": chart.logy}
+    image = chart.layers[0]
+    return {name: values.ravel() for name, values in image.columns.items()} | {
+        "title": chart.title,
+        "xlabel": escape(chart.xlabel),
+        "ylabel": _axis_label(chart.ylabel),
+        "zlabel": _axis_label(image.label),
+        "logx": chart.logx,
+        "logy": chart.logy,
+    }
 
 
 def _draped(mark: Layer, surface: Layer) -> dict[str, Any]:
@@ -57,7 +79,10 @@ def _draped(mark: Layer, surface: Layer) -> dict[str, Any]:
 
 
 class Solids(JSComponent):
-    """Takes the heat maps out of a view's charts, and shows them side by side."""
+    """Takes the heat maps out of a view's charts, and shows them side by side.
+
+    A parent's `--reserved` style is the page height that is not left for them.
+    """
 
     surfaces = param.List()
     marks = param.List()

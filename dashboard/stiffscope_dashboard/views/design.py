@@ -22,6 +22,7 @@ from stiffscope_dashboard.widgets.text import Notice, markup, table_html
 MAX_SHOWN = 1000
 _FRAME_SECONDS = 0.15
 _LOOK_AHEAD = 11
+_BESIDE_SOLIDS = 420  # pixels, for all down to the sentence on the last step
 
 
 class DesignView(View):
@@ -49,7 +50,6 @@ class DesignView(View):
             description="Drag back to see any earlier step.",
         )
         self.plane = switch("Surfaces", "Show the samples on the learned surfaces.")
-        self._solid = SolidMode(self.store)
         self.axis = axis_select(self.store)
         self.sliders = PointSliders(self.store, self.notice.fail, basis="300px")
         self.stage, self.status = (
@@ -57,6 +57,7 @@ class DesignView(View):
             markup(sizing_mode=None, styles={"max-width": "97%", "align-self": "start"}),
         )
         self.grid = ChartGrid(columns=3, rows=2, reserved=325)
+        self._solid = SolidMode(self.store, self.grid)
         controls = toolbar(
             button("Step", "Add one point to each GP.", lambda: self._add(1), variant="contained"),
             button("+10", "Add ten points to each GP.", lambda: self._add(10)),
@@ -70,8 +71,7 @@ class DesignView(View):
         )
         return [
             controls,
-            self._solid.place,
-            self.grid,
+            self._solid.layout,
             self.stage,
             toolbar(self.status, self.sliders),
         ]
@@ -190,7 +190,7 @@ class DesignView(View):
             self.notice.say(
                 f"This view stops at N = {MAX_SHOWN}." if n == MAX_SHOWN else "", "note"
             )
-            self.grid.show(self._solid.flat_ones(frame.charts), self.scope)
+            self.grid.show(self._solid.flat_ones(frame.charts, _BESIDE_SOLIDS), self.scope)
             self.stage.say(frame.stage)
             self.status.object = table_html(frame.table)
         self.tables = {"status": frame.table, "history": frame.history}

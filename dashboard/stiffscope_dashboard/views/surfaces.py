@@ -27,6 +27,8 @@ from stiffscope_dashboard.widgets.sliders import PointSliders
 
 _PASSES, _PASSES_AT_ONCE = 4, 2
 _FRAME_SECONDS = 1.0  # Drawing more often would take the processor from the solves.
+_BESIDE_SOLIDS, _LINE_HEIGHT = 405, 48  # pixels: all else on the page, and each line of sliders
+_SLIDERS_PER_LINE = 4  # on a projector
 
 
 class SurfacesView(View):
@@ -45,8 +47,8 @@ class SurfacesView(View):
         self.grid = ChartGrid(columns=3, rows=2, reserved=200, on_tap=self._tapped)
         self._surfaces: Charts = {}
         self._surfaces_for: Hashable = None
-        self._solid = SolidMode(self.store)
-        return [toolbar(self._solid.switch, self.axis, self.sliders), self._solid.place, self.grid]
+        self._solid = SolidMode(self.store, self.grid)
+        return [toolbar(self._solid.switch, self.axis, self.sliders), self._solid.layout]
 
     @property
     def charts(self) -> Charts:
@@ -76,6 +78,10 @@ class SurfacesView(View):
         if chart.endswith("surface") and self.store.axis:
             self.store.move_near({self.store.axis: y})
 
+    def _flat_ones(self, charts: Charts) -> Charts:
+        further_lines = max(len(self.store.point) - 1, 0) // _SLIDERS_PER_LINE
+        return self._solid.flat_ones(charts, _BESIDE_SOLIDS + further_lines * _LINE_HEIGHT)
+
     async def redraw(self) -> None:
         store = self.store
         others = tuple(item for item in store.point.items() if item[0] != store.axis)
@@ -89,7 +95,7 @@ class SurfacesView(View):
             self.notice.say(
                 "A surface needs a range. Switch one on in the sidebar, under Parameters.", "note"
             )
-            self.grid.show(self._solid.flat_ones(charts), self.scope)
+            self.grid.show(self._flat_ones(charts), self.scope)
         elif self._surfaces:
             blank = int(
                 np.isnan(self._surfaces["original surface"].layers[0].columns["z"][:, 0]).sum()
@@ -100,7 +106,7 @@ class SurfacesView(View):
                     "note",
                 )
                 charts = with_slice(self._surfaces, charts, store.axis, value)
-                self.grid.show(self._solid.flat_ones(charts), (self.scope, store.axis))
+                self.grid.show(self._flat_ones(charts), (self.scope, store.axis))
 
     async def _rows(self, start: int) -> tuple[Array, Clock]:
         """Every fourth row, from this one."""
