@@ -24,7 +24,7 @@ from stiffscope.surrogate.selection import Selection
 from stiffscope.surrogate.solves import GivenRuns
 from stiffscope.surrogate.sorting import groups_of, numbered, oscillating, parts_of, sortings
 from stiffscope.surrogate.tabulation import UNTESTED, as_patch, finished_patch
-from stiffscope.surrogate.trials import SOLVER_NOISE, Trial
+from stiffscope.surrogate.trials import INACCURATE, SOLVER_NOISE, Trial
 
 # The runs are divided above this error; with runs for many local patches, also above the second.
 _POOR, _IMPROVABLE = 2e-3, 3e-6
@@ -32,7 +32,8 @@ _MANY_PATCHES = 3
 _POLISHING_GAIN = 30  # by which the final choice of scales and kernel may beat the first
 _CONTENDERS = 3  # alignments that get that final choice; one fewer for each of several patches
 _WELL_SERVED = 1.5e-6
-# Of many patches, one looks best by luck. So a class, or a neighbourhood, must win by this factor.
+# Of many patches, one looks best by luck. So a class must win by the first factor; and by the second
+# if its runs are served well already, as must a neighbourhood.
 _CLASS_MARGIN, _LOCAL_MARGIN = 1.2, 3
 _WHOLE_UP_TO = 40  # runs; beyond, a whole patch that owned nothing is not tried again
 _CHAOTIC_ERROR = 0.03
@@ -197,7 +198,9 @@ class Patchwork:
             groups = [g for g in groups_of(labels) if self._may_gain(errors[g])]
             for candidate in self._fitted(groups):
                 runs = candidate.selection.members
-                if _CLASS_MARGIN * _typical(candidate.errors[runs]) < _typical(errors[runs]):
+                before = _typical(errors[runs])
+                margin = _CLASS_MARGIN if before > INACCURATE / 2 else _LOCAL_MARGIN
+                if margin * _typical(candidate.errors[runs]) < before:
                     errors[runs], served_by[runs] = candidate.errors[runs], len(found)
                     found = [*found, candidate]
         if not found:

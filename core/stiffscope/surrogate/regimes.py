@@ -99,7 +99,7 @@ def _words(own: Sequence[Behaviour], everyone: Sequence[Behaviour]) -> tuple[str
     if not own[0].oscillates and any(abs(other - final) > _NOTABLE * height for other in others):
         level = format_number(float(f"{final:.2g}"))
         return f"{words}, and ends near {level}", f"ends near {level}"
-    return words, "barely responds" if is_small and not own[0].oscillates else name
+    return words, "barely responds" if is_small and others and not own[0].oscillates else name
 
 
 def regimes_of(model: StateModel, layout: Layout, box: Box) -> Regimes:

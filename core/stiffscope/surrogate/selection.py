@@ -85,8 +85,7 @@ class Selection:
         ]
         if dimensions > 2:
             stock[0] = stock[1]._replace(nu=2, scales=2 * stock[1].scales)
-        self._is_wide = align and natural_bends is not None and bool(natural_bends.any())
-        if self._is_wide and natural_bends is not None:
+        if align and natural_bends is not None and natural_bends.any():
             stock += [hyper._replace(axes=axes._replace(bends=natural_bends)) for hyper in stock]
         if earlier is not None:
             stock = [earlier, *stock[1:]]
@@ -106,11 +105,12 @@ class Selection:
                 kernels = [*kernels, next(self._spectral(kernels[-1].hyper, curves), kernels[-1])]
             in_cycles = Scales(0, by_cycle=bool(alignment.first_anchor))
             first = Scales(1) if curves.is_fixed or curves.has_jumps else in_cycles
-            # A power law is straight only if the values and the axis are both logarithmic.
-            values = list(self._value_scales(curves)) if self._is_wide else ["linear"]
+            # A kernel that suits one scale can be useless on another, so all pairs are tried.
+            values = list(self._value_scales(curves))
             recipes = [Recipe(first._replace(value=v), k) for v in values for k in kernels]
             best = min((judge.trial(curves, recipe) for recipe in recipes), key=_score)
-            best = self._rescaled(best, [in_cycles] if curves.has_jumps else [])
+            if curves.has_jumps:
+                best = self._rescaled(best, [in_cycles])
             trials = sorted([*trials, best], key=_score)[:_MOST_CONTENDERS]
             if trials[0].score <= _GOOD_ENOUGH:
                 break
