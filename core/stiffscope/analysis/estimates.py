@@ -93,7 +93,9 @@ def _on_failures(samples: Samples) -> list[Note]:
     return [Note(text, "failure")] if share else []
 
 
-def _on_widths(question: Question, is_wide: np.ndarray, claim: str, is_sampling: bool) -> list[Note]:
+def _on_widths(
+    question: Question, is_wide: np.ndarray, claim: str, is_sampling: bool
+) -> list[Note]:
     names = ", ".join(f"`{name}`" for name in np.array(question.features)[is_wide])
     remedy = "Take more samples." if is_sampling else "Refine the surrogate, or pass the problem."
     text = f"For {names} of {question.state}, the intervals are too wide to {claim}. {remedy}"

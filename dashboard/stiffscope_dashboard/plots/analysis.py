@@ -131,14 +131,10 @@ def _ranked_bars(total: Outcomes, feature: str, state: str) -> Chart:
     )
     ends = (rows - _CAP, rows + _CAP, rows)
     whiskers = _with_gaps(low, low, low, high, high, high), _with_gaps(*ends, *ends[::-1])
+    # All bars stand on the axis, so their outlines joined along it make one polygon.
+    x, y = (path[~np.isnan(path)] for path in outline)
     layers = (
-        band(
-            "aligned",
-            "",
-            _with_gaps(zero, shares),
-            _with_gaps(bottom, bottom),
-            _with_gaps(top, top),
-        ),
+        band("aligned", "total share", x, y, np.zeros(len(x))),
         line("aligned", "total share", *outline),
         line("truth", "its interval", *whiskers),
     )

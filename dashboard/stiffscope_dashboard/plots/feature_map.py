@@ -25,7 +25,7 @@ _DOUBTFUL, _SURE = 0.03, 0.95
 _FLAT = 1e-3  # of the values: a map with a smaller range is of one value
 _MOST_COLOURS = 6
 # Outlines are smoothed over this many pixels, and lie a little inside, so that both sides show.
-_SMOOTHING, _INSIDE = 0.9, 0.62
+_SMOOTHING, _INSIDE = 1.7, 0.58
 _NO_PART = -1
 
 Extrema = tuple[Array, Array]

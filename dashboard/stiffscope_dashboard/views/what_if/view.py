@@ -64,7 +64,7 @@ class WhatIfView(View):
             value=0, variant="determinate", width=60, align="center"
         )
         self.status, self.trouble = (
-            Notice(style={"flex": "1 1 300px"}, one_line=True),
+            Notice(style={"flex": "1 1 300px"}),
             Notice(one_line=True),
         )
         self.grid = ChartGrid(columns=1, reserved=335)
