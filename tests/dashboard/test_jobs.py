@@ -153,7 +153,7 @@ def test_jobs_are_urgent_until_there_is_a_picture_unless_they_call_a_function(
         if is_function
         else ss.parse_problem("x' = -k*x\nx(0) = 1\nk = 1 .. 2\nt = 0 .. 1")
     )
-    headless(problem).set(view="What if", solves=20)
+    headless(problem).set(view="What if", solves=20 if is_function else 40)
     assert urgent[0] is not is_function
     assert not urgent[-1]
 
