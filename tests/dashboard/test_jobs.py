@@ -153,7 +153,10 @@ def test_jobs_are_urgent_until_there_is_a_picture_unless_they_call_a_function(
         if is_function
         else ss.parse_problem("x' = -k*x\nx(0) = 1\nk = 1 .. 2\nt = 0 .. 1")
     )
-    headless(problem).set(view="What if", solves=20 if is_function else 40)
+    user = headless(problem)
+    view = user.set(view="What if", solves=10)
+    # The stages may all have been queued before the first picture, but a later one has not.
+    user.do(lambda: view.work.start(lambda: view.trainer._take(14)))
     assert urgent[0] is not is_function
     assert not urgent[-1]
 

@@ -20,7 +20,7 @@ _NEIGHBOURS, _FALL_OFF = 2, 3.5
 _SAME_POINT = 1e-12
 # Each run gets this share of the usual variance, in case it was predicted well by luck.
 _SHARED_VARIANCE = 0.5
-# Beside a run the error falls with the GP's std, but it is not relied on below this share.
+# Beside a run the error falls with the GP's std, but below this share only as the distance does.
 _AT_A_RUN = 0.1
 # The larger of two noisy estimates is too large, so the second counts by this share of its root.
 _UNBENT_SHARE = 0.6
@@ -185,13 +185,14 @@ class Patch:
     def errors_at(self, queries: Array, *, also_unbent: bool = True) -> Errors:
         """The estimated errors of the curve at each query."""
         neighbours, (_, std) = self._around(queries), self._kriging.weights(queries)
-        gap = np.maximum(std / np.exp(neighbours @ np.log(self.local_std)), _AT_A_RUN)
-        roots = np.sqrt(self.errors).T
-        around = neighbours @ roots
+        gap, roots = std / np.exp(neighbours @ np.log(self.local_std)), np.sqrt(self.errors).T
+        around, least = neighbours @ roots, np.full(len(queries), _AT_A_RUN)
         if also_unbent:  # A bent axis can put a query far from the very run whose gap it lies in.
-            scales = self.hyper.scales
-            unbent = _bracket_weights(queries / scales, self.points / scales) @ roots
-            around = np.maximum(around, _UNBENT_SHARE * unbent)
+            unbent = _bracket_weights(queries / self.hyper.scales, self.points / self.hyper.scales)
+            around = np.maximum(around, _UNBENT_SHARE * unbent @ roots)
+            if len(self.points) > 1:
+                least = np.minimum(least, 1 - unbent.max(axis=1))
+        gap = np.maximum(gap, least)
         total, shape, timing = gap * around.T**2
         floor = neighbours @ self.floor_errors
         return Errors(np.hypot(total, floor), np.hypot(shape, floor), timing)

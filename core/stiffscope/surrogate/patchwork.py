@@ -22,7 +22,14 @@ from stiffscope.surrogate.neighbourhoods import PATCH_SIZES, needed, neighbourho
 from stiffscope.surrogate.patch import Patch, neighbour_weights
 from stiffscope.surrogate.selection import Selection
 from stiffscope.surrogate.solves import GivenRuns
-from stiffscope.surrogate.sorting import groups_of, numbered, oscillating, parts_of, sortings
+from stiffscope.surrogate.sorting import (
+    FEWEST_TO_SORT,
+    groups_of,
+    numbered,
+    oscillating,
+    parts_of,
+    sortings,
+)
 from stiffscope.surrogate.tabulation import UNTESTED, as_patch, finished_patch
 from stiffscope.surrogate.trials import INACCURATE, SOLVER_NOISE, Trial
 
@@ -32,7 +39,7 @@ _MANY_PATCHES = 3
 _POLISHING_GAIN = 30  # by which the final choice of scales and kernel may beat the first
 _CONTENDERS = 3  # alignments that get that final choice; one fewer for each of several patches
 _WELL_SERVED = 1.5e-6
-# Of many patches, one looks best by luck. So a class must win by the first factor; and by the second
+# Of many patches, one looks best by luck. So a class must win by the first factor; by the second
 # if its runs are served well already, as must a neighbourhood.
 _CLASS_MARGIN, _LOCAL_MARGIN = 1.2, 3
 _WHOLE_UP_TO = 40  # runs; beyond, a whole patch that owned nothing is not tried again
@@ -103,7 +110,8 @@ class Patchwork:
             chosen.append(self._candidate(selection))
             self.whole = as_patch(selection, chosen[0].trial)
             self.gaussian, self.roughness = selection.gaussian, chosen[0].trial.roughness
-        if self._may_split and layout.dimensions and not (chosen and self._will_do(chosen[0])):
+        may_split = self._may_split and layout.dimensions and layout.count >= FEWEST_TO_SORT
+        if may_split and not (chosen and self._will_do(chosen[0])):
             chosen, classes, finest = self._in_classes(chosen)
             chosen = self._with_neighbourhoods(chosen, finest)
         self._rows, self._chosen = self._family.rows, chosen

@@ -14,6 +14,9 @@ from stiffscope.surrogate.layout import MAX_DIVIDED_DIMENSIONS, Layout
 _GAP, _RARE = 0.3, 0.04
 # Final values that differ by less than this share of the largest height are one level.
 _SAME_LEVEL = 0.1
+# Among fewer runs, any smooth family has such a gap, and any class looks better on its own.
+FEWEST_TO_SORT = 8
+_FEWEST_LEVELS = 4
 
 
 def numbered(keys: Sequence[Hashable]) -> Indices:
@@ -33,7 +36,7 @@ def _cuts(levels: Array, shares: Array, least: float) -> list[float]:
     """The middles of the wide and nearly empty gaps between these levels."""
     order = np.argsort(levels)
     levels, below = levels[order], np.cumsum(shares[order]) / shares.sum()
-    if len(levels) < 4:
+    if len(levels) < _FEWEST_LEVELS:
         return []
     # For each run, the furthest one up with next to nothing in between.
     top = np.searchsorted(below, below + _RARE, side="right").clip(max=len(levels) - 1)
@@ -49,7 +52,11 @@ def _cuts(levels: Array, shares: Array, least: float) -> list[float]:
 
 def _by_level(levels: Array, among: NDArray[np.bool_], layout: Layout, least: float) -> Indices:
     shares = layout.shares[among] + layout.shares.mean() * _RARE
-    cuts = sorted(_cuts(levels[among], shares, least)) if among.any() else []
+    cuts = (
+        sorted(_cuts(levels[among], shares, least))
+        if among.any() and layout.count >= FEWEST_TO_SORT
+        else []
+    )
     return among * np.searchsorted(cuts, levels)
 
 
