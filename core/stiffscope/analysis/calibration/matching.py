@@ -35,6 +35,17 @@ _REPLICATE = re.compile(r"(.+?)(?:[\s_]*rep(?:licate)?[\s_]*|[_. #]+\(?)\d+\)?",
 Choices = Mapping[str, str | None]
 
 
+class UnmatchedColumn(StiffscopeError):
+    """A refusal that an option settles. `cause` lacks the advice, which names Python arguments."""
+
+    def __init__(self, cause: str, advice: str = "") -> None:
+        super().__init__(cause, advice)
+        self.cause, self.advice = cause, advice
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.advice}".strip()
+
+
 class Roles(NamedTuple):
     """Each maps from a heading: to a signal, to a known parameter, to its column of deviations.
 
@@ -186,10 +197,11 @@ def roles_in(
             roles.ignored.append(heading)
         else:
             meant = heading if _NO_UNIT.fullmatch(remark_in(heading)) else bare_name(heading)
-            raise StiffscopeError(
+            raise UnmatchedColumn(
                 f"The column `{heading}` matches nothing in the model: "
-                f"{unknown('state or output', meant, signals)} Say what it is, as in "
-                f"`columns={{{heading!r}: {signals[0]!r}}}`, or leave it out with None."
+                f"{unknown('state or output', meant, signals)}",
+                "Say what it is, as in "
+                f"`columns={{{heading!r}: {signals[0]!r}}}`, or leave it out with None.",
             )
     if not roles.signals:
         raise StiffscopeError(f"No column holds a state or an output, such as `{signals[0]}`.")

@@ -21,6 +21,9 @@ class Measurements:
     value, deviation : (n,); the standard deviation is NaN where none was given
     signal, experiment : (n,), places in `signals` and `experiments`
     experiments : for each, the values of the parameters that are known
+    subjects : for each experiment, its subject; empty if no column was to name them
+    columns : every heading, with a phrase for how it was read
+    likely_subject : a column that seems to name subjects, and was not used
     """
 
     time: Array
@@ -32,6 +35,9 @@ class Measurements:
     experiments: tuple[dict[str, float], ...]
     offset: float = 0.0
     notes: tuple[str, ...] = ()
+    subjects: tuple[str, ...] = ()
+    columns: tuple[tuple[str, str], ...] = ()
+    likely_subject: str = ""
 
     def __len__(self) -> int:
         return len(self.time)

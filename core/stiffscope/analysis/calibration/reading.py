@@ -35,6 +35,7 @@ _ROUNDING = 1e-9  # of the span
 
 
 class _Point(NamedTuple):
+    subject: str
     known: tuple[tuple[str, float], ...]
     signal: str
     time: float
@@ -66,6 +67,7 @@ def _points(
     choices: Choices,
     notes: list[str],
     units: list[Units],
+    by: str | None,
 ) -> Iterator[_Point]:
     time, signals = table.time if time is None else time, list(source.signals)
     if time not in table.numbers:
@@ -106,7 +108,16 @@ def _points(
                 given = {n: float(table.numbers[h][row]) for h, n in roles.known.items()}
                 known = tuple(sorted((given | conditions[own]).items()))
                 deviation = np.nan if deviations is None else deviations[row]
-                yield _Point(known, signal, table.numbers[time][row], values[row], deviation, line)
+                subject = (
+                    ""
+                    if by is None
+                    else table.labels[by][row]
+                    if by in table.labels
+                    else f"{table.numbers[by][row]:g}"
+                )
+                yield _Point(
+                    subject, known, signal, table.numbers[time][row], values[row], deviation, line
+                )
 
 
 def _notes_on(roles: Roles, table: Columns, source: Source) -> Iterator[str]:
@@ -147,6 +158,7 @@ def measurements_for(
     columns: object = None,
     time: str | None = None,
     offset: float | None = None,
+    by: str | None = None,
 ) -> Measurements:
     if sum(len(column) for table in tables for column in table.numbers.values()) > 2 * MAX_POINTS:
         raise StiffscopeError(f"A fit takes up to {MAX_POINTS:,} measurements; thin them out.")
@@ -156,16 +168,20 @@ def measurements_for(
     notes: list[str] = []
     units: list[Units] = []
     tables = with_settings_as_columns(tables, known_names(source), choices, notes)
-    points = [p for table in tables for p in _points(table, source, time, choices, notes, units)]
+    points = [
+        p
+        for table in tables
+        for p in _points(
+            table, source, time, choices if by is None else {**choices, by: None}, notes, units, by
+        )
+    ]
     check_across_tables(units, notes)
     if not points:
         raise StiffscopeError("The table holds no measurement.")
-    points.sort(key=lambda point: point[:4])
+    points.sort(key=lambda point: point[:5])
     signals = tuple(sorted({point.signal for point in points}, key=source.signals.index))
-    experiments = {
-        known: i for i, known in enumerate(dict.fromkeys(point.known for point in points))
-    }
-    if len({tuple(dict(known)) for known in experiments}) > 1:
+    experiments = {known: i for i, known in enumerate(dict.fromkeys(point[:2] for point in points))}
+    if len({tuple(dict(known)) for _, known in experiments}) > 1:
         raise StiffscopeError("The tables must all give the same known parameters.")
     if len(experiments) > MAX_EXPERIMENTS:
         names = ", ".join(f"`{name}`" for name, _ in points[0].known)
@@ -173,7 +189,7 @@ def measurements_for(
             f"{names} makes {len(experiments)} experiments; the limit is {MAX_EXPERIMENTS}."
         )
 
-    times, value, deviation, lines = np.array([point[2:] for point in points]).T
+    times, value, deviation, lines = np.array([point[3:] for point in points]).T
     start, end = source.clock.start, source.clock.end
     offset = (
         _offset(times, start, end, notes)
@@ -197,9 +213,10 @@ def measurements_for(
         value=value,
         deviation=deviation,
         signal=np.array([signals.index(point.signal) for point in points]),
-        experiment=np.array([experiments[point.known] for point in points]),
+        experiment=np.array([experiments[point[:2]] for point in points]),
         signals=signals,
-        experiments=tuple(dict(known) for known in experiments),
+        experiments=tuple(dict(known) for _, known in experiments),
+        subjects=() if by is None else tuple(subject for subject, _ in experiments),
         offset=offset,
         notes=tuple(dict.fromkeys(notes)),
     )
