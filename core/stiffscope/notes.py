@@ -16,6 +16,7 @@ Topic = Literal[
     "combination",
     "optimum",
     "jump",
+    "stopped",
 ]
 
 

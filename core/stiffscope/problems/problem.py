@@ -205,9 +205,9 @@ class Problem(Source):
         self, parameters: Mapping[str, float] | None, rtol: float = DEFAULT_RTOL
     ) -> Trajectory:
         """`solve`, for callers that pass on the run's notes themselves."""
-        values = self._point(parameters)
+        values, span = self.conditions_at(parameters)
         with _explained(values):
-            return _solve(self.system, tuple(values.items()), self._span_at(values), _rtol(rtol))
+            return _solve(self.system, tuple(values.items()), span, _rtol(rtol))
 
     def solve_at(
         self,
@@ -234,14 +234,20 @@ class Problem(Source):
         SolveError, StiffscopeError
             As `solve` does, and for a time outside the span. It warns as `solve` does, too.
         """
-        values = self._point(parameters)
-        span = self._span_at(values)
+        values, span = self.conditions_at(parameters)
         checked = within(times, *span, "t")
         with _explained(values):
             states, notes = self.system.solve_at(values, span, checked, _rtol(rtol))
         for note in notes:
             warnings.warn(note, AccuracyWarning, stacklevel=2)
         return dict(zip(self.states, states, strict=True))
+
+    def conditions_at(
+        self, parameters: Mapping[str, float] | None
+    ) -> tuple[dict[str, float], tuple[float, float]]:
+        """What the system is given for a solve: the value of every parameter, and the span."""
+        values = self._point(parameters)
+        return values, self._span_at(values)
 
     def _point(self, parameters: Mapping[str, float] | None) -> dict[str, float]:
         given = self.box.check_names(parameters)

@@ -15,6 +15,7 @@ from stiffscope.language.equations import Equations
 from stiffscope.notes import Note
 from stiffscope.problems.outputs import Outputs
 from stiffscope.problems.trajectory import Trajectory
+from stiffscope.solving.draft import draft_states
 from stiffscope.solving.driver import DEFAULT_RTOL, Earlier, integrate
 from stiffscope.solving.dynamics import Dynamics
 from stiffscope.solving.sizes import may_have_lost
@@ -72,6 +73,14 @@ class System(ABC):
         outputs = Outputs(self.equations, dict(parameters)) if self.equations else None
         return Trajectory._from_solution(self.states, solution, parameters, outputs)
 
+    def signal_from(
+        self, name: str, t: Array, states: Sequence[Array] | Array, parameters: Mapping[str, float]
+    ) -> Array:
+        """A state or an output, from all states at these times."""
+        if name in self.states or not self.equations:
+            return states[self.states.index(name)]
+        return Outputs(self.equations, parameters).values(name, t, dict(enumerate(states)))
+
     def vouches_for(self, run: Trajectory) -> bool:
         """Whether a solver that neither located switches nor followed small states got it right."""
         return True
@@ -95,6 +104,10 @@ class System(ABC):
         """Each state at these times, and the solver's doubts."""
         run = self.solve(parameters, t_span, rtol)
         return [run.at(times, state) for state in self.states], run.notes
+
+    def draft_at(self, parameters: Mapping[str, float], times: Array, rtol: float) -> Array | None:
+        """The states at distinct, rising times from an unchecked solve, if the model allows one."""
+        return None
 
 
 class OdeSystem(System):
@@ -122,6 +135,10 @@ class OdeSystem(System):
         end = float(times.max(initial=start + _SHORTEST_SHARE * (t_span[1] - start)))
         solution = integrate(partial(self.dynamics, parameters, end - start), start, end, rtol)
         return list(np.moveaxis(solution.curve(times), -1, 0)), solution.notes
+
+    def draft_at(self, parameters: Mapping[str, float], times: Array, rtol: float) -> Array | None:
+        start = self.initial_time
+        return draft_states(self.dynamics(parameters, times[-1] - start), start, times, rtol)
 
     def extend(self, run: Trajectory, end: float) -> Trajectory:
         old, reach = run._solution(), float(run.t[-1])

@@ -79,7 +79,6 @@ class CompiledModel:
             runner = _library().RoadRunner(document.text)
         runner.timeCourseSelections = ["clock", *states]
         integrator = runner.getIntegrator()
-        integrator.setValue("variable_step_size", True)
         if self._count <= _DENSE_STATES:
             integrator.setValue("jacobian", "difference_quotient")
             integrator.setValue("linear_solver", "dense")
@@ -109,13 +108,14 @@ class Cvode:
     def __init__(self, model: CompiledModel, constants: Sequence[float]) -> None:
         self._model, self._values = model, model.values_of(constants)
 
-    def _steps(self, task: Task, unit: float) -> Array | None:
-        """One row per step: the scaled time, and the states."""
+    def _steps(self, task: Task, unit: float, times: Array | None = None) -> Array | None:
+        """One row per step, or for each of these scaled times: the scaled time, and the states."""
         rtol = max(_TIGHTER * task.rtol, _TIGHTEST_RTOL)
         with self._model.borrowed() as (runner, places):
             values = np.array([*task.initial, task.start, unit, *self._values])
             runner.model.setGlobalParameterValues(places, values)
             set_value = runner.getIntegrator().setValue
+            set_value("variable_step_size", times is None)
             set_value("relative_tolerance", rtol)
             set_value("absolute_tolerance", (task.atol * (rtol / task.rtol)).tolist())
             set_value("maximum_time_step", min(task.max_step / unit, 1.0))
@@ -123,13 +123,21 @@ class Cvode:
             # Last and every time, since libroadrunner drops it when it rebuilds its solver.
             set_value("minimum_time_step", _SHORTEST_STEP)
             try:
+                if times is not None:
+                    return np.array(runner.simulate(times=times.tolist()))
                 return np.array(runner.simulate(0.0, (task.end - task.start) / unit))
             except RuntimeError:
                 return None
 
+    def sampled(self, task: Task, times: Array) -> Array | None:
+        unit, elapsed = _time_unit(task), times - task.start
+        rows = self._steps(task, unit, (np.append(0, elapsed) if elapsed[0] else elapsed) / unit)
+        if rows is None or len(rows) < len(times) or not np.isfinite(rows).all():
+            return None
+        return rows[-len(times) :, 1:]
+
     def dense(self, task: Task) -> Stretch:
-        duration = task.end - task.start
-        unit = 2.0 ** math.ceil(math.log2(duration))  # A power of two scales without rounding.
+        duration, unit = task.end - task.start, _time_unit(task)
         rows = self._steps(task, unit) if task.max_step > _SHORTEST_STEP * unit else None
         if rows is None or len(rows) < 2 or not np.isfinite(rows).all():
             return Stretch(None, 0, SINGULAR)
@@ -146,6 +154,11 @@ class Cvode:
         if curve is None or not np.isfinite(curve.c).all():
             return Stretch(None, work, SINGULAR)
         return Stretch(curve, work, "" if is_whole else OUT_OF_STEPS)
+
+
+def _time_unit(task: Task) -> float:
+    """A power of two, which scales without rounding."""
+    return float(2.0 ** math.ceil(math.log2(task.end - task.start)))
 
 
 def _shifted(curve: PPoly, start: float, end: float | None) -> PPoly | None:

@@ -64,3 +64,6 @@ class Engine(Protocol):
     """Bound to one smooth ODE. It never raises for a failure to integrate, and never prints."""
 
     def dense(self, task: Task) -> Stretch: ...
+
+    def sampled(self, task: Task, times: Array) -> Array | None:
+        """The states at these rising times, one row each, from a single pass; None on failure."""

@@ -6,14 +6,13 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from stiffscope.analysis.calibration.descent import Optimum
-from stiffscope.analysis.calibration.forward import BySurrogate, learned
+from stiffscope.analysis.calibration.descent import Optimum, rescaled
+from stiffscope.analysis.calibration.forward import BySurrogate, distinct_experiments, learned
 from stiffscope.analysis.calibration.measurements import Measurements
 from stiffscope.analysis.calibration.objective import Objective
 from stiffscope.analysis.calibration.uncertainty import Uncertainty
 from stiffscope.arrays import whole_number
 from stiffscope.problems.problem import Problem
-from stiffscope.surrogate.fitting import states_to_learn
 from stiffscope.surrogate.inspection import WithRuns, tried_points
 from stiffscope.surrogate.model import MAX_SOLVES
 from stiffscope.surrogate.training import FEWEST_RUNS
@@ -38,7 +37,7 @@ class Budget:
         cache_dir: FilePath | None,
     ) -> None:
         self._problem, self._data, self._seed, self._cache_dir = problem, data, seed, cache_dir
-        count = len(data.experiments)
+        count = len(distinct_experiments(data))
         solves = whole_number(solves, "solves", _FEWEST_SOLVES * count, MAX_SOLVES * count)
         self._each = solves // count
         self._surrogates = WithRuns()
@@ -51,15 +50,14 @@ class Budget:
     def progress(self) -> float:
         return self._spent / self._each
 
-    def spend_on_box(self, executor: Executor | None) -> BySurrogate:
-        problem, data = self._problem, self._data
+    def spend_on_box(self, executor: Executor | None, deadline: float) -> BySurrogate:
         on_box = max(round(_GLOBAL_SHARE * self._each), FEWEST_RUNS)
         forward = learned(
-            problem,
-            data.experiments,
-            solves=on_box,
-            states=states_to_learn(problem, *data.signals),
-            seed=self._seed,
+            self._problem,
+            self._data,
+            on_box,
+            deadline,
+            self._seed,
             executor=executor,
             cache_dir=self._cache_dir,
         )
@@ -77,12 +75,16 @@ class Budget:
             return False
         share = (1 - _GLOBAL_SHARE) * self._each / _ROUNDS
         count = min(max(round(share), 1), self._each - spent)
-        reach = np.clip(2 * Uncertainty(objective, optima[0]).errors, *_REACH)
+        suited, best = rescaled(objective, optima[0])
+        reach = np.clip(2 * Uncertainty(suited, best).errors, *_REACH)
         random = np.random.default_rng([self._seed, spent])
-        around = optima[0].place + reach * random.normal(size=(count, box.dimensions))
-        places = np.vstack([*(optimum.place for optimum in optima), np.clip(around, 0, 1)])
-        gaps = cdist(first.box.unit(box.columns(places)), tried_points(first)).min(axis=1)
-        chosen = box.columns(places[gaps > _SOLVED_ALREADY][:count])
+        around = np.clip(best.place + reach * random.normal(size=(count, box.dimensions)), 0, 1)
+        places = [*(o.place for o in optima), *(box.place_from(suited.box, p) for p in around)]
+        subjects = list(dict.fromkeys(p.subject for p in box.varied if p.subject)) or [None]
+        points = [box.of_subject(box.values(p).values(), s) for p in places for s in subjects]
+        unit = np.array([first.box.unit(point) for point in points])
+        gaps = cdist(unit, tried_points(first)).min(axis=1)
+        chosen = first.box.columns(unit[gaps > _SOLVED_ALREADY][:count])
         for surrogate in self._surrogates:
             surrogate.refine(at=chosen, executor=executor, cache_dir=self._cache_dir)
         return self._spent > spent

@@ -1,7 +1,7 @@
 """Fitting parameters to measurements, as users ask for it."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -25,6 +25,10 @@ def calibrate(
     time_offset: float | None = None,
     decimal: str | None = None,
     residuals: str = "plain",
+    by: str | None = None,
+    separate: Sequence[str] = (),
+    start: Mapping[str, float] | None = None,
+    seconds: float | None = None,
     solves: int | None = None,
     seed: int = 0,
     executor: Executor | None = None,
@@ -53,6 +57,15 @@ def calibrate(
         The decimal mark, where a number such as 1,234 could be read in two ways.
     residuals : "plain", "weighted" or "logarithmic"
         Weighted ones are divided by the standard deviations, or without any by each signal's size.
+    by : str, optional
+        The heading of a column that names each row's subject, such as an animal or a batch.
+    separate : list of str
+        The parameters of which each subject has its own, named as in `x0[4]`.
+    start : mapping of name to number, optional
+        A first guess. The search begins around it, and turns to the whole of the ranges if it
+        leaves more than noise there.
+    seconds : float, optional
+        A time limit, at which the best values so far are returned with a note.
     solves : int, optional
         A budget. The fit then rests on a surrogate, whose last solves lie near the best values.
         For a simulator it is twice the default of `fit_surrogate` per experiment; else none.
@@ -91,14 +104,27 @@ def calibrate(
     """
     source, seed = as_source(source), whole_number(seed, "seed", 0)
     check_executor(executor)
-    data = measurements_for(source, tables_of(measurements, decimal), columns, time, time_offset)
-    campaign = Campaign(source, data, residuals, solves, seed, cache_dir)
+    tables = tables_of(measurements, decimal)
+    data = measurements_for(source, tables, columns, time, time_offset, by)
+    separate = () if separate is None else separate
+    campaign = Campaign(
+        source,
+        data,
+        residuals,
+        solves,
+        seed,
+        cache_dir,
+        start=start,
+        separate=separate,
+        seconds=seconds,
+    )
     with bar(progress, 100, "%") as advance:
         shown = 0
         while campaign.result is None:
             campaign.step(executor)
             reached = 100 if campaign.result else max(int(100 * campaign.progress), shown)
-            advance(reached - shown)
+            best = campaign.best_sum
+            advance(reached - shown, "" if best is None else f"least sum {best:.5g}")
             shown = reached
     for note in campaign.result.notes:
         if note.topic != "reading":

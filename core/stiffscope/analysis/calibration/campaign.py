@@ -1,6 +1,9 @@
 """A fit under way. It goes in short steps, so that a page can show its progress and cancel it."""
 
+import math
+import time
 import warnings
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
@@ -9,16 +12,23 @@ import numpy as np
 
 from stiffscope.analysis.calibration.budget import Budget
 from stiffscope.analysis.calibration.diagnosis import on_jumps
-from stiffscope.analysis.calibration.forward import BySolver, BySurrogate, Forward, learned
-from stiffscope.analysis.calibration.measurements import Measurements, asking
-from stiffscope.analysis.calibration.objective import Objective, search_box
+from stiffscope.analysis.calibration.forward import (
+    BySolver,
+    BySurrogate,
+    Forward,
+    distinct_experiments,
+    learned,
+)
+from stiffscope.analysis.calibration.measurements import Measurements
+from stiffscope.analysis.calibration.objective import Objective
 from stiffscope.analysis.calibration.result import Calibration
 from stiffscope.analysis.calibration.search import Search
-from stiffscope.arrays import Array
-from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError
+from stiffscope.analysis.calibration.unknowns import search_box
+from stiffscope.arrays import Array, finite_number
+from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError, unknown
 from stiffscope.notes import Note
 from stiffscope.problems.knobs import knobs_of, turned
-from stiffscope.problems.parameters import Box
+from stiffscope.problems.parameters import Box, Parameter
 from stiffscope.problems.source import Source
 from stiffscope.surrogate.fitting import fit_surrogate, states_to_learn
 from stiffscope.surrogate.surrogate import Surrogate, default_solves
@@ -28,6 +38,9 @@ from stiffscope.threads import one_blas_thread
 # A surrogate guides the search where curves swing this often, and it needs few solves.
 _SWINGS, _MOST_GUIDED_DIMENSIONS, _MOST_GUIDED_EXPERIMENTS = 3, 2, 3
 _SWING_TIMES = 4000
+_LEARNING_SHARE = 0.6  # of a time limit, for a surrogate over the whole box
+# Drafts are trusted if at the best fit they are within this share of the residuals, or of the data.
+_DRAFT_NOISE, _DRAFT_ERROR = 0.02, 1e-4
 
 
 def _swings(values: Array) -> int:
@@ -65,11 +78,20 @@ class Campaign:
         solves: int | None = None,
         seed: int = 0,
         cache_dir: FilePath | None = None,
+        *,
+        start: Mapping[str, float] | None = None,
+        separate: Sequence[str] = (),
+        seconds: float | None = None,
     ) -> None:
         source, data = _with_parameters_for(source, data)
         self._source, self._seed, self._cache_dir = source, seed, cache_dir
         fitted = [p for p in source.coverage.free.varied if p.name not in data.experiments[0]]
-        _check_enough(source, data, len(fitted))
+        box = search_box(fitted, _separate_names(source, fitted, separate, data), data.subjects)
+        _check_enough(source, data, box.dimensions)
+        self._start = None if start is None else box.start_at(_by_name(source, start))
+        self._seconds = math.inf if seconds is None else finite_number(seconds, "seconds")
+        if self._seconds <= 0:
+            raise StiffscopeError("seconds must be positive.")
         self._given = source if isinstance(source, Surrogate) else None
         self._problem = (
             source.as_problem("A fit") if source.can_solve else getattr(source, "problem", None)
@@ -79,7 +101,7 @@ class Campaign:
             forward: Forward = BySolver(self._problem)
         else:
             forward = BySurrogate([self._given or _quietly_fitted(source, data)])
-        self.objective = Objective(forward, data, search_box(fitted), residuals)
+        self.objective = Objective(forward, data, box, residuals)
         self._search: Search | None = None
         self.result: Calibration | None = None
 
@@ -92,7 +114,7 @@ class Campaign:
         if solves is None:
             if self._problem.system.is_ode or self._given:
                 return None
-            solves = 2 * default_solves(box) * len(data.experiments)
+            solves = 2 * default_solves(box) * len(distinct_experiments(data))
         return Budget(self._problem, data, solves, self._seed, self._cache_dir)
 
     @property
@@ -101,35 +123,85 @@ class Campaign:
             return self._budget.progress
         return self._search.progress if self._search else 0.0
 
+    @property
+    def best_sum(self) -> float | None:
+        best = self._search.best if self._search else None
+        return best.total if best and math.isfinite(best.total) else None
+
     @one_blas_thread
     def step(self, executor: Executor | None = None) -> "Campaign":
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            if self._search is None:
+            search = self._search
+            if search is None:
                 self._begin(executor)
-            elif not self._search.is_done:
-                self._search.step(None if self._budget else executor)
-            elif self._budget and self._budget.spend_near(
-                self.objective, self._search.optima, executor
-            ):
-                self._search = Search(self.objective, self._seed, self.objective)
+            elif time.time() > self.objective.deadline and self.best_sum is not None:
+                self.stop(f"at its limit of {self._seconds:g} s")
+            elif not search.is_done:
+                self._search_on(search, None if self._budget else executor)
+            elif self._budget and self._budget.spend_near(self.objective, search.optima, executor):
+                self._search = Search(self.objective, self._seed, self.objective, self._start)
+                self._search.step()
+                self._search.step()
             else:
-                self._conclude(self._search)
+                self._conclude(search, [])
         return self
 
-    def _begin(self, executor: Executor | None) -> None:
-        objective = self.objective
-        if self._budget:
-            objective = self.objective = objective.with_forward(self._budget.spend_on_box(executor))
-        guide = objective if isinstance(objective.forward, BySurrogate) else self._guide(executor)
-        self._search = Search(objective, self._seed, guide)
+    @one_blas_thread
+    def stop(self, why: str = "early") -> "Campaign":
+        """Conclude with the best so far."""
+        if self._search is None:
+            raise SolveError("The search has not begun.")
+        self._search.stop()
+        text = (
+            f"The search was stopped {why}. These are the best values so far; better ones may "
+            "exist, and the standard errors hold only at an optimum."
+        )
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            self._conclude(self._search, [Note(text, "stopped")])
+        return self
 
-    def _guide(self, executor: Executor | None) -> Objective | None:
+    def _search_on(self, search: Search, executor: Executor | None) -> None:
+        """If drafts of the solution have misled it, the search starts again without them."""
+        forward = self.objective.forward
+        has_drafts = isinstance(forward, BySolver) and forward.drafts
+        if time.time() > self.objective.deadline and forward.failures:
+            search.stop()
+        try:
+            search.step(executor)
+            is_sound = not (has_drafts and search.is_done) or self._drafts_agree(search)
+        except SolveError:
+            if not has_drafts:
+                raise
+            is_sound = False
+        if not is_sound:
+            assert isinstance(forward, BySolver)
+            forward.drafts, forward.cause = False, ""
+            self._search = search.anew()
+
+    def _drafts_agree(self, search: Search) -> bool:
+        best, norm = search.optima[0], np.linalg.norm
+        error = norm(self.objective.residuals(best.place[None])[0] - best.residuals)
+        allowed = _DRAFT_NOISE * norm(best.residuals) + _DRAFT_ERROR * norm(self.objective.observed)
+        return bool(error <= allowed)
+
+    def _begin(self, executor: Executor | None) -> None:
+        now = time.time()
+        objective = self.objective = self.objective.with_deadline(now + self._seconds)
+        learn_until = now + _LEARNING_SHARE * self._seconds
+        if self._budget:
+            forward = self._budget.spend_on_box(executor, learn_until)
+            objective = self.objective = objective.with_forward(forward)
+        is_learned = isinstance(objective.forward, BySurrogate)
+        guide = objective if is_learned else self._guide(executor, learn_until)
+        self._search = Search(objective, self._seed, guide, self._start)
+
+    def _guide(self, executor: Executor | None, deadline: float) -> Objective | None:
         objective, data = self.objective, self.objective.data
         if self._given and not data.experiments[0]:
             return objective.with_forward(BySurrogate([self._given]))
         is_small = (
-            objective.box.dimensions <= _MOST_GUIDED_DIMENSIONS
-            and len(data.experiments) <= _MOST_GUIDED_EXPERIMENTS
+            objective.box.model_dimensions <= _MOST_GUIDED_DIMENSIONS
+            and len(distinct_experiments(data)) <= _MOST_GUIDED_EXPERIMENTS
         )
         if not is_small or not self._swings_often():
             return None
@@ -137,10 +209,10 @@ class Campaign:
             assert self._problem
             guide = learned(
                 self._problem,
-                data.experiments,
-                solves=default_solves(objective.box),
-                states=data.signals,
-                seed=self._seed,
+                data,
+                default_solves(Box(objective.fitted)),
+                deadline,
+                self._seed,
                 executor=executor,
                 cache_dir=self._cache_dir,
             )
@@ -154,24 +226,64 @@ class Campaign:
         if max(_swings(data.value[at]) for _, _, at in data.series()) >= _SWINGS:
             return True
         times = np.linspace(data.time.min(), data.time.max(), _SWING_TIMES)
-        dense = asking(times, [(data.experiments[0], signal) for signal in data.signals])
-        centre = objective.box.columns(np.full((1, objective.box.dimensions), 0.5))
-        curves = objective.forward.values(dense, centre, exact=False).reshape(-1, len(times))
-        return max(map(_swings, np.nan_to_num(curves))) >= _SWINGS
+        centre = objective.box.values(np.full(objective.box.dimensions, 0.5))
+        with suppress(SolveError):
+            first = objective.part(data.experiment == 0)
+            return max(map(_swings, first.curves_at(times, centre))) >= _SWINGS
+        return False
 
-    def _conclude(self, search: Search) -> None:
-        objective, notes = self.objective, list[Note]()
+    def _conclude(self, search: Search, notes: list[Note]) -> None:
+        objective, optima = self.objective.with_deadline(math.inf), search.optima
         if isinstance(objective.forward, BySolver):
-            point = objective.box.values(search.optima[0].place) | objective.data.experiments[0]
+            data, place = objective.data, optima[0].place
+            residuals = objective.residuals(place[None], exact=True)[0]
+            if not np.isfinite(residuals).all():
+                raise SolveError(f"The best fit cannot be solved. {objective.forward.cause}")
+            optima = [optima[0]._replace(residuals=residuals), *optima[1:]]
+            values, subject = objective.box.values(place).values(), next(iter(data.subjects), None)
+            point = objective.box.of_subject(values, subject) | data.experiments[0]
             with suppress(SolveError):  # It may fail after the last measurement.
                 run = objective.forward.problem.solve_quietly(point)
-                notes = [*run.notes, *on_jumps(run, objective.data)]
+                notes = [*notes, *run.notes, *on_jumps(run, data)]
         source = (
             self._problem
             if self._problem and isinstance(objective.forward, BySolver)
             else self._source
         )
-        self.result = Calibration(source, objective, search.optima, search.others, notes)
+        self.result = Calibration(source, objective, optima, search.others, notes)
+
+
+def _names_by_label(source: Source) -> dict[str, str]:
+    """An initial value may be named as `x(0)`, as well as by its parameter."""
+    knobs = knobs_of(source.as_problem("A fit")) if source.can_solve else {}
+    return {label: knob.parameter.name for label, knob in knobs.items()}
+
+
+def _by_name(source: Source, start: object) -> object:
+    if not isinstance(start, Mapping):
+        return start
+    names = _names_by_label(source)
+    return {names.get(label, label): value for label, value in start.items()}
+
+
+def _separate_names(
+    source: Source, fitted: list[Parameter], separate: object, data: Measurements
+) -> list[str]:
+    labels = [separate] if isinstance(separate, str) else separate
+    if not isinstance(labels, list | tuple | set) or not all(isinstance(n, str) for n in labels):
+        raise StiffscopeError('separate must list names, as in separate=["x0"].')
+    if labels and not data.subjects:
+        raise StiffscopeError("`separate` needs `by`, the column that names the subjects.")
+    by_label, names = _names_by_label(source), [p.name for p in fitted]
+    for label in labels:
+        name = by_label.get(label, label)
+        if name in data.experiments[0]:
+            raise StiffscopeError(f"The table gives `{label}`, so it is not fitted.")
+        if name not in names and (label in by_label or name in source.box.parameters):
+            raise StiffscopeError(f"`{label}` is fixed. Give it a range to fit it per subject.")
+        if name not in names:
+            raise StiffscopeError(f"In `separate`: {unknown('parameter', label, names)}")
+    return [by_label.get(label, label) for label in labels]
 
 
 def _quietly_fitted(runs: Source, data: Measurements) -> Surrogate:

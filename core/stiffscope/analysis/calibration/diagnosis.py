@@ -40,12 +40,7 @@ def _on_bounds(objective: Objective, place: Array, is_free: np.ndarray) -> Itera
 
 def _on_loose_ones(objective: Objective, place: Array, uncertainty: Uncertainty) -> Iterator[Note]:
     varied = objective.box.varied
-    sizes = [
-        min(1 / np.log(p.high / p.low), 1)
-        if p.log
-        else min(abs(p.from_unit(u)) / (p.high - p.low), 1)
-        for p, u in zip(varied, place, strict=True)
-    ]
+    sizes = [min(p.size(u), 1) for p, u in zip(varied, place, strict=True)]
     is_idle = uncertainty.quantile * uncertainty.alone > 1
     if is_idle.any():
         names = [p.name for p, idle in zip(varied, is_idle, strict=True) if idle]

@@ -1,5 +1,7 @@
 """What the model says at the measured times: from the solver, or from surrogates."""
 
+import math
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
@@ -11,15 +13,18 @@ from stiffscope.errors import SolveError, StiffscopeError
 from stiffscope.problems.parameters import describe
 from stiffscope.problems.problem import Problem
 from stiffscope.solving.driver import DEFAULT_RTOL
-from stiffscope.surrogate.fitting import fit_surrogate
-from stiffscope.surrogate.inspection import is_answerable
+from stiffscope.surrogate.fitting import fit_surrogate, states_to_learn
+from stiffscope.surrogate.inspection import is_answerable, model_of
 from stiffscope.surrogate.surrogate import Surrogate
+from stiffscope.surrogate.training import FEWEST_RUNS
 from stiffscope.warping.prediction import Z_95
 
 # Far from the optimum, a solve need only be far more exact than a finite difference.
 _ROUGH_RTOL = 1e-7
+_GROWTH = 1.25  # of a surrogate's solves, between two looks at the clock
 
 Columns = Mapping[str, Array]  # for each fitted parameter, its values at k points
+Points = Mapping[int, Columns]  # for each experiment
 
 
 class Forward(Protocol):
@@ -37,69 +42,71 @@ class Forward(Protocol):
     def count_in(self, other: "Forward") -> None:
         """Add what a `fresh` one has solved."""
 
-    def values(self, data: Measurements, points: Columns, *, exact: bool) -> Array:
+    def values(self, data: Measurements, points: Points, *, exact: bool) -> Array:
         """Of shape (k, len(data)), and NaN where a point has no answer."""
 
-    def doubt(self, data: Measurements, point: Mapping[str, float]) -> Array:
-        """The standard deviation of its own error in each value."""
+    def doubt(self, data: Measurements, points: Points) -> Array:
+        """The standard deviation of its own error in each value, at a single point."""
+
+
+def _count(points: Points) -> int:
+    return len(next(iter(next(iter(points.values())).values())))
 
 
 class BySolver:
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    """With `drafts`, rough solves skip the solver's checks, so what they find must be verified."""
+
+    def __init__(self, problem: Problem, *, drafts: bool = True) -> None:
+        self.problem, self.drafts = problem, drafts
         self.solves, self.failures, self.cause = 0, 0, ""
 
     def fresh(self) -> "BySolver":
-        return BySolver(self.problem)
+        return BySolver(self.problem, drafts=self.drafts)
 
     def count_in(self, other: Forward) -> None:
         self.solves += other.solves
         self.failures += other.failures
         self.cause = self.cause or other.cause
 
-    def values(self, data: Measurements, points: Columns, *, exact: bool) -> Array:
-        rows = np.column_stack(list(points.values())).tolist()
-        result = np.full((len(rows), len(data)), np.nan)
-        series = list(data.series())
-        for row, own in zip(rows, result, strict=True):
-            for number in np.unique(data.experiment).tolist():
-                point = dict(zip(points, row, strict=True)) | data.experiments[number]
-                places = {name: at for experiment, name, at in series if experiment == number}
-                times = {name: data.time[at] for name, at in places.items()}
+    def values(self, data: Measurements, points: Points, *, exact: bool) -> Array:
+        result = np.full((_count(points), len(data)), np.nan)
+        is_solvable, series = np.ones(len(result), dtype=bool), list(data.series())
+        for number, columns in points.items():
+            places = {name: at for experiment, name, at in series if experiment == number}
+            times = np.unique(data.time[data.experiment == number])
+            for k in np.flatnonzero(is_solvable):
+                point = {name: float(column[k]) for name, column in columns.items()}
+                point |= data.experiments[number]
                 self.solves += 1
                 try:
-                    curves = self._read(point, times, DEFAULT_RTOL if exact else _ROUGH_RTOL)
+                    curves = self._read(point, times, list(places), exact=exact)
                 except StiffscopeError as error:
                     self.failures += 1
                     self.cause = self.cause or f"At {describe(point)}: {error}"
-                    break
-                for name, at in places.items():
-                    own[at] = curves[name]
+                    is_solvable[k] = False
+                    continue
+                for curve, at in zip(curves, places.values(), strict=True):
+                    result[k, at] = curve[times.searchsorted(data.time[at])]
         return result
 
-    def _read(self, point: dict[str, float], times: Columns, rtol: float) -> Columns:
+    def _read(
+        self, point: dict[str, float], times: Array, names: list[str], *, exact: bool
+    ) -> list[Array]:
         """Past the cache, which thousands of trials would only flush."""
-        problem, values = self.problem, self.problem._point(point)
-        span, every = problem._span_at(values), np.concatenate(list(times.values()))
-        if every.max() > span[1]:
+        problem, system = self.problem, self.problem.system
+        values, span = problem.conditions_at(point)
+        if times[-1] > span[1]:
             raise SolveError(f"the span ends at {span[1]:g}, before the last measurement.")
-        if set(times) <= set(problem.states):
-            states, _ = problem.system.solve_at(values, span, every, rtol)
-            ends = np.cumsum([len(own) for own in times.values()])
-            return {
-                name: states[problem.states.index(name)][end - len(own) : end]
-                for (name, own), end in zip(times.items(), ends, strict=True)
-            }
-        run = problem.system.solve(values, span, rtol)
-        curves = {
-            n: run._output_at(n, t) if n in run.outputs else run.at(t, n) for n, t in times.items()
-        }
-        for name, curve in curves.items():
+        rtol = DEFAULT_RTOL if exact else _ROUGH_RTOL
+        draft = system.draft_at(values, times, rtol) if self.drafts and not exact else None
+        states = system.solve_at(values, span, times, rtol)[0] if draft is None else draft.T
+        curves = [system.signal_from(name, times, states, values) for name in names]
+        for name, curve in zip(names, curves, strict=True):
             if not np.isfinite(curve).all():
                 raise SolveError(f"`{name}` has no finite value at a measured time.")
         return curves
 
-    def doubt(self, data: Measurements, point: Mapping[str, float]) -> Array:
+    def doubt(self, data: Measurements, points: Points) -> Array:
         return np.zeros(len(data))
 
 
@@ -138,28 +145,49 @@ class BySurrogate:
         surrogate = self.surrogates[self._experiments.index(known)]
         return surrogate, surrogate.box.unit(points)
 
-    def values(self, data: Measurements, points: Columns, *, exact: bool) -> Array:
-        result = np.full((len(next(iter(points.values()))), len(data)), np.nan)
+    def values(self, data: Measurements, points: Points, *, exact: bool) -> Array:
+        result = np.full((_count(points), len(data)), np.nan)
         for experiment, name, at in data.series():
-            surrogate, places = self._places(data.experiments[experiment], points)
+            surrogate, places = self._places(data.experiments[experiment], points[experiment])
             rows = np.flatnonzero(is_answerable(surrogate, places))
             if len(rows):
                 axis = surrogate.clock.to_axis(data.time[at])
-                result[np.ix_(rows, at)] = surrogate._model(name).means(axis, places[rows])
+                result[np.ix_(rows, at)] = model_of(surrogate, name).means(axis, places[rows])
         return result
 
-    def doubt(self, data: Measurements, point: Mapping[str, float]) -> Array:
-        result, points = np.empty(len(data)), {name: np.array([v]) for name, v in point.items()}
+    def doubt(self, data: Measurements, points: Points) -> Array:
+        result = np.empty(len(data))
         for experiment, name, at in data.series():
-            surrogate, places = self._places(data.experiments[experiment], points)
-            band = surrogate._model(name).predict(surrogate.clock.to_axis(data.time[at]), places)
+            surrogate, places = self._places(data.experiments[experiment], points[experiment])
+            band = model_of(surrogate, name).predict(surrogate.clock.to_axis(data.time[at]), places)
             result[at] = (band.upper[0] - band.lower[0]) / (2 * Z_95)
         return result
 
 
+def distinct_experiments(data: Measurements) -> list[dict[str, float]]:
+    """Subjects that were treated alike share a surrogate."""
+    return list(map(dict, dict.fromkeys(tuple(known.items()) for known in data.experiments)))
+
+
 def learned(
-    problem: Problem, experiments: Sequence[Mapping[str, float]], **options: Any
+    problem: Problem,
+    data: Measurements,
+    solves: int,
+    deadline: float,
+    seed: int,
+    **options: Any,
 ) -> BySurrogate:
-    """A surrogate for each experiment. The options are those of `fit_surrogate`."""
+    """A surrogate for each experiment, with fewer solves if time runs out.
+
+    The options are `executor` and `cache_dir`.
+    """
+    experiments = distinct_experiments(data)
+    states = states_to_learn(problem, *data.signals)
+    count = solves if math.isinf(deadline) else min(solves, FEWEST_RUNS)
     problems = (problem.replace(parameters=known) for known in experiments)
-    return BySurrogate([fit_surrogate(own, **options) for own in problems], experiments)
+    surrogates = [fit_surrogate(p, count, states=states, seed=seed, **options) for p in problems]
+    while count < solves and time.time() < deadline:
+        count = min(math.ceil(_GROWTH * count), solves)
+        for surrogate in surrogates:
+            surrogate.refine(max(count, surrogate.solves), **options)
+    return BySurrogate(surrogates, experiments)

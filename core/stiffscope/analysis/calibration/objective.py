@@ -1,27 +1,30 @@
 """The residuals of a model, over the unit cube of the fitted parameters."""
 
-from collections.abc import Sequence
+import copy
+import math
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from stiffscope.analysis.calibration.forward import Forward
 from stiffscope.analysis.calibration.measurements import Measurements
+from stiffscope.analysis.calibration.unknowns import Unknowns
 from stiffscope.arrays import Array
-from stiffscope.errors import StiffscopeError, unknown
-from stiffscope.problems.parameters import Box, Parameter, format_number
+from stiffscope.errors import SolveError, StiffscopeError, unknown
+from stiffscope.problems.parameters import Parameter, format_number
 
 RESIDUALS = ("plain", "weighted", "logarithmic")
 
-_WIDE_RATIO = 10  # of its ends, from which a positive range is searched on a log axis
 # Of a parameter's size, for one-sided differences of rough solves and central ones of exact solves.
 _ROUGH_STEP, _EXACT_STEP = 3e-4, 2e-5
-_LEAST_SIZE, _LONGEST_STEP = 0.01, 0.01  # of the range
+_LEAST_SIZE, _LONGEST_STEP = 0.01, 0.01  # of the unit interval
 _LOG_FLOOR = 1e-3  # of the least measurement. Below it the logarithm goes on as a line.
-
-
-def search_box(parameters: Sequence[Parameter]) -> Box:
-    return Box([replace(p, log=p.log or 0 < _WIDE_RATIO * p.low <= p.high) for p in parameters])
+# A knee is the change of a parameter that moves the curves by this share of the data, give or take
+# a factor. Then a rough step of differences moves them by a hundred times a rough solve's error.
+_KNEE_EFFECT, _KNEE_SLACK = 0.03, 5
+_KNEE_LEAP, _KNEE_TRIES = 1e3, 12  # the largest factor per try; so they reach 1e-36 of a range
 
 
 def _scales(data: Measurements, kind: str) -> Array:
@@ -47,9 +50,11 @@ def _named(data: Measurements, among: np.ndarray) -> str:
 
 
 class Objective:
-    """Places are in the unit cube of `box`."""
+    """Places are in the unit cube of `box`. Searches end at the `deadline`, a `time.time()`."""
 
-    def __init__(self, forward: Forward, data: Measurements, box: Box, kind: str) -> None:
+    deadline = math.inf
+
+    def __init__(self, forward: Forward, data: Measurements, box: Unknowns, kind: str) -> None:
         if kind not in RESIDUALS:
             raise StiffscopeError(unknown("kind of residuals", kind, RESIDUALS))
         if kind == "logarithmic" and (data.value <= 0).any():
@@ -58,7 +63,8 @@ class Objective:
                 f"but {_named(data, data.value <= 0)} is not."
             )
         self.forward, self.data, self.box, self.kind = forward, data, box, kind
-        self._scales = _scales(data, kind)
+        self.scales = _scales(data, kind)
+        self._floor = _LOG_FLOOR * data.value.min()
         #: The measurements, on the scale of the residuals.
         self.observed = self._scaled(data.value)
 
@@ -69,65 +75,130 @@ class Objective:
 
     def _scaled(self, values: Array) -> Array:
         if self.kind != "logarithmic":
-            return values / self._scales
-        floor = _LOG_FLOOR * self.data.value.min()
+            return values / self.scales
+        floor = self._floor
         return np.log(np.maximum(values, floor)) - np.log1p(np.maximum(floor - values, 0) / floor)
 
-    def with_forward(self, forward: Forward) -> "Objective":
-        return Objective(forward, self.data, self.box, self.kind)
+    @property
+    def fitted(self) -> list[Parameter]:
+        """The fitted parameters as the model names them, each once."""
+        own = {p.in_model: Parameter(p.in_model, p.low, p.high, p.log) for p in self.box.varied}
+        return list(own.values())
 
-    def until(self, time: float) -> "Objective":
-        """With only the measurements up to this time."""
-        data, kept = self.data, self.data.time <= time
+    def _with(self, **changes: object) -> "Objective":
+        changed = copy.copy(self)
+        vars(changed).pop("_subject_parts", None)
+        vars(changed).update(changes)
+        return changed
+
+    def with_forward(self, forward: Forward) -> "Objective":
+        return self._with(forward=forward)
+
+    def with_deadline(self, deadline: float) -> "Objective":
+        return self._with(deadline=deadline)
+
+    def part(self, kept: np.ndarray) -> "Objective":
+        """With only these of the measurements."""
         names = "time", "value", "deviation", "signal", "experiment"
-        early = Objective(
-            self.forward,
-            replace(data, **{n: getattr(data, n)[kept] for n in names}),
-            self.box,
-            self.kind,
-        )
-        early._scales, early.observed = self._scales[kept], self.observed[kept]
-        return early
+        data = replace(self.data, **{name: getattr(self.data, name)[kept] for name in names})
+        return self._with(data=data, scales=self.scales[kept], observed=self.observed[kept])
+
+    @cached_property
+    def _subject_parts(self) -> dict[str | None, tuple[np.ndarray, "Objective"]]:
+        return {}
+
+    def part_of(self, subject: str | None) -> tuple[np.ndarray, "Objective"]:
+        """The rows of one subject, or for None of all; and the objective with only those."""
+        if subject is None:
+            return np.arange(len(self.data)), self
+        if subject not in self._subject_parts:
+            rows = np.flatnonzero(np.array(self.data.subjects)[self.data.experiment] == subject)
+            self._subject_parts[subject] = rows, self.part(rows)
+        return self._subject_parts[subject]
 
     def residuals_of(self, values: Array) -> Array:
         return self.observed - self._scaled(values)
 
+    def _points(self, data: Measurements, places: Array) -> dict[int, dict[str, Array]]:
+        columns = self.box.columns(places).values()
+        return {
+            i: self.box.of_subject(columns, data.subjects[i] if data.subjects else None)
+            for i in np.unique(data.experiment).tolist()
+        }
+
     def residuals(self, places: Array, *, exact: bool = False) -> Array:
         """Of shape (k, n) for k places: measured minus modelled."""
-        return self.residuals_of(
-            self.forward.values(self.data, self.box.columns(places), exact=exact)
+        points = self._points(self.data, places)
+        return self.residuals_of(self.forward.values(self.data, points, exact=exact))
+
+    def curves_at(self, times: Array, point: Mapping[str, float]) -> Array:
+        """A row for each of the data's series. In `point`, `x0` stands for every subject's."""
+        curves = [(i, self.data.signals.index(name)) for i, name, _ in self.data.series()]
+        experiment, signal = np.repeat(np.transpose(curves), len(times), axis=1)
+        asked = replace(
+            self.data, time=np.tile(times, len(curves)), experiment=experiment, signal=signal
         )
+        own = [np.array([point.get(p.name, point.get(p.in_model))]) for p in self.box.varied]
+        subjects = self.data.subjects or [None] * len(self.data.experiments)
+        points = {i: self.box.of_subject(own, subject) for i, subject in enumerate(subjects)}
+        forward = self.forward.fresh()
+        values = forward.values(asked, points, exact=True)
+        if np.isnan(values).any():
+            raise SolveError(forward.cause)
+        return values.reshape(len(curves), len(times))
 
     def doubt(self, place: Array) -> Array:
         """The forward model's own error, on the scale of the residuals."""
-        doubt = self.forward.doubt(self.data, self.box.values(place))
+        doubt = self.forward.doubt(self.data, self._points(self.data, place[None]))
         return self._scaled(self.data.value + doubt) - self.observed
-
-    def _steps(self, place: Array, share: float) -> Array:
-        sizes = [
-            1 / np.log(p.high / p.low)
-            if p.log
-            else max(abs(p.from_unit(u)) / (p.high - p.low), _LEAST_SIZE)
-            for p, u in zip(self.box.varied, place, strict=True)
-        ]
-        return np.minimum(share * np.array(sizes), _LONGEST_STEP)
 
     def jacobian(self, place: Array, here: Array, moving: np.ndarray, *, exact: bool) -> Array:
         """Of the residuals `here`, by the `moving` coordinates. It keeps clear of failed solves."""
-        steps = self._steps(place, _EXACT_STEP if exact else _ROUGH_STEP)
+        share = _EXACT_STEP if exact else _ROUGH_STEP
         jacobian = np.zeros((len(here), len(moving)))
         for column, i in enumerate(moving):
-            sides: list[Array] = []
-            for step in (steps[i], -steps[i]):
+            parameter = self.box.varied[i]
+            length = min(share * max(parameter.size(place[i]), _LEAST_SIZE), _LONGEST_STEP)
+            (rows, part), sides = self.part_of(parameter.subject), list[Array]()
+            for step in (length, -length):
                 moved = place.copy()
                 moved[i] += step
-                if 0 <= moved[i] <= 1 and (exact or not sides):
-                    there = self.residuals(moved[None], exact=exact)[0]
+                if len(rows) and 0 <= moved[i] <= 1 and (exact or not sides):
+                    there = part.residuals(moved[None], exact=exact)[0]
                     if np.isfinite(there).all():
-                        sides.append((there - here) / step)
+                        sides.append((there - here[rows]) / step)
             if sides:
-                jacobian[:, column] = np.mean(sides, axis=0)
+                jacobian[rows, column] = sum(sides) / len(sides)
         return jacobian
+
+    def suited_to(self, place: Array, here: Array, moving: np.ndarray) -> "Objective":
+        """With a scale for each range from zero that suits its effect on the residuals `here`."""
+        knees = [
+            self._knee(place, here, i) if p.reaches_zero and i in moving else p.knee
+            for i, p in enumerate(self.box.varied)
+        ]
+        return self._with(box=self.box.with_knees(knees)) if any(knees) else self
+
+    def _knee(self, place: Array, here: Array, i: int) -> float:
+        parameter = self.box.varied[i]
+        (rows, part), width = self.part_of(parameter.subject), parameter.high - parameter.low
+        value, moved = float(parameter.from_unit(place[i])), place.copy()
+        side = 1 if value - parameter.low < parameter.high - value else -1
+        wanted = _KNEE_EFFECT * (float(np.linalg.norm(part.observed)) or 1.0)
+        knee = min(parameter.knee or _KNEE_EFFECT * (abs(value) or width), width / 2)
+        too_small, too_large = 0.0, math.inf
+        for _ in range(_KNEE_TRIES if len(rows) else 0):
+            moved[i] = parameter.to_unit(value + side * knee)
+            effect = float(np.linalg.norm(part.residuals(moved[None])[0] - here[rows])) / wanted
+            if 1 / _KNEE_SLACK <= effect <= _KNEE_SLACK or (effect < 1 and knee >= width / 2):
+                break
+            too_small, too_large = (knee, too_large) if effect < 1 else (too_small, knee)
+            # An effect levels off once it is large, and then says little of how far down to go.
+            knee *= 1 / max(effect, 1 / _KNEE_LEAP) if effect < 1 else 1 / _KNEE_LEAP
+            if not too_small < knee < too_large or (too_small and too_large < math.inf):
+                knee = math.sqrt(too_small * too_large)
+            knee = min(knee, width / 2)
+        return knee
 
 
 def sums_of_squares(residuals: Array) -> Array:

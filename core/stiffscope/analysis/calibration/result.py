@@ -1,24 +1,32 @@
 """A finished fit."""
 
+import math
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stiffscope.analysis.calibration.descent import Optimum
+from stiffscope.analysis.calibration.descent import Optimum, rescaled
 from stiffscope.analysis.calibration.diagnosis import notes_on, rivals_among
 from stiffscope.analysis.calibration.measurements import asking
 from stiffscope.analysis.calibration.objective import Objective
+from stiffscope.analysis.calibration.profile import Profile
 from stiffscope.analysis.calibration.uncertainty import Uncertainty
 from stiffscope.arrays import Array, finite_array, finite_number, within
-from stiffscope.errors import SolveError, StiffscopeError
+from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError, unknown
 from stiffscope.notes import Note
+from stiffscope.problems.clock import Clock
 from stiffscope.problems.source import Source
 from stiffscope.threads import one_blas_thread
 from stiffscope.warping.prediction import Prediction
 
 _LEAK = 1e-3  # A smaller slope, beside the others, is the error of the finite differences.
+_OTHER_STARTS = 3  # optima, besides the best, from which the end of an interval is searched again
+_BETTER = 0.1  # of the allowance: a profile that falls further has found another optimum
 
 
 class Calibration:
@@ -28,6 +36,9 @@ class Calibration:
     ----------
     parameters, standard_errors : dict of name to float
         In the parameters' own units. The error is infinite where the data do not fix a parameter.
+        With `separate=`, `x0[4]` is subject 4's.
+    columns : dict of heading to str
+        How each column of the table was read.
     sum_of_squares : float
         Of the residuals that were asked for.
     notes : list of str
@@ -44,23 +55,22 @@ class Calibration:
         others: list[Optimum],
         notes: list[Note],
     ) -> None:
-        self._source, self._objective, self._optima, self._others = (
-            source,
-            objective,
-            optima,
-            others,
+        searched, (objective, best) = objective.box, rescaled(objective, optima[0])
+        box = objective.box
+        optima, others = (
+            [o._replace(place=box.place_from(searched, o.place)) for o in own]
+            for own in (optima, others)
         )
-        best, box = optima[0], objective.box
+        self._source, self._objective = source, objective
+        self._optima, self._others = optima, others
         self._uncertainty = Uncertainty(objective, best)
         self.parameters, self.sum_of_squares = box.values(best.place), best.total
         self.standard_errors = {
-            p.name: float(
-                error
-                * (self.parameters[p.name] * np.log(p.high / p.low) if p.log else p.high - p.low)
-            )
-            for p, error in zip(box.varied, self._uncertainty.errors, strict=True)
+            p.name: float(error * p.slope(u))
+            for p, u, error in zip(box.varied, best.place, self._uncertainty.errors, strict=True)
         }
-        self.notes = [*notes_on(objective, optima, self._uncertainty), *notes]
+        self.columns = dict(objective.data.columns)
+        self.notes = [*notes, *notes_on(objective, optima, self._uncertainty)]
         self.notes += [Note(text, "reading") for text in objective.data.notes]
         self.solves = objective.forward.solves
         self._intervals: dict[str, tuple[float, float]] = {}
@@ -88,29 +98,75 @@ class Calibration:
             "measured": data.value,
             "residual": self._optima[0].residuals,
         }
+        if data.subjects:
+            own["subject"] = np.array(data.subjects)[data.experiment]
         return pd.concat([pd.DataFrame(own), known], axis=1)
 
+    def _subject(self, subject: object) -> str | None:
+        subjects = self._objective.data.subjects
+        if subject is None:
+            return subjects[0] if subjects else None
+        if not subjects:
+            raise StiffscopeError("This fit has no subjects. Name their column with `by=`.")
+        label = f"{subject:.15g}" if isinstance(subject, float) else str(subject)
+        if label not in subjects:
+            raise StiffscopeError(unknown("subject", label, dict.fromkeys(subjects)))
+        return label
+
+    def parameters_of(self, subject: object = None) -> dict[str, float]:
+        """The fitted values for one subject, by default the first, as the model names them."""
+        return self._objective.box.of_subject(self.parameters.values(), self._subject(subject))
+
     @one_blas_thread
-    def _interval(self, name: str) -> tuple[float, float]:
+    def interval(self, name: str) -> tuple[float, float]:
+        """One of the `intervals`."""
+        if name not in self.parameters:
+            raise StiffscopeError(unknown("fitted parameter", name, self.parameters))
         if name not in self._intervals:
-            i, uncertainty = list(self.parameters).index(name), self._uncertainty
-            fitting = [self._optima[0], *rivals_among(self._optima, uncertainty)]
-            lowest, *_, highest = sorted(fitting * 2, key=lambda optimum: optimum.place[i])
-            ends = uncertainty.interval_end(i, -1, lowest), uncertainty.interval_end(i, 1, highest)
-            low, high = self._objective.box.varied[i].from_unit(ends).tolist()
-            self._intervals[name] = low, high
+            i = list(self.parameters).index(name)
+            self._intervals[name] = self._interval_end(i, -1), self._interval_end(i, 1)
         return self._intervals[name]
 
+    def _interval_end(self, i: int, side: int) -> float:
+        parameter, uncertainty = self._objective.box.varied[i], self._uncertainty
+        fitting = [self._optima[0], *rivals_among(self._optima, uncertainty)]
+        furthest = max(fitting, key=lambda optimum: side * optimum.place[i])
+        least = self.sum_of_squares
+        near = [o for o in self._optima + self._others if o.total <= least + uncertainty.allowance]
+        profile = Profile(self._objective, uncertainty, least, i, side)
+        end = profile.end(furthest, near[: 1 + _OTHER_STARTS])
+        if profile.lowest < least - _BETTER * uncertainty.allowance:
+            self._warn(
+                f"The profile of `{parameter.name}` came upon a sum of squares of "
+                f"{profile.lowest:.5g}, so this is not the best fit. Try another seed."
+            )
+        if math.isnan(end):
+            self._warn(
+                f"The {'upper' if side > 0 else 'lower'} end of the interval of `{parameter.name}` "
+                "is not known: near it, the model cannot be solved or the search does not converge."
+            )
+            return end
+        return float(parameter.from_unit(end))
+
+    def _warn(self, text: str) -> None:
+        self.notes.append(Note(text, "accuracy"))
+        warnings.warn(self.notes[-1], AccuracyWarning, stacklevel=5)
+
     def intervals(self) -> dict[str, tuple[float, float]]:
-        """95% intervals by profile likelihood, which takes about as many solves as the fit.
+        """95% intervals by profile likelihood, which may take more solves than the fit.
 
         Returns
         -------
         dict of name to (low, high)
             An interval ends at the parameter's range where the data allow that. It spans all the
-            optima that fit as well as the best.
+            optima that fit as well as the best. An end that cannot be confirmed is NaN.
+
+        Warns
+        -----
+        AccuracyWarning
+            For such an end, and if a better fit turns up. Both are added to the `notes`.
         """
-        return {name: self._interval(name) for name in self.parameters}
+        return {name: self.interval(name) for name in self.parameters}
 
     def _model_times(self, times: ArrayLike) -> Array:
         given, offset = finite_array(times, "t"), self._objective.data.offset
@@ -124,6 +180,7 @@ class Calibration:
         times: ArrayLike,
         state: str | None = None,
         parameters: Mapping[str, float] | None = None,
+        subject: object = None,
     ) -> Prediction:
         """A fitted curve, with the 95% band that the parameters' errors give it to first order.
 
@@ -134,7 +191,9 @@ class Calibration:
         state : str, optional
             A state or an output; by default the first that was measured.
         parameters : mapping, optional
-            The known parameters of an experiment; by default those of the first.
+            The known parameters of an experiment; by default those of the subject's first.
+        subject : str or number, optional
+            As in the column `by`; by default the first.
 
         Returns
         -------
@@ -151,11 +210,14 @@ class Calibration:
         given = {
             n: finite_number(v, n) for n, v in self._source.box.check_names(parameters).items()
         }
-        if fitted := set(given) & set(self.parameters):
+        if fitted := set(given) & set(self.parameters_of()):
             raise StiffscopeError(f"`{min(fitted)}` was fitted, so it cannot be given.")
         if not t.size:
             return Prediction(t, t, t)
-        asked = asking(t.ravel(), [(data.experiments[0] | given, state)])
+        label = self._subject(subject)
+        known = data.experiments[0 if label is None else data.subjects.index(label)]
+        asked = asking(t.ravel(), [(known | given, state)])
+        asked = replace(asked, subjects=() if label is None else (label,))
         curve = Objective(self._objective.forward.fresh(), asked, self._objective.box, "plain")
         place = self._optima[0].place
         mean = -curve.residuals(place[None], exact=True)[0]
@@ -176,3 +238,18 @@ class Calibration:
             f"{n} = {v:.6g} ± {self.standard_errors[n]:.2g}" for n, v in self.parameters.items()
         )
         return f"Calibration({', '.join(values)}; sum of squares {self.sum_of_squares:.6g})"
+
+
+class FitDetails(NamedTuple):
+    """`place` is the best fit, in the unit cube of `objective.box`."""
+
+    objective: Objective
+    place: Array
+    residuals: Array
+    clock: Clock
+
+
+def fit_details(fit: Calibration) -> FitDetails:
+    """What plots need of a fit beyond its public members."""
+    best = fit._optima[0]
+    return FitDetails(fit._objective, best.place, best.residuals, fit._source.clock)

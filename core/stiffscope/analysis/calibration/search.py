@@ -1,5 +1,6 @@
 """The global search, in short steps: a scan of the box, and local searches from what it shows."""
 
+import time
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from stiffscope.analysis.calibration.descent import (
 from stiffscope.analysis.calibration.misfit import misfit, unexplained
 from stiffscope.analysis.calibration.objective import Objective, sums_of_squares
 from stiffscope.analysis.calibration.uncertainty import allowance
+from stiffscope.analysis.calibration.unknowns import Unknown
 from stiffscope.arrays import Array
 from stiffscope.errors import SolveError
 from stiffscope.problems.coverage import spread_points
@@ -25,7 +27,10 @@ _SCAN_POINTS = 4096  # on a surrogate
 _SCANNED_VALUES = 4_000_000  # in memory at once
 _SAMPLES_PER_PARAMETER = 16  # on the solver
 _MOST_RESAMPLINGS = 3  # where nearly all solves fail
-_DECADES_FROM_ZERO = 5
+_DECADES_FROM_ZERO = 14  # Half of the sampled values lie in the first quarter of them.
+_SAMPLES_PER_STEP = 16
+# Around a first guess: the spread of other starts, as a share of each value; and their number.
+_NEARBY, _NEARBY_STARTS = np.geomspace(0.03, 1, 64), 8
 # Of a scan's minima, at most this many are searched from, and none this many times the best sum.
 _SCAN_STARTS, _WORTH_A_LOOK = 6, 3
 _SAME_SUM = 1e-3
@@ -40,6 +45,10 @@ class _Start(NamedTuple):
     place: Array
     by_parts: bool = False
     promise: float = 0.0  # the sum that a scan expects there
+
+
+def _total(optimum: Optimum) -> float:
+    return optimum.total
 
 
 def _by_promise(places: Array, sums: Array) -> tuple[np.ndarray, int]:
@@ -61,13 +70,26 @@ def _from_start(
 
 
 class Search:
-    """Call `step` until it `is_done`. A `guide` is a cheap stand-in for the objective."""
+    """Call `step` until it `is_done`.
 
-    def __init__(self, objective: Objective, seed: int, guide: Objective | None = None) -> None:
-        self.objective, self._seed, self._guide = objective, seed, guide
+    A `guide` is a cheap stand-in for the objective, and `start` is the place of a first guess.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        seed: int,
+        guide: Objective | None = None,
+        start: Array | None = None,
+    ) -> None:
+        self.objective, self._seed, self._guide, self._start = objective, seed, guide, start
         self._found: list[Optimum] = []
-        self._guided: list[_Start] | None = None if guide else []
+        self._first: list[_Start] | None = None
+        self._samples: list[Optimum] = []
+        self._unsampled, self._rounds = np.empty((0, objective.box.dimensions)), 0
         self._sampled: list[_Start] | None = None
+        subjects = [p.subject for p in objective.box.varied if p.subject is not None]
+        self._subjects_to_revisit = list(dict.fromkeys(subjects))
         #: Once it is done: the best optimum and its close rivals; and where other searches ended.
         self.optima: list[Optimum] = []
         self.others: list[Optimum] = []
@@ -78,13 +100,12 @@ class Search:
 
     @property
     def best(self) -> Optimum | None:
-        return (
-            self.optima[0] if self.optima else min(self._found, key=lambda o: o.total, default=None)
-        )
+        candidates = self.optima[:1] or self._found + self._samples
+        return min(candidates, key=lambda optimum: optimum.total, default=None)
 
     @property
     def _most_starts(self) -> int:
-        return 12 + 8 * self.objective.box.dimensions
+        return 12 + 8 * self.objective.box.model_dimensions
 
     @property
     def progress(self) -> float:
@@ -96,22 +117,55 @@ class Search:
 
     def step(self, executor: Executor | None = None) -> None:
         best = self.best
-        if self._guided is None:
-            self._guided = self._scan()
-        elif self._guided and (
-            best is None or self._guided[0].promise <= _WORTH_A_LOOK * best.total
-        ):
-            self._search_from([self._guided.pop(0)], None)
+        if self._first is None:
+            self._first = self._near_start() + self._scan()
+        elif self._first and (best is None or self._first[0].promise <= _WORTH_A_LOOK * best.total):
+            self._search_from([self._first.pop(0)], None)
         elif self._is_convincing() or self._sampled == []:
-            self._finish()
+            if self._subjects_to_revisit and best and np.isfinite(best.total):
+                self._revisit(self._subjects_to_revisit.pop(0), best)
+            else:
+                self._finish()
         elif self._sampled is None:
-            self._sampled = self._sample()
+            self._sample()
         else:
             starts, self._sampled = self._sampled[:_STARTS_AT_ONCE], self._sampled[_STARTS_AT_ONCE:]
             self._search_from(starts, executor)
 
+    def anew(self) -> "Search":
+        return Search(self.objective, self._seed, self._guide, self._start)
+
+    def stop(self) -> None:
+        """End with the best so far."""
+        best = self.best
+        if best is None or not np.isfinite(best.total):
+            cause = self.objective.forward.cause
+            raise SolveError(f"The search ended before any values could be solved. {cause}".strip())
+        self.optima = self.optima or [best]
+        self._list_others()
+
+    def _near_start(self) -> list[_Start]:
+        """The first guess and some places around it, further out where those cannot be solved."""
+        if self._start is None:
+            return []
+        sizes = np.array([p.size(u) for p, u in zip(self._varied, self._start, strict=True)])
+        random, starts = np.random.default_rng(self._seed), list[_Start]()
+        for spread in (0, *_NEARBY):
+            place = np.clip(self._start + spread * sizes * random.normal(size=len(sizes)), 0, 1)
+            self._samples.append(Optimum(place, self.objective.residuals(place[None])[0], False))
+            if np.isfinite(self._samples[-1].total):
+                starts.append(_Start(place))
+            if len(starts) == _NEARBY_STARTS or time.time() > self.objective.deadline:
+                break
+        return starts
+
+    @property
+    def _varied(self) -> list[Unknown]:
+        return self.objective.box.varied
+
     def _scan(self) -> list[_Start]:
-        assert self._guide
+        if self._guide is None:
+            return []
         places = self._spread(_SCAN_POINTS, self._seed)
         blocks = np.array_split(places, 1 + len(places) * len(self._guide.data) // _SCANNED_VALUES)
         sums = np.concatenate([sums_of_squares(self._guide.residuals(block)) for block in blocks])
@@ -126,24 +180,41 @@ class Search:
         return [_Start(o.place, promise=o.total) for o in optima[:_SCAN_STARTS]]
 
     def _spread(self, count: int, seed: int) -> Array:
-        """Over the cube. A range from zero may hide its value decades down, so some go there."""
+        """Over the cube, and alike for all subjects. Half go down the decades of ranges from 0."""
         box = self.objective.box
-        places = spread_points(box.dimensions, 1 << (count - 1).bit_length(), seed)
-        from_zero = np.array([parameter.low == 0 for parameter in box.varied])
-        places[::2] = np.where(
-            from_zero, 10 ** (_DECADES_FROM_ZERO * (places[::2] - 1)), places[::2]
-        )
+        places = spread_points(box.model_dimensions, 1 << (count - 1).bit_length(), seed)
+        depths = np.random.default_rng(seed).random(places.shape)[:, box.model_columns]
+        places = places[:, box.model_columns]
+        for i, p in enumerate(box.varied):
+            if p.reaches_zero:
+                values = p.from_unit(places[::2, i]) / 10 ** (
+                    _DECADES_FROM_ZERO * depths[::2, i] ** 2
+                )
+                places[::2, i] = p.to_unit(np.clip(values, p.low, p.high))
         return places
 
-    def _sample(self) -> list[_Start]:
-        """Starts for whole searches and for searches by parts, in turn."""
-        objective, count = self.objective, _SAMPLES_PER_PARAMETER * self.objective.box.dimensions
-        for attempt in range(_MOST_RESAMPLINGS):
-            places = self._spread(count << attempt, self._seed + 1 + attempt)
-            residuals = objective.residuals(places)
-            order, _ = _by_promise(places, sums_of_squares(residuals))
-            if len(order) > objective.box.dimensions:
-                break
+    def _sample(self) -> None:
+        """Solve a few more places. With enough of them, choose the starts."""
+        dimensions = self.objective.box.model_dimensions
+        if not len(self._unsampled):
+            count = _SAMPLES_PER_PARAMETER * dimensions << self._rounds
+            self._rounds += 1
+            self._unsampled = self._spread(count, self._seed + self._rounds)
+        for place in self._unsampled[:_SAMPLES_PER_STEP]:
+            if time.time() > self.objective.deadline and self._samples:
+                return
+            self._samples.append(Optimum(place, self.objective.residuals(place[None])[0], False))
+            self._unsampled = self._unsampled[1:]
+        solved = sum(np.isfinite(sample.total) for sample in self._samples)
+        if not len(self._unsampled) and (solved > dimensions or self._rounds == _MOST_RESAMPLINGS):
+            self._sampled, self._samples = self._starts(), [min(self._samples, key=_total)]
+
+    def _starts(self) -> list[_Start]:
+        """For whole searches and for searches by parts, in turn."""
+        objective = self.objective
+        places = np.array([sample.place for sample in self._samples])
+        residuals = np.array([sample.residuals for sample in self._samples])
+        order, _ = _by_promise(places, sums_of_squares(residuals))
         early = order[:0]
         if parts := early_parts(objective):
             kept = objective.data.time <= parts[0].data.time.max()
@@ -155,6 +226,19 @@ class Search:
                 *(_Start(places[j], True) for j in early[rank : rank + 1]),
             ]
         return starts[: self._most_starts]
+
+    def _revisit(self, subject: str, best: Optimum) -> None:
+        """Search all of one subject's own ranges, since it may have been left in another valley."""
+        (rows, part), own = self.objective.part_of(subject), self.objective.box.varied
+        moving = np.flatnonzero([p.subject == subject for p in own])
+        tried = self._spread(_SAMPLES_PER_PARAMETER * len(moving), self._seed)[:, moving]
+        places = np.tile(best.place, (len(tried), 1))
+        places[:, moving] = tried
+        order, minima = _by_promise(tried, sums_of_squares(part.residuals(places)))
+        found = [descend(part, places[i], moving=moving) for i in order[: min(minima, 2)]]
+        lower = sums_of_squares(best.residuals[rows]) * (1 - _SAME_SUM)
+        if found and (lowest := min(found, key=_total)).total < lower:
+            self._found.append(descend(self.objective, lowest.place))
 
     def _search_from(self, starts: list[_Start], executor: Executor | None) -> None:
         run = partial(_from_start, self.objective, list(self._found))
@@ -170,17 +254,17 @@ class Search:
         share = unexplained(objective, best.residuals)
         is_noise = not misfit(objective, best.residuals, objective.doubt(best.place))
         if self._sampled is None:
-            return is_noise and share < _POOR
+            return not self._rounds and is_noise and share < _POOR
         slack = _SAME_SUM * best.total + allowance(objective, best) * _SAME_SUM
         hits = sum(other.total <= best.total + slack for other in self._found)
-        starts, least = len(self._found), 4 + objective.box.dimensions
+        starts, least = len(self._found), 4 + objective.box.model_dimensions
         if is_noise and share < _POOR:
             return hits >= 2 and starts >= least
         return share < _POOR and hits >= 4 and starts >= 2 * least
 
     def _finish(self) -> None:
         objective = self.objective
-        ranked = sorted((o for o in self._found if np.isfinite(o.total)), key=lambda o: o.total)
+        ranked = sorted((o for o in self._found if np.isfinite(o.total)), key=_total)
         if not ranked:
             raise SolveError(
                 f"No values were found at which it can be solved. {objective.forward.cause}"
@@ -205,7 +289,10 @@ class Search:
         for optimum in optima:
             if not any(_is_same(objective, optimum, other) for other in self.optima):
                 self.optima.append(optimum)
-        for optimum in ranked:
+        self._list_others()
+
+    def _list_others(self) -> None:
+        for optimum in sorted((o for o in self._found if np.isfinite(o.total)), key=_total):
             if not any(_is_beside(optimum, other) for other in (*self.optima, *self.others)):
                 self.others.append(optimum)
 

@@ -1,11 +1,11 @@
-"""How well the data fix the parameters: the covariance at an optimum, and profile likelihoods."""
+"""How well the data fix the parameters: the covariance at an optimum."""
 
 from functools import cached_property
 
 import numpy as np
 from scipy import stats
 
-from stiffscope.analysis.calibration.descent import Optimum, descend
+from stiffscope.analysis.calibration.descent import Optimum
 from stiffscope.analysis.calibration.misfit import RESOLUTION, misfit
 from stiffscope.analysis.calibration.objective import Objective
 from stiffscope.arrays import Array
@@ -15,10 +15,6 @@ LEVEL = 0.95
 _SINGULAR = 3e-5
 _NO_EFFECT = 1e-6  # of the data's size, over a parameter's whole range
 _INVOLVED = 0.02
-_PROFILE_STEPS, _PROFILE_TOLERANCE, _PROFILE_GROWTH = 14, 0.005, 4
-_PROFILE_EFFORT = (1e-5, 25)
-_FIRST_REACH, _LEAST_SHARE = 0.1, 0.05
-_SHARP = 3e-3
 
 
 def _freedom(objective: Objective) -> int:
@@ -45,7 +41,7 @@ class Uncertainty:
     """
 
     def __init__(self, objective: Objective, best: Optimum) -> None:
-        self._objective, self._best = objective, best
+        self._objective = objective
         every = np.arange(len(best.place))
         jacobian = objective.jacobian(best.place, best.residuals, every, exact=True)
         self.doubt = objective.doubt(best.place)
@@ -83,59 +79,11 @@ class Uncertainty:
         return np.clip(self._tied / np.outer(scales, scales), -1, 1)
 
     @property
-    def allowance(self) -> float:
-        noise = RESOLUTION * self._objective.observed + self.doubt
-        return max(self._variance * self.quantile**2, float(noise @ noise))
-
-    def interval_end(self, i: int, side: int, start: Optimum) -> float:
-        """Where the least sum with coordinate i held has risen by the allowance, or the bound.
-
-        The root of the rise is nearly linear in the coordinate, so secants find it in a few steps.
-        """
-        origin, bound = start.place[i], float(side > 0)
-        rise_allowed, room = self._variance * self.quantile**2, abs(bound - start.place[i])
-        if not rise_allowed:
-            return float(np.clip(origin + side * self.quantile * self.bias[i], 0, 1))
-
-        def level(optimum: Optimum) -> float:
-            return float(np.sqrt(max(optimum.total - self._best.total, 0) / rise_allowed))
-
-        inner, outer = (0.0, level(start)), (np.inf, np.inf)
-        distance = min(self.quantile * self.errors[i], room, _FIRST_REACH)
-        place = start.place
-        trend = (
-            self.covariance[i] / self.covariance[i, i]
-            if not self.is_free[i]
-            else np.eye(len(place))[i]
-        )
-        for _ in range(_PROFILE_STEPS):
-            guess = np.clip(place + (origin + side * distance - place[i]) * trend, 0, 1)
-            found = descend(
-                self._objective, guess, exact=self._is_sharp, held=i, effort=_PROFILE_EFFORT
-            )
-            reached = level(found)
-            if abs(reached - 1) < _PROFILE_TOLERANCE or (reached < 1 and distance >= room):
-                break
-            if reached < 1:
-                inner, place = (distance, reached), found.place
-            else:
-                outer = distance, reached
-            distance = min(_next_distance(inner, outer), room)
-        distance = float(np.hypot(distance, self.quantile * self.bias[i]))
-        return float(np.clip(origin + side * distance, 0, 1))
+    def rise(self) -> float:
+        """By how much the noise alone lets a sum exceed the best, at the end of an interval."""
+        return self._variance * self.quantile**2
 
     @property
-    def _is_sharp(self) -> bool:
-        """Whether the noise is so small that rough solves would show in a profile."""
-        return self._best.total < _SHARP**2 * float(
-            self._objective.observed @ self._objective.observed
-        )
-
-
-def _next_distance(inner: tuple[float, float], outer: tuple[float, float]) -> float:
-    """From the distances and levels that lie just within the interval, and just beyond."""
-    (near, low), (far, high) = inner, outer
-    if far == np.inf:
-        return near / max(low, 1 / _PROFILE_GROWTH)
-    share = (1 - low) / (high - low) if np.isfinite(high) else 0.5
-    return near + (far - near) * min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE / 10)
+    def allowance(self) -> float:
+        noise = RESOLUTION * self._objective.observed + self.doubt
+        return max(self.rise, float(noise @ noise))
