@@ -38,7 +38,8 @@ VIEW_TITLES = (
 BUDGETS = (0, 50, 100, 200, 400, 800, MAX_POINTS)
 SOLVES = (0, 10, 20, 40, 80, 158)
 # What the user may say about a table of measurements, while nothing has been said.
-AS_FOUND: dict[str, object] = {"columns": {}, "time_column": "", "time_offset": None}
+COLUMNS_AS_FOUND: dict[str, object] = {"columns": {}, "time_column": "", "time_offset": None}
+AS_FOUND = COLUMNS_AS_FOUND | {"by": "", "separate": []}
 PANELS = ("Curve", "Map", "Spread", "Sensitivity", "Methods")
 
 
@@ -84,6 +85,10 @@ class Store(param.Parameterized):
     columns = param.Dict(default={}, doc="What the user said that columns of the table are.")
     time_column = param.String(doc="The heading of the table's times; empty if it is recognized.")
     time_offset = param.Number(None, allow_None=True, doc="The table's time at the model's t = 0.")
+    by = param.String(doc="The heading of the column that names subjects; empty pools all rows.")
+    separate = param.List(default=[], item_type=str, doc="Parameters fitted for each subject.")
+    subject = param.String(doc="The subject whose own values the sliders stand for.")
+    from_sliders = param.Boolean(doc="Whether a fit starts where the sliders stand.")
     residuals = param.Selector(default="plain", objects=RESIDUALS)
     overlay = param.Boolean(default=True, doc="Whether What if shows the measurements.")
 
@@ -120,6 +125,7 @@ class Store(param.Parameterized):
                 "pins": self.pins if before == source.box.parameters and source.can_solve else [],
                 "against": self.against if self.against in source.signals else "",
                 "also": [name for name in self.also if name in source.signals],
+                "separate": [name for name in self.separate if name in point],
                 "axis": axis,
                 "second_axis": second[0] if second else "",
             }
@@ -136,7 +142,7 @@ class Store(param.Parameterized):
 
     def measurements(self) -> Measurements:
         """The table as the model sees it. Raises `StiffscopeError` if it does not match."""
-        choices = self.columns, self.time_column or None, self.time_offset
+        choices = self.columns, self.time_column or None, self.time_offset, self.by or None
         wanted = self.source, self.table, *choices
         if self._matched is None or any(map(operator.is_not, wanted, self._matched[0])):
             self._matched = wanted, measurements_for(self.source, [self.table.columns], *choices)

@@ -8,9 +8,12 @@ import pytest
 from playwright.sync_api import expect
 
 from cases import model
+from driver import FIGURES
 from wire import link
 
 DECAY = model("x' = -k*x; x(0) = a; k = 0.1 .. 3; a = 1 .. 4; t = 0 .. 3")
+LOWEST_PLOT = f"""() => Math.max(
+  ...Object.values(({FIGURES})()).map(view => view.el.getBoundingClientRect().bottom))"""
 
 
 def total(chart):
@@ -28,7 +31,7 @@ def test_an_example_by_hand_by_search_and_in_what_if(visit):
     user.click("95% intervals")
     row = user.page.get_by_role("row").filter(has_text=re.compile("^a"))
     expect(row.get_by_role("cell")).to_have_count(6)
-    expect(row).not_to_contain_text("–")
+    expect(row).not_to_contain_text("…")
     value, error, low, high, hidden = map(float, row.get_by_role("cell").all_inner_texts()[1:])
     assert low < value < high
     assert value == pytest.approx(hidden, abs=4 * error)
@@ -74,8 +77,33 @@ def test_an_uploaded_fit_can_be_cancelled(visit, tmp_path):
     user.upload("Upload a table", tmp_path / "data.csv")
     user.sees("50 measurements from data.csv")
     user.click("Fit")
+    user.sees("best sum of squares so far")
     user.click("Cancel")
-    user.sees("Cancelled")
+    user.sees("Cancelled. This is the best fit found")
+    assert total(user.chart("fit", lambda chart: "Best so far" in chart["title"])) > 0
+
+
+def test_subjects_are_offered_fitted_apart_and_stay_text(visit, tmp_path):
+    heights = {"<i>Ann</i>": 1.5, "=Bo": 2.5, "$$c$$": 3.5}
+    rows = "".join(
+        f"{name},{t},{a * np.exp(-t):.4f}\n" for name, a in heights.items() for t in (0.5, 1, 2, 3)
+    )
+    (tmp_path / "data.csv").write_text(f"subject,t,x\n{rows}")
+    user = visit(link(DECAY, view="Fit"))
+    user.upload("Upload a table", tmp_path / "data.csv")
+    expect(user.page.get_by_role("note")).to_contain_text("subject: ")
+    user.choose("Subject column", "subject")
+    user.sees("subject <i>Ann</i>")
+    user.menu_item("Fit per subject", "a").click()
+    user.page.locator(".MuiBackdrop-root").last.click(position={"x": 600, "y": 700})
+    user.toggle("From sliders")
+    user.click("Fit")
+    user.sees("a[<i>Ann</i>]")
+    user.choose("Of subject", "=Bo")
+    user.click("Use these values")
+    expect(user.field("a Drag")).to_have_value(re.compile(r"2\.(499|500)"))
+    user.chart("landscape")
+    assert user.page.evaluate(LOWEST_PLOT) <= 768
 
 
 def test_the_time_column_and_its_offset_can_be_chosen(visit, tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """Measurements for the Fit view, and its search as a chain of short jobs."""
 
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,12 @@ import pandas as pd
 
 from stiffscope import SolveError, StiffscopeError, Surrogate
 from stiffscope.analysis.calibration.campaign import Campaign
-from stiffscope.analysis.calibration.objective import search_box
-from stiffscope.analysis.calibration.result import Calibration
+from stiffscope.problems.parameters import Box, Parameter
 from stiffscope.tables.columns import Columns, read_columns
 from stiffscope_dashboard.sources import Source, run_at
 
 _JOB_SECONDS = 0.5
+_WIDE_RATIO = 10  # of its ends, from which a positive range is taken on a log axis
 # As shares of a range. The sliders start at its centre, and should have some way to go.
 _OFF_CENTRE = 0.15, 0.4
 _EXAMPLE_POINTS, _EXAMPLE_NOISE, _EXAMPLE_TRIES = 60, 0.03, 8
@@ -33,10 +34,17 @@ def read_table(name: str, content: bytes, is_file: bool, decimal: str | None) ->
     return Table(name, read_columns((name, content), decimal=decimal), is_file, decimal=decimal)
 
 
+def on_its_axis(parameter: Parameter) -> Parameter:
+    """The range as it is drawn. The search has a scale of its own, which no axis can show."""
+    is_wide = 0 < _WIDE_RATIO * parameter.low <= parameter.high
+    return replace(parameter, log=parameter.log or is_wide)
+
+
 def example_table(source: Source, state: str, seed: int) -> Table:
     """Noisy values of one state, at random parameters."""
     random, coverage = np.random.default_rng(seed), source.coverage
-    box, times = search_box(coverage.free.varied), source.clock.grid(_EXAMPLE_POINTS + 1)[1:]
+    box = Box([on_its_axis(parameter) for parameter in coverage.free.varied])
+    times = source.clock.grid(_EXAMPLE_POINTS + 1)[1:]
     for _ in range(_EXAMPLE_TRIES):
         sides = random.choice([-1, 1], box.dimensions)
         drawn = box.values(0.5 + sides * random.uniform(*_OFF_CENTRE, box.dimensions))
@@ -63,7 +71,3 @@ def advance(campaign: Campaign) -> Campaign:
     while campaign.result is None and time.monotonic() < until:
         campaign.step()
     return campaign
-
-
-def interval_of(fit: Calibration, name: str) -> tuple[float, float]:
-    return fit._interval(name)

@@ -3,6 +3,7 @@
 The hues are those of Okabe and Ito's colour-blind-safe palette, and read on light and dark.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 
@@ -46,6 +47,14 @@ STYLES |= {f"shade {i}": Style(colour, width=1.8) for i, colour in enumerate(_SH
 # For measured curves, whose points also have a marker each.
 _MEASURED = ("#009E73", "#0072B2", "#D0403A", "#A89F00", "#56B4E9", "#B05AC4", "#A6761D", "#808080")
 STYLES |= {f"measured {i}": Style(colour, width=2) for i, colour in enumerate(_MEASURED)}
+# For subjects: Okabe and Ito's own, without their yellow, which fades on white. Seven colours and
+# eight markers repeat together only after 56 subjects.
+_SUBJECTS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#808080")
+SUBJECT_STYLES = {
+    f"subject {i}": Style(colour, dash, 2)
+    for i, (dash, colour) in enumerate(product(((), (8, 3), (2, 2)), _SUBJECTS))
+}
+STYLES |= SUBJECT_STYLES
 # For the behaviours on a map. They stand out against viridis, and on a light or a dark page.
 _BEHAVIOURS = ("#D55E00", "#56B4E9", "#CC79A7", "#E69F00", "#8C7AE6", "#A6761D")
 _DASHES = ((), (9, 3), (3, 2)) * 2

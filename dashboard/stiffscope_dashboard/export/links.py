@@ -42,6 +42,7 @@ _GENERAL = (
     "feature",
     "wants_ranges",
     "residuals",
+    "from_sliders",
     "overlay",
 )
 _ON_THE_MODEL = ("state", "point", "axis", "pins", "against", "also", "second_axis")

@@ -1,20 +1,23 @@
 """Measurements beside a model, the residuals, and the landscape of their sum of squares."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from stiffscope import Prediction, SolveError
-from stiffscope.analysis.calibration.measurements import Measurements, asking
+from stiffscope.analysis.calibration.measurements import Measurements
 from stiffscope.analysis.calibration.objective import Objective, sums_of_squares
-from stiffscope.analysis.calibration.result import Calibration
+from stiffscope.analysis.calibration.result import Calibration, fit_details
 from stiffscope.arrays import TINY, Array
 from stiffscope.problems.clock import Clock
-from stiffscope.problems.parameters import describe
+from stiffscope.problems.parameters import Parameter, describe
+from stiffscope_dashboard.computing.fitting import on_its_axis
 from stiffscope_dashboard.drawing.chart import Chart, Charts, Layer, band, image, line, points
-from stiffscope_dashboard.drawing.palette import MARKERS
+from stiffscope_dashboard.drawing.palette import MARKERS, SUBJECT_STYLES
 from stiffscope_dashboard.plots.axes import TIME
 from stiffscope_dashboard.sources import Point
 
@@ -24,11 +27,32 @@ _LANDSCAPE_SECONDS = 4
 _ALONG = {1: (25, 300), 2: (9, 60)}
 _MOST_MARKED = 12
 _NOTHING = np.empty(0)
+NOT_KNOWN, NOT_YET = "not known", "…"  # for an end of an interval
 
 
 def _label(data: Measurements, experiment: int, signal: str) -> str:
     known = data.experiments[experiment]
-    return f"{signal} at {describe(known)}" if len(data.experiments) > 1 else signal
+    if not data.subjects:
+        return f"{signal} at {describe(known)}" if len(data.experiments) > 1 else signal
+    subject = data.subjects[experiment]
+    label = f"subject {subject}" if len(data.signals) == 1 else f"{signal}, subject {subject}"
+    return f"{label} at {describe(known)}" if data.subjects.count(subject) > 1 else label
+
+
+def _looks(data: Measurements) -> Iterator[tuple[str, str]]:
+    """The role and the marker of each series. A subject's series differ in their markers alone."""
+    subjects, roles, drawn = (
+        list(dict.fromkeys(data.subjects)),
+        list(SUBJECT_STYLES),
+        Counter[int](),
+    )
+    for i, (experiment, _, _) in enumerate(data.series()):
+        if subjects:
+            own = subjects.index(data.subjects[experiment])
+            yield roles[own % len(roles)], MARKERS[(own + drawn[own]) % len(MARKERS)]
+            drawn[own] += 1
+        else:
+            yield f"measured {i % len(MARKERS)}", MARKERS[(i + i // len(MARKERS)) % len(MARKERS)]
 
 
 def _drawn_times(clock: Clock, data: Measurements) -> Array:
@@ -49,12 +73,11 @@ def _charts(
 ) -> Charts:
     data, upper, lower = objective.data, list[Layer](), list[Layer]()
     is_log = clock.log and not data.offset
-    for i, ((experiment, signal, at), curve) in enumerate(
-        zip(data.series(), curves[:_MOST_CURVES], strict=False)
+    for (experiment, signal, at), curve, (role, marker) in zip(
+        data.series(), curves[:_MOST_CURVES], _looks(data), strict=False
     ):
-        role, label = f"measured {i % len(MARKERS)}", _label(data, experiment, signal)
         at = at[:: 1 + len(at) // _MOST_DRAWN_POINTS]
-        marker, times = MARKERS[(i + i // len(MARKERS)) % len(MARKERS)], data.time[at] + data.offset
+        label, times = _label(data, experiment, signal), data.time[at] + data.offset
         times = np.maximum(times, t[0]) if is_log else times
         edges = (t + data.offset, curve.lower, curve.upper) if len(curve.lower) else [_NOTHING] * 3
         upper += [
@@ -63,8 +86,8 @@ def _charts(
             points(role, label, times, data.value[at], marker),
         ]
         lower.append(points(role, "", times, residuals[at], marker))
-    if len(curves) > _MOST_CURVES:
-        title += f" (the first {_MOST_CURVES} of {len(curves)} curves are drawn)"
+    if (count := len(list(data.series()))) > _MOST_CURVES:
+        title += f" (the first {_MOST_CURVES} of {count} curves are drawn)"
     zero = line("faint", "", t[[0, -1]] + data.offset, [0, 0])
     ylabel = data.signals[0] if len(data.signals) == 1 else "value"
     return {
@@ -73,18 +96,14 @@ def _charts(
     }
 
 
-def _curves_of(data: Measurements) -> list[tuple[dict[str, float], str]]:
-    return [(data.experiments[experiment], signal) for experiment, signal, _ in data.series()]
-
-
 def by_hand(objective: Objective, clock: Clock, point: Point) -> Charts:
     """At the sliders, from one solve per experiment."""
     data, drawn = objective.data, _drawn_times(clock, objective.data)
-    t, forward = np.union1d(drawn, data.time), objective.forward.fresh()
-    columns = {p.name: np.array([point[p.name]]) for p in objective.box.varied}
-    table = forward.values(asking(t, _curves_of(data)), columns, exact=True).reshape(-1, len(t))
-    if np.isnan(table).any():
-        raise SolveError(f"There is no curve at the sliders. {forward.cause}")
+    t = np.union1d(drawn, data.time)
+    try:
+        table = objective.curves_at(t, {p.name: point[p.name] for p in objective.fitted})
+    except SolveError as error:
+        raise SolveError(f"There is no curve at the sliders. {error}") from None
     values = np.empty(len(data))
     for (_, _, at), row in zip(data.series(), table, strict=True):
         values[at] = row[t.searchsorted(data.time[at])]
@@ -96,13 +115,30 @@ def by_hand(objective: Objective, clock: Clock, point: Point) -> Charts:
 
 
 def best_fit(fit: Calibration) -> Charts:
-    objective, clock = fit._objective, fit._source.clock
-    data, t = objective.data, _drawn_times(clock, fit._objective.data)
-    drawn = _curves_of(data)
-    curves = [fit.predict(t + data.offset, signal, known) for known, signal in drawn[:_MOST_CURVES]]
-    curves += curves[-1:] * (len(drawn) - len(curves))
-    title = f"Best fit, with its 95% band: sum of squares {fit.sum_of_squares:.5g}"
-    return _charts(title, objective, clock, t, curves, fit._optima[0].residuals)
+    details = fit_details(fit)
+    data, t = details.objective.data, _drawn_times(details.clock, details.objective.data)
+    curves = [
+        fit.predict(
+            t + data.offset,
+            signal,
+            data.experiments[experiment],
+            subject=data.subjects[experiment] if data.subjects else None,
+        )
+        for experiment, signal, _ in islice(data.series(), _MOST_CURVES)
+    ]
+    best = "Best so far" if was_stopped(fit) else "Best fit"
+    title = f"{best}, with its 95% band: sum of squares {fit.sum_of_squares:.5g}"
+    return _charts(title, details.objective, details.clock, t, curves, details.residuals)
+
+
+def was_stopped(fit: Calibration) -> bool:
+    return any(note.topic == "stopped" for note in fit.notes)
+
+
+def _end(interval: tuple[float, float] | None, side: int) -> float | str:
+    if interval is None:
+        return NOT_YET
+    return NOT_KNOWN if np.isnan(interval[side]) else interval[side]
 
 
 def results_table(
@@ -117,7 +153,8 @@ def results_table(
         }
     )
     if intervals:
-        table[["95% from", "to"]] = [intervals.get(name, (np.nan, np.nan)) for name in names]
+        for side, heading in enumerate(("95% from", "to")):
+            table[heading] = [_end(intervals.get(name), side) for name in names]
     if hidden:
         table["hidden"] = [hidden.get(name, np.nan) for name in names]
     return table
@@ -133,9 +170,12 @@ def _affordable(sums: Callable[[Array], Array], place: Array, axes: int) -> int:
 
 def landscape(fit: Calibration, names: Sequence[str]) -> Chart:
     """The sum of squares over one or two parameters, with the others at their best values."""
-    objective, best = fit._objective, fit._optima[0].place
-    objective, varied = objective.with_forward(objective.forward.fresh()), objective.box.varied
-    over = [objective.box.parameters[name] for name in names]
+    details = fit_details(fit)
+    objective, best = details.objective, details.place
+    objective = objective.with_forward(objective.forward.fresh())
+    coordinates = [list(fit.parameters).index(name) for name in names]
+    searched = [objective.box.varied[i] for i in coordinates]
+    over = [on_its_axis(Parameter(p.name, p.low, p.high, p.log and p.low > 0)) for p in searched]
 
     def sums(places: Array) -> Array:
         found = sums_of_squares(objective.residuals(places))
@@ -143,10 +183,11 @@ def landscape(fit: Calibration, names: Sequence[str]) -> Chart:
 
     along = np.linspace(0, 1, _affordable(sums, best, len(over)))
     if len(over) == 1:
-        along = np.union1d(along, best[varied.index(over[0])])
+        along = np.union1d(along, over[0].to_unit(fit.parameters[names[0]]))
     places = np.tile(best, (len(along) ** len(over), 1))
-    for parameter, grid in zip(over, np.meshgrid(*[along] * len(over)), strict=True):
-        places[:, varied.index(parameter)] = grid.ravel()
+    grids = np.meshgrid(*[axis.from_unit(along) for axis in over])
+    for i, parameter, grid in zip(coordinates, searched, grids, strict=True):
+        places[:, i] = parameter.to_unit(grid.ravel())
     heights = np.concatenate([sums(row) for row in np.array_split(places, len(along))])
 
     optima = fit.optima[:_MOST_MARKED]
@@ -173,16 +214,25 @@ def landscape(fit: Calibration, names: Sequence[str]) -> Chart:
     )
 
 
-def measured_points(data: Measurements, states: Sequence[str], values: Point) -> Layer:
-    """For What if: those of these states, from the experiment that is nearest to these values."""
+def measured_points(
+    data: Measurements, states: Sequence[str], values: Point, subject: str | None = None
+) -> Layer:
+    """For What if: those of these states, from the experiments that are nearest to these values.
+
+    They are this subject's, if there is such a one, and else everyone's.
+    """
 
     def distance(known: Point) -> float:
         pairs = [(value, values.get(name, value)) for name, value in known.items()]
         return sum(abs(a - b) / (abs(a) + abs(b) or 1) for a, b in pairs)
 
-    nearest = min(data.experiments, key=distance)
+    own = [i for i, label in enumerate(data.subjects) if label == subject]
+    among = own or range(len(data.experiments))
+    nearest = min((data.experiments[i] for i in among), key=distance)
+    shown = [i for i in among if data.experiments[i] == nearest]
     is_shown = np.isin(np.array(data.signals)[data.signal], states)
-    at = np.flatnonzero(is_shown & (data.experiment == data.experiments.index(nearest)))
+    at = np.flatnonzero(is_shown & np.isin(data.experiment, shown))
     at = at[:: 1 + len(at) // _MOST_DRAWN_POINTS]
-    label = f"measured at {describe(nearest)}" if nearest else "measured"
+    label = f"subject {subject}, measured" if own else "measured"
+    label += f" at {describe(nearest)}" if nearest else ""
     return points("truth", label, data.time[at], data.value[at])

@@ -1,6 +1,7 @@
 """Text on the page. Everything that passes through here is escaped."""
 
 import re
+from collections.abc import Iterable
 from functools import partial
 from html import escape
 
@@ -10,6 +11,7 @@ import panel as pn
 from stiffscope_dashboard.formatting import short, significant
 
 _FITS_A_LINE = 64  # characters, in half of a projector's width
+_FITS_TWO_LINES = 150  # characters, beside a few controls
 _CSS = """
 :host { font-size: 15px; line-height: 1.35; overflow-wrap: anywhere; }
 code { font-size: 0.95em; padding: 0 3px; border-radius: 3px; background: #8882; }
@@ -34,7 +36,8 @@ code { font-size: 0.95em; padding: 0 3px; border-radius: 3px; background: #8882;
 .cases { border-left: 1.5px solid; border-radius: 6px; }
 .cases mtd { text-align: left; padding: 2px 4px; }
 .syntax { display: grid; grid-template-columns: max-content 1fr; gap: 4px 10px; font-size: 14px; }
-.scroll { overflow-x: auto; }
+.scroll { overflow: auto; max-height: var(--table-height, none); }
+.scroll th { position: sticky; top: 0; background: var(--mui-palette-background-paper, Canvas); }
 table { border-collapse: collapse; font-size: 14px; overflow-wrap: normal; }
 td { white-space: nowrap; }
 th, td { padding: 2px 8px; text-align: right; border-bottom: 1px solid #8884; }
@@ -111,6 +114,21 @@ class Notice(pn.viewable.Viewer):
 
     def __panel__(self) -> pn.pane.HTML:
         return self._pane
+
+
+def readings_html(columns: Iterable[tuple[str, str]]) -> str:
+    """Headings, each with how it was read. Of a long list, the rest opens on request."""
+    alike: dict[str, list[str]] = {}
+    for heading, phrase in columns:
+        alike.setdefault(phrase, []).append(heading.strip() or "(no heading)")
+    content = " · ".join(
+        ", ".join(f"<b>{escape(heading)}</b>" for heading in headings) + f": {as_html(phrase)}"
+        for phrase, headings in alike.items()
+    )
+    length = sum(len(phrase) + len(", ".join(headings)) + 5 for phrase, headings in alike.items())
+    if length > _FITS_TWO_LINES:
+        content = f'<details class="line"><summary>{content}</summary></details>'
+    return f'<div class="quiet" role="note" aria-label="How the columns were read">{content}</div>'
 
 
 def table_html(table: pd.DataFrame, digits: int = 0) -> str:

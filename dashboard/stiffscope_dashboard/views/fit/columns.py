@@ -8,7 +8,7 @@ from stiffscope.analysis.calibration.matching import name_among
 from stiffscope.analysis.calibration.reading import known_names
 from stiffscope.arrays import finite_number
 from stiffscope_dashboard.computing.fitting import Table
-from stiffscope_dashboard.store import AS_FOUND, Store
+from stiffscope_dashboard.store import COLUMNS_AS_FOUND, Store
 from stiffscope_dashboard.widgets.controls import button, select, text_input, toolbar
 
 _MOST_COLUMNS = 12  # that get a menu
@@ -30,19 +30,19 @@ class ColumnMenus:
 
     def offer(self, *, is_needed: bool) -> None:
         store = self._store
-        has_said = any(getattr(store, name) != unsaid for name, unsaid in AS_FOUND.items())
+        has_said = any(getattr(store, name) != unsaid for name, unsaid in COLUMNS_AS_FOUND.items())
         self.button.visible = store.table is not None
         self._show(store.table is not None and (is_needed or has_said))
 
     def _show(self, is_shown: bool) -> None:
         store = self._store
         self.layout.visible = is_shown
-        built, wanted = self._built_for, (store.model_key, store.time_column)
+        built, wanted = self._built_for, (store.model_key, store.time_column, store.by)
         if not is_shown or (built and built[0] is store.table and built[1] == wanted):
             return
         self._built_for, table = (store.table, wanted), store.table.columns
         names, time = [*store.source.signals, *known_names(store.source)], self._time
-        doubtful = [heading for heading in table.numbers if heading not in (time, *names)]
+        doubtful = [heading for heading in table.numbers if heading not in (time, store.by, *names)]
         doubtful.sort(key=lambda heading: name_among(heading, names) is not None)
         self.layout.objects = [
             self._time_menu(),
@@ -63,7 +63,8 @@ class ColumnMenus:
 
         def chosen(event: Any) -> None:
             others = {key: name for key, name in store.columns.items() if key != event.new}
-            store.param.update(time_column=event.new, columns=others)
+            by = "" if store.by == event.new else store.by
+            store.param.update(time_column=event.new, columns=others, by=by)
 
         menu.param.watch(chosen, "value")
         return menu

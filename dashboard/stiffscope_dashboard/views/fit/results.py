@@ -6,23 +6,34 @@ import pandas as pd
 import panel as pn
 
 from stiffscope.analysis.calibration.result import Calibration
-from stiffscope_dashboard.computing.fitting import interval_of
 from stiffscope_dashboard.drawing.chart import Charts
-from stiffscope_dashboard.drawing.pane import ChartGrid
+from stiffscope_dashboard.drawing.pane import ChartGrid, room_for
 from stiffscope_dashboard.plots.fit import landscape, results_table
+from stiffscope_dashboard.sources import Point
 from stiffscope_dashboard.views.base import View, together
-from stiffscope_dashboard.widgets.controls import axis_select, button, second_axis_select, toolbar
+from stiffscope_dashboard.widgets.controls import (
+    axis_select,
+    button,
+    second_axis_select,
+    select,
+    toolbar,
+)
+from stiffscope_dashboard.widgets.echo import OwnChange
 from stiffscope_dashboard.widgets.text import Notice, markup, table_html
 
-_OUT_OF_DATE = "This fit is out of date: the model or the data have changed. Press Fit again."
+_OUT_OF_DATE = "This fit is out of date. Press Fit again."
+_STYLES = {"flex": "2 1 350px", "min-width": "0"}
+# In pixels. The table's further rows scroll, and half of one shows that there are more.
+_ROW_HEIGHT, _MOST_ROWS = 24, 7
 
 
 class Outcome(NamedTuple):
-    """`hidden` holds the values behind an example."""
+    """`hidden` holds the values behind an example. Each of `subjects` has values of its own."""
 
     fit: Calibration
     charts: Charts
     hidden: dict[str, float] | None
+    subjects: list[str]
 
 
 class Results:
@@ -31,10 +42,10 @@ class Results:
         self.outcome: Outcome | None = None
         self.is_current = False
         self._intervals: dict[str, tuple[float, float]] = {}
-        self._table, self._notes = markup(), Notice()
+        self._table, self._notes = markup(), Notice(one_line=True)
         self._profiling, self._mapping = (view.visit.slot(self._fail) for _ in range(2))
-        self._mapped: list[str] = []
-        self.grid = ChartGrid(columns=1, rows=1, reserved=490, on_tap=self._tapped)
+        self._mapped: dict[str, str] = {}  # from a slider's name to the fitted parameter's
+        self.grid = ChartGrid(columns=1, rows=1, reserved=365, on_tap=self._tapped)
         self._use = button(
             "Use these values",
             "Move the sliders of every view here.",
@@ -46,6 +57,13 @@ class Results:
             "By profile likelihood.",
             lambda: self._profiling.start(self._find_intervals),
         )
+        self._subject = select(
+            "Of subject", "Whose values the sliders take, and the landscape shows.", [], width=110
+        )
+        self._showing = OwnChange()
+        self._subject.param.watch(
+            lambda event: self._showing or store.param.update(subject=event.new), "value"
+        )
         self._axes = toolbar(
             axis_select(store, "Landscape over", "The others stay at their best values.", 150),
             second_axis_select(store, 150),
@@ -53,11 +71,11 @@ class Results:
         )
         self.layout = pn.Column(
             self._table,
-            toolbar(self._use, self._profile),
+            toolbar(self._use, self._subject, self._profile, margin=(0, 4)),
             self._notes,
             self.grid,
             self._axes,
-            styles={"flex": "2 1 350px", "min-width": "0"},
+            styles=_STYLES,
             margin=0,
             visible=False,
         )
@@ -66,7 +84,7 @@ class Results:
     def tables(self) -> dict[str, pd.DataFrame]:
         if not (self.outcome and self.is_current):
             return {}
-        fit, _, hidden = self.outcome
+        fit, hidden = self.outcome.fit, self.outcome.hidden
         return {
             "parameters": results_table(fit, self._intervals, hidden),
             "correlations": fit.correlations.reset_index(names="correlation of"),
@@ -74,23 +92,48 @@ class Results:
             "optima": fit.optima,
         }
 
+    @property
+    def values(self) -> Point:
+        """The best ones by the model's own names, which are the sliders'."""
+        assert self.outcome
+        return self.outcome.fit.parameters_of(
+            self._subject.value if self.outcome.subjects else None
+        )
+
     def show(self, outcome: Outcome) -> None:
         self.outdate()
         self.outcome, self.is_current, self._intervals = outcome, True, {}
         self.layout.visible, self._use.disabled, self._profile.disabled = True, False, False
-        self._axes.visible = len(outcome.fit.parameters) > 1
-        self._notes.say(
-            " ".join(note for note in outcome.fit.notes if note.topic != "reading"), "note"
-        )
+        self._offer_subjects(outcome.subjects)
+        self._axes.visible = len(self.values) > 1
+        notes = [note for note in outcome.fit.notes if note.topic != "reading"]
+        notes.sort(key=lambda note: note.topic != "stopped")  # It may explain all the others.
+        count = [f"{len(notes)} notes:"] if len(notes) > 1 else []
+        self._notes.say(" ".join([*count, *notes]), "note")
         self._show_table()
         self.refresh()
+
+    def leave_room(self, above: int) -> None:
+        """For this many pixels of further controls above."""
+        rows = 1 + (len(self.outcome.fit.parameters) if self.outcome else 0)
+        table = round(_ROW_HEIGHT * (rows + 0.1 if rows <= _MOST_ROWS else _MOST_ROWS - 0.4))
+        self.layout.styles = _STYLES | room_for(above + table) | {"--table-height": f"{table}px"}
+
+    def _offer_subjects(self, subjects: list[str]) -> None:
+        store = self._view.store
+        self._subject.param.update(visible=bool(subjects), disabled=False)
+        if subjects:
+            chosen = store.subject if store.subject in subjects else subjects[0]
+            with self._showing:
+                self._subject.param.update(options=subjects, value=chosen)
+            store.subject = chosen
 
     def outdate(self) -> None:
         """The numbers stay, marked, so that they can still be compared with."""
         self._profiling.cancel()
         self._mapping.cancel()
-        self.is_current, self._mapped, self._profile.loading = False, [], False
-        self._use.disabled = self._profile.disabled = True
+        self.is_current, self._mapped, self._profile.loading = False, {}, False
+        self._use.disabled = self._profile.disabled = self._subject.disabled = True
         self._axes.visible, self._table.styles = False, {"opacity": "0.5"}
         self.grid.clear()
         self._notes.say(_OUT_OF_DATE if self.outcome else "", "note")
@@ -108,33 +151,38 @@ class Results:
     def _use_values(self) -> None:
         if self.outcome:
             store = self._view.store
-            store.point = store.point | self.outcome.fit.parameters
+            store.point = store.point | self.values
 
     async def _find_intervals(self) -> None:
         assert self.outcome
         fit, self._profile.loading = self.outcome.fit, True
         for name in fit.parameters:
-            self._intervals[name] = await self._view.compute(interval_of, fit, name, heavy=True)
+            self._intervals[name] = await self._view.compute(
+                Calibration.interval, fit, name, heavy=True
+            )
             self._show_table()
         self._profile.param.update(loading=False, disabled=True)
 
     def refresh(self) -> None:
         """Map the landscape, if the chosen parameters are others than those shown."""
         if self.outcome and self.is_current:
-            store, fitted = self._view.store, self.outcome.fit.parameters
-            names = [
-                name for name in dict.fromkeys([store.axis, store.second_axis]) if name in fitted
-            ]
-            if (names := names or list(fitted)[:1]) != self._mapped:
-                self._mapped = names
+            store, values, fitted = self._view.store, self.values, self.outcome.fit.parameters
+            names = [name for name in (store.axis, store.second_axis) if name in values]
+            wanted = {
+                name: name if name in fitted else f"{name}[{self._subject.value}]"
+                for name in names or list(values)[:1]
+            }
+            if list(wanted.items()) != list(self._mapped.items()):
+                self._mapped = wanted
                 self.grid.dim()
                 self._mapping.start(self._map)
 
     async def _map(self) -> None:
         assert self.outcome
-        chart = await self._view.compute(landscape, self.outcome.fit, self._mapped, heavy=True)
+        names = list(self._mapped.values())
+        chart = await self._view.compute(landscape, self.outcome.fit, names, heavy=True)
         with together():
-            self.grid.show({"landscape": chart}, (self._view.scope, *self._mapped))
+            self.grid.show({"landscape": chart}, (self._view.scope, *names))
 
     def _tapped(self, chart: str, *place: float) -> None:
         if self._mapped:

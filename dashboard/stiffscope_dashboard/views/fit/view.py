@@ -1,5 +1,6 @@
 """Which values explain my data?"""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,25 +9,31 @@ import panel_material_ui as pmui
 
 from stiffscope import StiffscopeError
 from stiffscope.analysis.calibration.campaign import Campaign
-from stiffscope.analysis.calibration.objective import RESIDUALS
+from stiffscope.analysis.calibration.matching import UnmatchedColumn
+from stiffscope.analysis.calibration.objective import RESIDUALS, Objective
 from stiffscope_dashboard.computing.fitting import Table, advance
 from stiffscope_dashboard.computing.training import fit_quietly
 from stiffscope_dashboard.drawing.chart import Charts
-from stiffscope_dashboard.drawing.pane import ChartGrid
+from stiffscope_dashboard.drawing.pane import ChartGrid, room_for
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.formatting import counted
-from stiffscope_dashboard.plots.fit import best_fit, by_hand
+from stiffscope_dashboard.plots.fit import best_fit, by_hand, was_stopped
 from stiffscope_dashboard.sources import Point, Source
 from stiffscope_dashboard.store import AS_FOUND
 from stiffscope_dashboard.views.base import View, together
+from stiffscope_dashboard.views.fit.reading import Reading
 from stiffscope_dashboard.views.fit.results import Outcome, Results
 from stiffscope_dashboard.views.fit.tables import TableControls
 from stiffscope_dashboard.views.parts.influence import found_ranges
 from stiffscope_dashboard.views.solution import current_solution
-from stiffscope_dashboard.widgets.controls import bound, button, select, toolbar
+from stiffscope_dashboard.widgets.controls import bound, button, select, switch, toolbar
 from stiffscope_dashboard.widgets.sliders import PointSliders
 from stiffscope_dashboard.widgets.text import Notice
 
+# In pixels; and what fits across a projector's page, with the results beside it and without.
+_ROW_HEIGHT, _LINE_HEIGHT = 54, 20
+_SLIDERS_ACROSS, _LETTERS_ACROSS = {True: 3, False: 5}, {True: 80, False: 140}
+_SWATCH_LETTERS = 6  # as wide as a legend's swatch
 _NO_TABLE = (
     "Upload or paste measurements: a column of times, and one for each state. Or try an example."
 )
@@ -46,29 +53,42 @@ def _as_source(table: Table) -> str:
     )
 
 
+def _so_far(campaign: Campaign) -> str:
+    solves = counted(campaign.objective.forward.solves, "solve")
+    if campaign.best_sum is None:
+        return f"Searching… {solves} so far."
+    return f"Searching… {solves}, best sum of squares so far {campaign.best_sum:.5g}."
+
+
 class FitView(View):
     title = "Fit"
     guide = (
         "Drag the sliders to lower the sum of squares by hand. Fit searches all of their ranges."
     )
     settings = ("source", "table", *AS_FOUND, "residuals")
-    details = ("point", "state", "axis", "second_axis")
+    details = ("point", "state", "axis", "second_axis", "subject")
     needs = "nothing"
 
     def build(self) -> list[Any]:
-        self._campaign: Campaign | None = None
+        self._objective: Objective | None = None
         self._fitted_at: Point | None = None
+        self._started_at: Point | None = None
+        self._has_best = self._is_stopping = False
         self._fitting = self.visit.slot(self._stopped)
         self._tables, self._results = TableControls(self, self._model), Results(self)
+        self.reading = Reading(self.store, self._tables.menus.layout)
+        self._tables.menus.layout.param.watch(lambda _: self._make_room(), "visible")
         self.sliders = PointSliders(self.store, self.notice.fail)
-        self.grid = ChartGrid(columns=1, reserved=255, shares=(5, 2))
+        self.grid = ChartGrid(columns=1, reserved=185, shares=(5, 2))
         self.run = button(
             "Fit",
             "Search for the best values.",
             lambda: self._fitting.start(self._fit),
             variant="contained",
         )
-        self.cancel = button("Cancel", "Stop the search.", self._cancel)
+        self.cancel = button(
+            "Cancel", "Stop the search, and show the best fit so far.", self._cancel
+        )
         self.progress = pmui.LinearProgress(
             value=0, variant="determinate", width=110, align="center"
         )
@@ -76,19 +96,23 @@ class FitView(View):
         residuals = select(
             "Residuals", "Weighted ones use a column of standard deviations.", RESIDUALS, width=140
         )
-        plots = pn.Column(self.grid, styles={"flex": "3 1 480px"}, margin=0)
+        start = switch("From sliders", "Start the search where the sliders stand.")
+        self._plots = pn.Column(self.grid, sizing_mode="stretch_width", margin=0)
+        model = pn.Column(self.sliders, self._plots, styles={"flex": "3 1 480px"}, margin=0)
+        below = pn.FlexBox(model, self._results.layout, margin=0, sizing_mode="stretch_width")
         return [
             toolbar(
                 *self._tables.buttons,
                 bound(residuals, self.store, "residuals"),
+                bound(start, self.store, "from_sliders"),
                 self.run,
                 self.cancel,
                 self.progress,
                 self.status,
             ),
             self._tables.details,
-            self.sliders,
-            pn.FlexBox(plots, self._results.layout, margin=0, sizing_mode="stretch_width"),
+            self.reading.layout,
+            below,
         ]
 
     @property
@@ -103,6 +127,8 @@ class FitView(View):
         store = self.store
         if store.table is None:
             return [self.plot_call("plot_solution" if store.source.has_runs else "plot_what_if")]
+        start = self._started_at if self._results.is_current else self._start()
+        options = {"by": store.by, "separate": self._separate(), "start": start}
         fit = call(
             "ss.calibrate",
             "source",
@@ -112,6 +138,7 @@ class FitView(View):
             time_offset=store.time_offset,
             decimal=store.table.decimal,
             residuals=store.residuals,
+            **{name: value for name, value in options.items() if value},
         )
         return [
             f"measurements = {_as_source(store.table)}",
@@ -129,7 +156,7 @@ class FitView(View):
         self._results.outcome, self._results.layout.visible = None, False
 
     def restart(self) -> None:
-        self._campaign = self._fitted_at = None
+        self._objective = self._fitted_at = None
         self._fitting.cancel()
         self._results.outdate()
         self._set_running(False)
@@ -150,19 +177,50 @@ class FitView(View):
             return
         if store.table is None:
             self._tables.menus.offer(is_needed=False)
+            self.reading.show(None)
             self.status.say(_NO_TABLE, "note")
         else:
             await self._match(store.table)
         self.drawing.follow(self.redraw)
 
+    def _make_room(self) -> None:
+        """The plots take the height that the controls, the status and the legend leave."""
+        above = self.reading.height + _ROW_HEIGHT * self._tables.menus.layout.visible
+        above += _LINE_HEIGHT * (len(self.status.text) // _LETTERS_ACROSS[False])
+        is_narrow = self._results.layout.visible
+        labels = {layer.label for chart in self.grid.current.values() for layer in chart.layers}
+        legend = sum(len(label) + _SWATCH_LETTERS for label in labels if label)
+        own = _ROW_HEIGHT * math.ceil(len(self.store.point) / _SLIDERS_ACROSS[is_narrow])
+        own += _LINE_HEIGHT * math.ceil(legend / _LETTERS_ACROSS[is_narrow])
+        self._plots.styles = room_for(above + own)
+        self._results.leave_room(above)
+
+    def _separate(self) -> list[str]:
+        """A choice may have outlived its column of subjects, or its parameter's being fitted."""
+        return [name for name in self.store.separate if name in self.reading.separable]
+
+    def _start(self) -> Point | None:
+        if not (self.store.from_sliders and self._objective):
+            return None
+        return {p.name: self.store.point[p.name] for p in self._objective.fitted}
+
+    async def _campaign(self, start: Point | None = None) -> Campaign:
+        store, model = self.store, await self._model()
+        return Campaign(
+            model, store.measurements(), store.residuals, start=start, separate=self._separate()
+        )
+
     async def _match(self, table: Table) -> None:
-        store = self.store
+        data = None
         try:
-            data = store.measurements()
-            self._campaign = Campaign(await self._model(), data, store.residuals)
+            data = self.store.measurements()
+            self.reading.show(data)
+            self._objective = (await self._campaign()).objective
         except StiffscopeError as error:
             self._tables.menus.offer(is_needed=True)
-            self.status.fail(f"{table.name}: {str(error).partition(' Say what it is')[0]}")
+            self.reading.show(data)
+            cause = error.cause if isinstance(error, UnmatchedColumn) else error
+            self.status.fail(f"{table.name}: {cause}")
             return
         self._tables.menus.offer(is_needed=bool(data.offset))
         secret = "Fit reveals its values." if table.hidden else ""
@@ -170,11 +228,16 @@ class FitView(View):
         self.status.say(" ".join([about, secret, *data.notes]), "quiet")
 
     def _set_running(self, running: bool) -> None:
+        self._has_best = self._is_stopping = False
         self.run.disabled = running
         self.cancel.disabled = not running
         self.progress.param.update(visible=running, value=0)
 
     def _cancel(self) -> None:
+        if self._has_best and not self._is_stopping:
+            self._is_stopping = True
+            self.status.say("Stopping… Cancel again to drop the best fit so far.", "quiet")
+            return
         self._fitting.cancel()
         self._set_running(False)
         self.queue_notice.say("")
@@ -184,24 +247,31 @@ class FitView(View):
         self._set_running(False)
         self.status.fail(message)
 
+    async def _search(self, campaign: Campaign) -> Campaign:
+        while campaign.result is None and not self._is_stopping:
+            campaign = await self.compute(advance, campaign, heavy=True)
+            self._has_best = campaign.best_sum is not None
+            if not self._is_stopping:
+                with together():
+                    self.progress.value = round(100 * campaign.progress)
+                    self.status.say(_so_far(campaign), "quiet")
+        if campaign.result is None:
+            return await self.compute(Campaign.stop, campaign, heavy=True)
+        return campaign
+
     async def _fit(self) -> None:
-        campaign = self._campaign
-        if campaign is None:  # The table is missing or does not match, and this says which.
+        if self._objective is None:  # The table is missing or does not match, and this says which.
             await self._prepare()
             return
         self._set_running(True)
         self.status.say("Searching…", "quiet")
-        while campaign.result is None:
-            campaign = await self.compute(advance, campaign, heavy=True)
-            with together():
-                self.progress.value = round(100 * campaign.progress)
-                self.status.say(
-                    f"Searching… {counted(campaign.objective.forward.solves, 'solve')} so far.",
-                    "quiet",
-                )
-        fit = campaign.result
+        start = self._start()
+        campaign = await self._search(await self._campaign(start))
+        fit, data = campaign.result, campaign.objective.data
+        assert fit
         charts = await self.compute(best_fit, fit, heavy=True)
-        self._fitted_at = self.store.point
+        self._fitted_at, self._started_at = self.store.point, start
+        subjects = list(dict.fromkeys(data.subjects)) if self._separate() else []
         with together():
             self._set_running(False)
             spent = (
@@ -209,18 +279,17 @@ class FitView(View):
                 if self.store.source.can_solve
                 else "on the surrogate"
             )
-            self.status.say(" ".join([f"Fitted {spent}.", *campaign.objective.data.notes]), "quiet")
-            self._results.show(Outcome(fit, charts, self.store.table.hidden))
+            ended = "Cancelled. This is the best fit found" if was_stopped(fit) else "Fitted"
+            self.status.say(" ".join([f"{ended} {spent}.", *data.notes]), "quiet")
+            self._results.show(Outcome(fit, charts, self.store.table.hidden, subjects))
         self.drawing.follow(self.redraw)
 
     async def redraw(self) -> None:
         store, outcome = self.store, self._results.outcome
-        if outcome and self._results.is_current and self._is_at(outcome):
+        if outcome and self._results.is_current and self._is_at_fit():
             charts = outcome.charts
-        elif self._campaign:
-            charts = await self.compute(
-                by_hand, self._campaign.objective, store.source.clock, store.point
-            )
+        elif self._objective:
+            charts = await self.compute(by_hand, self._objective, store.source.clock, store.point)
         elif store.source.has_runs:
             charts = {"model": (await current_solution(self)).charts["original"].first_layer()}
         else:
@@ -228,8 +297,9 @@ class FitView(View):
         with together():
             self.notice.say("")
             self.grid.show(charts, (self.scope, id(store.table)))
+            self._make_room()
 
-    def _is_at(self, outcome: Outcome) -> bool:
+    def _is_at_fit(self) -> bool:
         """Whether the sliders have not moved since the fit, or only onto its values."""
         point = self.store.point
-        return point == self._fitted_at or point == point | outcome.fit.parameters
+        return point == self._fitted_at or point == point | self._results.values

@@ -49,7 +49,7 @@ class WhatIfView(View):
     guide = "Drag a slider: the surrogate answers without solving. Point at the curve to read it."
     settings = ("source", "state", "seed", "solves", "against", "also")
     details = (
-        *("point", "pins", "stacked", "logy", "table", *AS_FOUND, "overlay"),
+        *("point", "pins", "stacked", "logy", "table", *AS_FOUND, "subject", "overlay"),
         *("panel", "feature", "axis", "second_axis", "mu", "nu", "balanced"),
     )
     needs = "nothing"
@@ -223,7 +223,8 @@ class WhatIfView(View):
         except StiffscopeError:  # Fit says why.
             return None
         values = {name: p.low for name, p in store.source.box.parameters.items()} | store.point
-        return lambda states: measured_points(data, states, values)
+        subject = store.subject if store.separate else None
+        return lambda states: measured_points(data, states, values, subject)
 
     async def redraw(self) -> None:
         trainer, display = self.trainer, self._display
