@@ -9,10 +9,11 @@ from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.curves import Curve, Run, long_table
 from stiffscope.tables.layout import Block
-from stiffscope.tables.names import is_calendar, is_unnamed, shared_values, split_heading, time_rank
+from stiffscope.tables.names import shared_values, split_heading
 from stiffscope.tables.table import Table
 from stiffscope.tables.timing import rises
 from stiffscope.tables.units import Quantity, is_duration, on_one_scale, quantity
+from stiffscope.tables.vocabulary import is_calendar, is_unnamed, time_rank
 from stiffscope.tables.wide import parse_heading
 
 _FEWEST_TIMES = 3

@@ -8,24 +8,21 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
-from stiffscope.tables.dialect import Dialect, NoTableError, detect_dialect, is_comment
+from stiffscope.tables.dialect import Dialect, NoTableError, detect_dialect, is_comment, lines_of
 from stiffscope.tables.frames import cells_of, is_frame, named_columns, numbers_of
 from stiffscope.tables.header import find_names
-from stiffscope.tables.moments import as_times, is_moment
-from stiffscope.tables.names import (
-    MAYBE_TIME,
-    Point,
-    bare_name,
-    block_values,
-    is_calendar,
-    is_counter,
-    is_unnamed,
-    split_heading,
-    time_rank,
+from stiffscope.tables.measured_cells import (
+    MeasuredDialect,
+    is_censored,
+    is_gap,
+    with_tight_plus_minus,
 )
+from stiffscope.tables.moments import as_times, is_moment
+from stiffscope.tables.names import Point, bare_name, block_values, split_heading
 from stiffscope.tables.sources import (
     MAX_BYTES,
     encoding_notes,
@@ -34,15 +31,20 @@ from stiffscope.tables.sources import (
     refuse_arrays,
 )
 from stiffscope.tables.spice import is_raw, read_raw
-from stiffscope.tables.stated_units import Units, units_in_rows
-from stiffscope.tables.timing import counts_up
-from stiffscope.tables.units import is_duration, is_unit, on_one_scale, quantity
+from stiffscope.tables.stated_units import Units, units_in_heading, units_in_rows
+from stiffscope.tables.units import is_duration, is_unit, on_one_scale, quantity, unit_ratio
+from stiffscope.tables.vocabulary import (
+    MAYBE_TIME,
+    is_calendar,
+    is_counter,
+    is_remarks,
+    is_subject,
+    is_unnamed,
+    time_rank,
+)
 from stiffscope.tables.workbooks import is_workbook, read_sheets
 from stiffscope.text import checked_path, decode, read_bytes
 
-_GAP = re.compile(
-    r"|[-–—.?*/]+|-?nan|n[./]?[ad]\.?|<na>|nat|null|none|nil|missing|k\.a\.|#n/[ad]|#nv", re.I
-)
 _SUMMARY = re.compile(r"(?:total|sum|mean|average|median|sd|std|min|max|count)s?:?", re.I)
 _AS_FRAME = '`pandas.DataFrame({"t": t, "x": x})`'
 
@@ -53,7 +55,9 @@ class Columns(NamedTuple):
     """Each of `names` is in `numbers`, where a gap is NaN, or in `labels`.
 
     `settings` has the `name=value` pairs between the rows, by line; those of the file's name are
-    on line 0. `units` are those stated in rows of their own.
+    on line 0. `units` are those stated in rows of their own. `deviations` come from cells such
+    as `9.1 ± 0.2`, and `censored` has, by line, the cells such as `<0.1` that were made gaps.
+    Unless `is_time_named`, `time` is merely the first column that could be it.
     """
 
     names: list[str]
@@ -64,19 +68,50 @@ class Columns(NamedTuple):
     notes: list[str]
     settings: tuple[tuple[int, Point], ...] = ()
     units: Units | None = None
+    deviations: Mapping[str, Array] = {}
+    censored: Mapping[str, Mapping[int, str]] = {}
+    is_time_named: bool = True
+
+    def rows(self, is_kept: NDArray[np.bool_]) -> "Columns":
+        kept = np.flatnonzero(is_kept).tolist()
+        return self._replace(
+            numbers={name: values[kept] for name, values in self.numbers.items()},
+            labels={name: [cells[row] for row in kept] for name, cells in self.labels.items()},
+            lines=self.lines[kept],
+            deviations={name: values[kept] for name, values in self.deviations.items()},
+        )
+
+    def stated_units(self, heading: str) -> list[str]:
+        return [*units_in_heading(heading), *(self.units or {}).get(heading, ())]
 
 
 def with_numbers_in(table: Columns, heading: str) -> Columns:
     """The table with a column of text such as `5 mg` read as numbers."""
     cells, notes = table.labels[heading], list(table.notes)
-    found = {row: quantity(cell) for row, cell in enumerate(cells) if not _GAP.fullmatch(cell)}
+    found = {row: quantity(cell) for row, cell in enumerate(cells) if not _lacks_value(cell)}
     if bad := [row for row, value in found.items() if value is None]:
         raise _not_a_number(table.lines[bad[0]], cells[bad[0]], heading)
     values = np.full(len(cells), np.nan)
     values[list(found)] = on_one_scale(heading, [q for q in found.values() if q], notes)
-    notes.append(f"The numbers in `{heading}` are taken without their units.")
+    if found:
+        notes.append(f"The numbers in `{heading}` are taken without their units.")
     labels = {name: column for name, column in table.labels.items() if name != heading}
-    return table._replace(numbers=table.numbers | {heading: values}, labels=labels, notes=notes)
+    units = {one.unit for one in found.values() if one and one.unit}
+    return table._replace(
+        numbers=table.numbers | {heading: values},
+        labels=labels,
+        notes=notes,
+        units={**(table.units or {}), heading: units} if len(units) == 1 else table.units,
+        censored={**table.censored, heading: _censored(cells, table.lines.tolist())},
+    )
+
+
+def _lacks_value(cell: str) -> bool:
+    return is_gap(cell) or is_censored(cell)
+
+
+def _censored(cells: Sequence[str], lines: Sequence[int]) -> dict[int, str]:
+    return {line: cell for line, cell in zip(lines, cells, strict=True) if is_censored(cell)}
 
 
 def _not_a_number(line: float, cell: str, heading: str) -> StiffscopeError:
@@ -110,7 +145,7 @@ def _from_file(name: str, content: bytes, decimal: str | None) -> Columns:
         raw = read_raw(content, None)
         numbers = {column: raw[column] for column in raw.names}
         return Columns(raw.names, numbers, {}, raw.lines.astype(float), raw.names[0], raw.notes)
-    table = _from_text(decode(content).split("\n"), decimal)
+    table = _from_text(lines_of(decode(content)), decimal)
     table.notes.extend(encoding_notes(name, content, table.names))
     return table
 
@@ -123,6 +158,7 @@ def _from_workbook(content: bytes, decimal: str | None) -> Columns:
             table = _from_text(sheet.text.split("\n"), decimal)
         except NoTableError:
             continue
+        table.notes.extend(sheet.notes)
         if len(sheets) > 1:
             table.notes.append(f"Only the sheet `{sheet.name}` was read.")
         return table
@@ -134,20 +170,26 @@ def _from_frame(frame: Any) -> Columns:
     cells = {}
     for name, column in named_columns(frame).items():
         values = numbers_of(name, column, notes)
-        cells[name] = cells_of(column) if values is None else list(map(repr, values.tolist()))
-    return _columns(cells, list(range(1, len(frame) + 1)), Dialect(",", "."), notes)
+        cells[name] = (
+            [with_tight_plus_minus(cell.strip()) for cell in cells_of(column)]
+            if values is None
+            else list(map(repr, values.tolist()))
+        )
+    return _columns(cells, list(range(1, len(frame) + 1)), MeasuredDialect(",", "."), notes)
 
 
-def _dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
+def _dialect(lines: Sequence[str], decimal: str | None) -> MeasuredDialect:
     """Gaps can leave too few numbers in a row to go by, so they count as numbers here."""
     try:
-        return detect_dialect(lines, decimal)[0]
+        found = detect_dialect(lines, decimal, MeasuredDialect)[0]
     except NoTableError:
         filled = [re.sub(r"(?<=[\t;|,])(?=[\t;|,]|$)", "0", line) for line in lines]
-        return detect_dialect(filled, decimal)[0]
+        found = detect_dialect(filled, decimal, MeasuredDialect)[0]
+    return MeasuredDialect(found.separator, found.decimal)
 
 
 def _from_text(lines: Sequence[str], decimal: str | None) -> Columns:
+    lines = [with_tight_plus_minus(line) for line in lines]
     dialect = _dialect(lines, decimal)
     split = [
         (number, cells)
@@ -229,7 +271,7 @@ def _is_header(cells: Sequence[str], dialect: Dialect) -> bool:
 
 def _is_data(cells: Sequence[str], dialect: Dialect) -> bool:
     """Whether a line has two values, or one and no word. A title or a row of units has not."""
-    filled = [cell for cell in cells if not _GAP.fullmatch(cell)]
+    filled = [cell for cell in cells if not _lacks_value(cell)]
     values = sum(_is_value(cell, dialect) for cell in filled)
     if not values or time_rank(cells[0]):
         return False
@@ -240,35 +282,67 @@ def _is_data(cells: Sequence[str], dialect: Dialect) -> bool:
 
 
 def _columns(
-    columns: dict[str, list[str]], lines: list[int], dialect: Dialect, notes: list[str]
+    columns: dict[str, list[str]], lines: list[int], dialect: MeasuredDialect, notes: list[str]
 ) -> Columns:
     numbers: dict[str, Array] = {}
     labels: dict[str, list[str]] = {}
+    deviations, censored = {}, {}
     for name, cells in columns.items():
         values = np.array([dialect.number(cell) for cell in cells])
-        is_text = np.isnan(values) & np.array([not _GAP.fullmatch(c) for c in cells], dtype=bool)
-        if is_text.sum() > np.isfinite(values).sum():
+        others = np.flatnonzero(np.isnan(values)).tolist()
+        words = [row for row in others if not _lacks_value(cells[row])]
+        limits = _censored([cells[row] for row in others], [lines[row] for row in others])
+        count = np.isfinite(values).sum()
+        # Subjects such as 1, 2 and 2b are names, though most look like numbers.
+        may_mix = is_subject(name) or is_remarks(name)
+        if len(words) > (0 if may_mix else count) or (limits and not count):
             labels[name] = cells
-        elif is_text.any():
-            bad = int(is_text.argmax())
-            raise _not_a_number(lines[bad], cells[bad], name)
-        elif not (is_unnamed(name) and _is_filler(values, list(columns))):
-            numbers[name] = values
+        elif words:
+            raise _not_a_number(lines[words[0]], cells[words[0]], name)
+        elif count or not is_unnamed(name):
+            numbers[name], censored[name] = values, limits
+            if any("±" in cell for cell in cells):
+                deviations[name] = np.array([dialect.deviation(cell) for cell in cells])
     if not lines or not numbers:
         raise NoTableError("Found no column of numbers.")
     moments = [name for name, cells in labels.items() if any(map(is_moment, cells))]
     names = [name for name in columns if name in numbers or name in labels]
     time = max([*moments, *numbers], key=lambda name: _time_likeness(name, name in moments))
     if time in moments:
-        cells = ["" if _GAP.fullmatch(cell) else cell for cell in labels.pop(time)]
-        numbers[time] = as_times(time, cells, lines, notes)
-    return Columns(names, numbers, labels, np.array(lines), time, notes)
+        cells = ["" if is_gap(cell) else cell for cell in labels.pop(time)]
+        numbers[time] = _times(time, cells, lines, notes)
+    return Columns(
+        names,
+        numbers,
+        labels,
+        np.array(lines),
+        time,
+        notes,
+        deviations=deviations,
+        censored=censored,
+        is_time_named=any(_time_likeness(time, time in moments)[:-1]) and not is_counter(time),
+    )
 
 
-def _is_filler(values: Array, names: list[str]) -> bool:
-    """Whether a column without a name is empty, or numbers the rows beside a named time."""
-    has_time = any(time_rank(name) or is_calendar(name) for name in names)
-    return bool(np.isnan(values).all()) or (has_time and counts_up(values))
+def _times(name: str, cells: list[str], lines: list[int], notes: list[str]) -> Array:
+    """The model's unit of time is not known, so only the heading can settle mixed units."""
+    given = [quantity(cell) for cell in cells]
+    units = sorted({one.unit for one in given if one and one.value})
+    if not units or not all(is_duration(f"1 {unit}") for unit in units):
+        return as_times(name, cells, lines, notes)
+    stated = [unit for unit in units_in_heading(name) if is_duration(f"1 {unit}")]
+    ratios = {unit: unit_ratio(unit, (stated or units)[0]) or 1 for unit in units}
+    if set(ratios.values()) == {1} or (not stated and set(units) <= {"s", "ms", "us", "µs", "ns"}):
+        return as_times(name, cells, lines, notes)
+    if not stated:
+        listed = ", ".join(f"`{unit}`" for unit in units)
+        raise StiffscopeError(
+            f"`{name}` comes in the units {listed}. Put the model's unit of time in the heading, "
+            f"as in `{name} ({units[0]})`, and they are converted to it."
+        )
+    notes.append(f"The times in `{name}` are converted to `{stated[0]}`.")
+    times = as_times(name, [re.sub(r"\s*[^\W\d]+$", "", cell) for cell in cells], lines, notes)
+    return times * [ratios.get(one.unit, 1) if one else 1 for one in given]
 
 
 def _time_likeness(heading: str, holds_moments: bool) -> tuple[bool, ...]:

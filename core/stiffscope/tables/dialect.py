@@ -5,7 +5,8 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.moments import is_moment
@@ -29,6 +30,9 @@ _SPREADSHEET_ERROR = re.compile(
     r'(?:\s*(?:[,;|\t]|$)|\s+"?[-+.\d#])'
     r"|#{4,}[,;|\t][-+.\d]"  # a number too wide for its cell
 )
+_OPENS_CELL = re.compile(r'(?:^|[,;|\t]) *"\s*+(?:[^"]|"")++$')
+_CLOSES_CELL = re.compile(r'(?:[^"]|"")*+"\s*(?:[,;|\t]|$)')
+_MOST_LINES_IN_A_CELL = 30  # Beyond that, the quote is a stray one.
 _WORDS = re.compile(r'"[^"]*"|\S+')
 
 
@@ -71,6 +75,22 @@ class Dialect:
         return float(cell.translate(_TO_PYTHON[self.decimal]))
 
 
+def lines_of(text: str) -> list[str]:
+    """A row whose quoted cells hold line breaks is one line. Empty ones keep the numbering."""
+    lines = text.split("\n")
+    if '"' not in text:
+        return lines
+    unpaired = [i for i, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in pairwise(unpaired):
+        is_near = last - first < _MOST_LINES_IN_A_CELL
+        is_remark = lines[first].startswith(COMMENT_MARKS)
+        if is_near and not is_remark and _OPENS_CELL.search(lines[first]):
+            rest = " ".join(lines[first + 1 : last + 1])
+            if _CLOSES_CELL.match(rest):
+                lines[first : last + 1] = [f"{lines[first]} {rest}", *[""] * (last - first)]
+    return lines
+
+
 def starts_with_error(line: str) -> bool:
     return bool(_SPREADSHEET_ERROR.match(line.lstrip(' \t"')))
 
@@ -80,7 +100,9 @@ def is_comment(line: str) -> bool:
     return bare.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(bare)
 
 
-def detect_dialect(lines: Sequence[str], decimal: str | None) -> tuple[Dialect, list[bool]]:
+def detect_dialect(
+    lines: Sequence[str], decimal: str | None, kind: type[Dialect] = Dialect
+) -> tuple[Dialect, list[bool]]:
     """The dialect that reads most rows as numbers, and which columns then hold numbers."""
     if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
         raise StiffscopeError('decimal must be "." or ",".')
@@ -89,7 +111,7 @@ def detect_dialect(lines: Sequence[str], decimal: str | None) -> tuple[Dialect, 
     readings = [
         (*_score(dialect, sample), dialect)
         for separator in _SEPARATORS
-        for dialect in (Dialect(separator, mark) for mark in decimal or ".,")
+        for dialect in (kind(separator, mark) for mark in decimal or ".,")
     ]
     score, numeric, dialect = max(readings, key=lambda reading: reading[0])
     if not score:
@@ -119,7 +141,7 @@ def _score(dialect: Dialect, sample: Sequence[str]) -> tuple[float, list[bool]]:
 
 def _check_decimal(dialect: Dialect, lines: Sequence[str]) -> None:
     """Ask if every number with a mark, such as 1,234, could be read both ways."""
-    other = Dialect(dialect.separator, "," if dialect.decimal == "." else ".")
+    other = replace(dialect, decimal="," if dialect.decimal == "." else ".")
     doubtful = None
     for number, line in enumerate(lines, 1):
         for cell in () if is_comment(line) else dialect.split(line):

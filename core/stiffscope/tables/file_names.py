@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from stiffscope.errors import StiffscopeError
-from stiffscope.tables.names import is_counter
 from stiffscope.tables.units import Quantity, from_digits, is_unit, on_one_scale
+from stiffscope.tables.vocabulary import is_counter
 
 _EXTENSION = re.compile(r"\.[A-Za-z]\w{0,4}$")
 _NUMBER = re.compile(

@@ -11,8 +11,9 @@ from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.dialect import Dialect
 from stiffscope.tables.header import distinct
-from stiffscope.tables.names import is_calendar, split_heading, time_rank
+from stiffscope.tables.names import split_heading
 from stiffscope.tables.table import Table
+from stiffscope.tables.vocabulary import is_calendar, time_rank
 
 _PLAIN = Dialect(",", ".")
 

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.dialect import Dialect, is_comment
-from stiffscope.tables.names import is_step_line, split_heading, time_rank
+from stiffscope.tables.names import is_step_line, split_heading
+from stiffscope.tables.vocabulary import time_rank
 
 _MOST_HEADER_LINES = 30
 _UNIT = re.compile(r"[(\[].*[)\]]|[mµunpkM]?(?:s|V|A|K|m|g|W|Hz|Pa|mol|M)|sec|min|h|-|1|")

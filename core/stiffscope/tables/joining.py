@@ -10,8 +10,9 @@ from stiffscope.tables.curves import Run, curve_of, long_table
 from stiffscope.tables.file_names import from_file_names
 from stiffscope.tables.header import distinct
 from stiffscope.tables.layout import Block, level
-from stiffscope.tables.names import Point, is_counter, is_unnamed, split_heading
+from stiffscope.tables.names import Point, split_heading
 from stiffscope.tables.table import Table
+from stiffscope.tables.vocabulary import is_counter, is_unnamed
 
 # COMSOL numbers its probe points anew for each geometry.
 _PROBE = re.compile(r",? *Point: .*$")

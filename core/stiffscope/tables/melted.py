@@ -1,6 +1,5 @@
 """Tables in which a column of text says which signal each row belongs to."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,16 +9,11 @@ from stiffscope.errors import StiffscopeError
 from stiffscope.tables.curves import Curve, Run, curve_of, long_table
 from stiffscope.tables.layout import Block, level, split_runs
 from stiffscope.tables.moments import is_moment
-from stiffscope.tables.names import is_counter, shared_values
+from stiffscope.tables.names import shared_values
 from stiffscope.tables.table import Table
+from stiffscope.tables.vocabulary import SURELY_VALUES, is_counter, is_variable, value_rank
 from stiffscope.tables.wide import parse_heading
 
-_VARIABLE = re.compile(
-    r"(?:var|variable|signal|species|state|quantity|observable|output|compartment|channel|key"
-    r"|measure|measurement|metric|node|probe|sensor|component|analyte)s?(?:[ _]?(?:name|id))?",
-    re.I,
-)
-_VALUE = re.compile(r"val|values?|wert|valeur|valor", re.I)
 _MOST_SIGNALS = 500
 _OVERLAP = 0.5  # of their whole span, which the signals of one run share
 
@@ -34,12 +28,12 @@ def variable_columns(table: Table, time: str) -> list[str]:
         signals = {parse_heading(word)[0] for word in words}
         if len(signals) > 1 and not any(map(is_moment, words)):
             found.append(name)
-    return sorted(found, key=lambda name: not _VARIABLE.fullmatch(name))
+    return sorted(found, key=lambda name: not is_variable(name))
 
 
 def is_melted(table: Table, time: str, variable: str) -> bool:
     """Whether the words are signals. They might also name runs, or be remarks."""
-    is_plain = bool(_VARIABLE.fullmatch(variable)) and any(map(_VALUE.fullmatch, table.names))
+    is_plain = is_variable(variable) and any(map(_holds_values, table.names))
     try:
         runs, values = _runs(table, time, variable)
     except StiffscopeError:
@@ -54,10 +48,14 @@ def is_melted(table: Table, time: str, variable: str) -> bool:
         return is_plain and bool(shared)
     if len(shared) == len(values):
         return False  # Each run has its own word.
-    is_named = _VARIABLE.fullmatch(variable) or any(map(_VALUE.fullmatch, values))
+    is_named = is_variable(variable) or any(map(_holds_values, values))
     alternate = (np.diff(table[time]) == 0).mean() > 1 / 3
     is_crossed = len(runs) > 1 and len(values) == 1
     return bool(is_crossed or alternate or (is_named and not is_counter(variable)))
+
+
+def _holds_values(name: str) -> bool:
+    return value_rank(name) == SURELY_VALUES
 
 
 def _start_together(run: Run) -> bool:
@@ -86,7 +84,7 @@ def _runs(table: Table, time: str, variable: str) -> tuple[list[Run], list[str]]
     every = [block for found in blocks.values() for block in found]
     numeric = [n for n in table.names if n != time and np.isfinite(table[n]).any()]
     steady = [n for n in numeric if all(np.isfinite(level(block, n)) for block in every)]
-    steady = [name for name in steady if not _VALUE.fullmatch(name)]
+    steady = [name for name in steady if not _holds_values(name)]
     values = [name for name in numeric if name not in steady and not is_counter(name)]
     if not values:
         raise StiffscopeError("No column is left to hold the values.")

@@ -1,4 +1,4 @@
-"""What the names of columns and the headings of blocks say."""
+"""The parts of a heading: a name, a unit or remark in brackets, and `name=value` pairs."""
 
 import re
 from collections.abc import Sequence
@@ -15,33 +15,8 @@ from stiffscope.tables.units import (
     with_exponents,
 )
 
-SURELY_TIME, USUALLY_TIME, MAYBE_TIME = 3, 2, 1
 _LONGEST_HEADING = 2000
 
-_TIME_UNIT = r"[mµunpf]?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?|y|yrs?|years?"
-_UNIT = r"(?:\s*[(\[].*[)\]]|\s*[_/,]\s*\w{1,7}|\s+in\s+\w+|\s+[mµunp]?s)?"
-_TIME = re.compile(
-    r"\[?(?:(?:sim|simulation|model|elapsed|flow|physical|solution)[ _.-]?)?"
-    rf"(?:time|zeit|temps|tiempo|tempo)\]?{_UNIT}",
-    re.I,
-)
-# A word after "time" that is no unit names something else, and "temps" may be temperatures.
-_DOUBTFUL_TIME = re.compile(
-    rf"temps(?:\s*[(\[]\W*(?:deg)?[CKF][)\]])?|(?:time|zeit|temps)_(?!(?:{_TIME_UNIT})$)\w+", re.I
-)
-_SHORT_TIME = re.compile(rf"t(?:\s*[(\[].*[)\]]|[_/ ]+(?:{_TIME_UNIT}))?|seconds|times|tout|sim_?t")
-_CALENDAR = re.compile(
-    r"(?:(?:year|month|week|day|hour|hr|minute|second|sec)s?|min|date|date ?time|time ?stamp"
-    r"|elapsed)(?:\s*[(\[].*[)\]])?",
-    re.I,
-)
-_COUNTER = re.compile(
-    r"|#|unnamed: \d+|column \d+|(?:no|nr|id|idx|index|row|line|number)\.?"
-    r"|time[ _](?:index|idx|id)"
-    r"|(?:run|(?:time[ _-]?)?step|case|sim|simulation|trial|iteration|sample|scan|sweep|row|record)"
-    r"[ _.-]?(?:no\.?|nr\.?|id|index|num|number|#)?",
-    re.I,
-)
 _ASSIGNMENT = re.compile(
     rf"(?<![\w.])(?P<name>[^\W\d][\w.]*(?:\(0\))?)"
     r"(?: ?[(\[][^\s=()\[\]]{1,9}[)\]](?=\s*=))?\s*=\s*'?"
@@ -57,27 +32,6 @@ _BRACKETS = re.compile(r"\s*(?:\([^()]*\)|\[[^\[\]]*\])$")
 _COPY = re.compile(r" \(\d+\)$")
 
 Point = dict[str, Quantity]
-
-
-def time_rank(name: str) -> int:
-    """How surely this name means time; 0 if it does not."""
-    if _TIME.fullmatch(name):
-        return MAYBE_TIME if _DOUBTFUL_TIME.fullmatch(name) else SURELY_TIME
-    return USUALLY_TIME if _SHORT_TIME.fullmatch(name) else 0
-
-
-def is_calendar(name: str) -> bool:
-    """Whether this is a name such as `day`, which is time where nothing else is."""
-    return bool(_CALENDAR.fullmatch(name))
-
-
-def is_counter(name: str) -> bool:
-    """Whether this is what people call a row number or a run number."""
-    return bool(_COUNTER.fullmatch(name))
-
-
-def is_unnamed(name: str) -> bool:
-    return name.startswith("column ")
 
 
 def as_written(name: str) -> str:

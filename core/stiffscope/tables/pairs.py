@@ -9,17 +9,11 @@ from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.curves import Run, curve_of, long_table
 from stiffscope.tables.layout import Block
-from stiffscope.tables.names import (
-    MAYBE_TIME,
-    as_written,
-    is_counter,
-    is_unnamed,
-    split_heading,
-    time_rank,
-)
+from stiffscope.tables.names import as_written, split_heading
 from stiffscope.tables.stated_units import check_one_unit, units_in_heading
 from stiffscope.tables.table import Table
 from stiffscope.tables.timing import rises
+from stiffscope.tables.vocabulary import MAYBE_TIME, is_counter, is_unnamed, time_rank
 from stiffscope.tables.wide import Heading, check_signal_units, grouped, parse_heading
 
 _AXIS = re.compile(r"(.*?)[ _.:-]*[XY](\d*)|(.*?)(?:^|[ _.:-])[xy](\d*)")

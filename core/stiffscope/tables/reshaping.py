@@ -11,10 +11,10 @@ from stiffscope.tables.across import (
     with_first_row_as_header,
 )
 from stiffscope.tables.melted import from_melted, is_melted, variable_columns
-from stiffscope.tables.names import is_calendar, time_rank
 from stiffscope.tables.pairs import from_pairs, own_times
 from stiffscope.tables.table import Table
 from stiffscope.tables.timing import find_time
+from stiffscope.tables.vocabulary import is_calendar, time_rank
 from stiffscope.tables.wide import are_signals, from_wide, may_be_runs, run_columns
 
 LAYOUTS = {

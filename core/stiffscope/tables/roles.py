@@ -10,8 +10,9 @@ from stiffscope.arrays import Array, finite_array
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.file_names import from_file_names
 from stiffscope.tables.layout import Block, level
-from stiffscope.tables.names import is_calendar, is_counter, is_unnamed, shared_values, time_rank
+from stiffscope.tables.names import shared_values
 from stiffscope.tables.timing import counts_up, is_multiple
+from stiffscope.tables.vocabulary import is_calendar, is_counter, is_unnamed, time_rank
 from stiffscope.tables.wide import parse_heading
 
 # Names of run numbers that are also those of quantities: a gas, a drain current, a step size.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from stiffscope.tables.dialect import Dialect, is_comment
 from stiffscope.tables.header import header_splits
-from stiffscope.tables.names import MAYBE_TIME, time_rank
+from stiffscope.tables.vocabulary import MAYBE_TIME, time_rank
 
 _LINES_TO_FIRST_ROW = 3  # A rule and a row of units may come between.
 

@@ -8,9 +8,13 @@ import contextlib
 import io
 import json
 import sys
-from datetime import timedelta
+from collections.abc import Sequence
+from datetime import date, datetime, time, timedelta
 
 TOO_LARGE, DAMAGED, LOCKED = 3, 4, 5
+# Excel counts a 29 February 1900, which the parser gives as a second 28th.
+_DOUBLED_DAY = date(1900, 2, 28)
+_LONGEST_DURATION = timedelta(days=1000)  # Later days are dates.
 
 
 def _cell(value: object) -> str:
@@ -19,6 +23,31 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return " ".join(str(value).split())
+
+
+def _since_day_zero(value: date) -> timedelta:
+    moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+    if moment.year >= 1904:  # where the calendar of old Macs starts
+        return moment - datetime(1904, 1, 1)
+    return moment - datetime(1899, 12, 31 if moment.date() <= _DOUBLED_DAY else 30)
+
+
+def _clock(duration: timedelta) -> str:
+    minutes, seconds = divmod(duration.total_seconds(), 60)
+    return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+
+
+def _with_long_clock_times(column: Sequence[object]) -> Sequence[object]:
+    """From 24 hours on, a cell in the format h:mm:ss arrives as a date soon after day zero."""
+    dates = [value for value in column if isinstance(value, date)]
+    days = {date(value.year, value.month, value.day) for value in dates}
+    if not days or _DOUBLED_DAY in days or max(map(_since_day_zero, dates)) > _LONGEST_DURATION:
+        return column
+    if max(days) > _DOUBLED_DAY and not any(isinstance(value, time) for value in column):
+        return column
+    if not any(isinstance(value, time | datetime) for value in column):
+        return column
+    return [_clock(_since_day_zero(v)) if isinstance(v, date) else v for v in column]
 
 
 def _limit_memory(limit: int) -> None:
@@ -49,13 +78,15 @@ def main(memory: int, cells: int, characters: int) -> int:
                 return TOO_LARGE
             # Empty lines above keep the numbers of the rows.
             lines = [""] * sheet.start[0]
-            for row in sheet.to_python():
+            rows = sheet.to_python()
+            has_durations = any(isinstance(v, time | timedelta) for row in rows for v in row)
+            for row in zip(*map(_with_long_clock_times, zip(*rows, strict=True)), strict=True):
                 lines.append("\t".join(map(_cell, row)))
                 characters -= len(lines[-1])
                 if characters < 0:
                     return TOO_LARGE
             is_hidden = entry.visible != calamine.SheetVisibleEnum.Visible
-            sheets.append((entry.name, "\n".join(lines), is_hidden))
+            sheets.append((entry.name, "\n".join(lines), is_hidden, has_durations))
     except calamine.PasswordError:
         return LOCKED
     except MemoryError:

@@ -8,9 +8,9 @@ import numpy as np
 
 from stiffscope.errors import StiffscopeError, unknown
 from stiffscope.tables.dialect import NoTableError
-from stiffscope.tables.names import is_calendar, time_rank
 from stiffscope.tables.spice import is_raw, read_raw
 from stiffscope.tables.table import Table, read_text
+from stiffscope.tables.vocabulary import is_calendar, time_rank
 from stiffscope.tables.workbooks import Sheet, is_workbook, read_sheets
 from stiffscope.text import decode, encoding_is_guessed
 
@@ -119,7 +119,7 @@ def _sheet_tables(
                 raise StiffscopeError(f"sheet `{sheet.name}`: {error}") from None
             continue
         for table in tables:
-            table.notes += _notes_on_gaps(sheet, table)
+            table.notes += [*_notes_on_gaps(sheet, table), *sheet.notes]
             found.append((sheet.name, table))
     if not found:
         raise StiffscopeError("No sheet holds a table of numbers.")

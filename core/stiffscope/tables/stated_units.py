@@ -8,9 +8,9 @@ from stiffscope.errors import StiffscopeError
 from stiffscope.tables.dialect import Dialect
 from stiffscope.tables.header import header_splits
 from stiffscope.tables.units import Quantity, is_unit, on_one_scale
+from stiffscope.tables.vocabulary import is_unit_column
 
 _NO_UNIT = ("", "-", "1")
-_UNIT_COLUMN = re.compile(r"(?:time[ _]?)?(?:units?|uom|einheit)", re.I)
 _IN_HEADING = re.compile(r"[(\[]([^()\[\]=]+)[)\]]")
 
 Units = Mapping[str, Collection[str]]
@@ -54,7 +54,7 @@ def check_across_tables(stated: Sequence[Units], notes: list[str]) -> None:
 
 def check_unit_columns(labels: Mapping[str, Sequence[str]], notes: list[str]) -> None:
     """Rows with the same other words, such as the name of a signal, must have the same unit."""
-    columns = [name for name in labels if _UNIT_COLUMN.fullmatch(name)]
+    columns = [name for name in labels if is_unit_column(name)]
     words = [cells for name, cells in labels.items() if name not in columns]
     for column in columns:
         found = defaultdict(set)

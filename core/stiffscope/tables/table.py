@@ -16,12 +16,14 @@ from stiffscope.tables.dialect import (
     NoTableError,
     detect_dialect,
     is_comment,
+    lines_of,
     starts_with_error,
 )
 from stiffscope.tables.header import find_names, header_names
-from stiffscope.tables.names import Point, block_values, is_step_line, step_values, time_rank
+from stiffscope.tables.names import Point, block_values, is_step_line, step_values
 from stiffscope.tables.sections import section_starts
 from stiffscope.tables.stated_units import Units, units_in_rows
+from stiffscope.tables.vocabulary import time_rank
 
 MAX_COLUMNS = 5000
 
@@ -61,7 +63,7 @@ class Table:
 
 def read_text(text: str, decimal: str | None) -> list[Table]:
     """One table, or several where a header with other columns starts another."""
-    lines = text.split("\n")
+    lines = lines_of(text)
     whole = _scanned(lines, decimal, 0)
     starts = section_starts(lines, whole.not_rows, whole.dialect)
     if len(starts) < 2:

@@ -5,8 +5,8 @@ import numpy as np
 from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError, unknown
 from stiffscope.tables.moments import as_times, is_moment
-from stiffscope.tables.names import MAYBE_TIME, is_calendar, is_counter, is_unnamed, time_rank
 from stiffscope.tables.table import Table
+from stiffscope.tables.vocabulary import MAYBE_TIME, is_calendar, is_counter, is_unnamed, time_rank
 
 # Time mostly rises; the rest of its steps are repeats at events, and restarts.
 _MOSTLY_RISING = 0.6

@@ -35,6 +35,7 @@ _OTHERS = "[°º][CF]?|deg[CF]?|C|rad|%|rpm|psi|atm|inch|ft|mil|ppm|ppb|dB"
 _UNIT = re.compile(
     rf"(?:(?:{'|'.join(_POWERS)})(?:{_BASES})?|{'|'.join(_SECONDS)}|{_OTHERS})(?:(?:/[^\W\d]|[\^*])[\w/^*-]*)?"
 )
+_PREFIXED = re.compile(rf"({'|'.join(_POWERS)}|d)({_BASES})")
 # As on a resistor, where the prefix stands for the decimal mark.
 _PREFIX_AS_MARK = re.compile(r"([-+]?\d+)([kKMRunpµ])(\d+)")
 _FAR_BELOW = 30  # about half of three decades
@@ -75,6 +76,27 @@ def is_unit(word: str) -> bool:
 def is_duration(text: str) -> bool:
     found = quantity(text)
     return found is not None and found.unit in _SECONDS
+
+
+def unit_ratio(unit: str, other: str) -> float | None:
+    """How many of `other` make one `unit`, as 1000 for mM and µM; None if that is not known."""
+    parts, other_parts = (re.sub("l$", "L", one).split("/") for one in (unit, other))
+    if len(parts) != len(other_parts):
+        return None
+    ratio = 1.0
+    for place, pair in enumerate(zip(parts, other_parts, strict=True)):
+        (size, base), (other_size, other_base) = (_size_and_base(part.strip()) for part in pair)
+        if base != other_base:
+            return None
+        ratio *= other_size / size if place else size / other_size
+    return ratio
+
+
+def _size_and_base(unit: str) -> tuple[float, str]:
+    if unit in _SECONDS:
+        return _SECONDS[unit], "s"
+    match = _PREFIXED.fullmatch(unit)
+    return (10.0 ** (_POWERS | {"d": -1})[match[1]], match[2]) if match else (1, unit)
 
 
 def scaled(value: float, power: int) -> float:
@@ -124,6 +146,8 @@ def on_one_scale(name: str, given: Sequence[Quantity], notes: list[str]) -> list
     units = {one.unit for one in given if one.value or one.unit} or {""}
     if len(units) == 1 and not units <= _SURE_PREFIXES:
         return [one.value for one in given]
+    if units <= set(_SECONDS) and len({_SECONDS[unit] for unit in units}) == 1:
+        return [one.value for one in given]  # as in 1 day, 2 days
     listed = ", ".join(f"`{unit}`" if unit else "none" for unit in sorted(units))
     shortest = min(units, key=len)
     for base in (shortest, shortest[1:]):

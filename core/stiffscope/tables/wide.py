@@ -10,18 +10,12 @@ from stiffscope.errors import StiffscopeError
 from stiffscope.tables.curves import Run, check_values, curve_of, long_table
 from stiffscope.tables.file_names import differing_numbers
 from stiffscope.tables.layout import Block, level, split_runs
-from stiffscope.tables.names import (
-    Point,
-    as_written,
-    is_counter,
-    is_unnamed,
-    shared_values,
-    split_heading,
-)
+from stiffscope.tables.names import Point, as_written, shared_values, split_heading
 from stiffscope.tables.stated_units import check_one_unit
 from stiffscope.tables.table import Table
 from stiffscope.tables.timing import counts_up, find_time
 from stiffscope.tables.units import Quantity, quantity
+from stiffscope.tables.vocabulary import is_counter, is_unnamed
 
 _PLACE = re.compile(
     r"[xyzXYZ]|(?i:pos|position|depth|dist|distance|height|node|probe|point|cell|loc|location"

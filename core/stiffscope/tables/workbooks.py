@@ -36,6 +36,15 @@ class Sheet(NamedTuple):
     name: str
     text: str
     is_hidden: bool
+    has_durations: bool = False
+
+    @property
+    def notes(self) -> list[str]:
+        rounded = (
+            f"Cells of `{self.name}` that are formatted as times are rounded to milliseconds. "
+            "For finer times, format them as numbers."
+        )
+        return [rounded] if self.has_durations else []
 
 
 def is_workbook(content: bytes) -> bool:

@@ -54,7 +54,7 @@ def read(text):
 )
 def test_dialects_gaps_dates_and_durations(text):
     table = read(text)
-    assert len(table.numbers) == 2
+    assert table.numbers.keys() - {"column 1"} == {table.time, "x"}
     np.testing.assert_array_equal(table.numbers[table.time], [0, 2])
     np.testing.assert_array_equal(table.numbers["x"], [np.nan, 3])
 

@@ -105,6 +105,26 @@ def test_an_old_excel_workbook(tmp_path):
     assert [(run.parameters["k"], run["x"][1]) for run in runs] == [(0.5, 1.234), (2, 1.234)]
 
 
+@pytest.mark.parametrize("style", ["h:mm:ss", "[h]:mm:ss"])
+def test_times_in_a_workbook_pass_a_day_and_their_rounding_is_noted(tmp_path, style):
+    book, days = xlwt.Workbook(), [0, 0.5, 1, 1.25, 70.5]
+    sheet = book.add_sheet("a")
+    sheet.write(0, 0, "time")
+    sheet.write(0, 1, "x")
+    for row, day in enumerate(days, 1):
+        sheet.write(row, 0, day, xlwt.easyxf(num_format_str=style))
+        sheet.write(row, 1, row**2)
+    book.save(path := tmp_path / "s.xls")
+    runs, table = ss.read_runs(path), read_columns(path)
+    assert runs[0].t.tolist() == table.numbers["time"].tolist() == [86_400 * d for d in days]
+    assert all("milliseconds" in " ".join(notes) for notes in (runs.notes, table.notes))
+
+
+def test_a_quoted_cell_of_a_sweep_may_hold_line_breaks(tmp_path):
+    (path := tmp_path / "s.csv").write_text('t,x,note\n0,1,"was\n5,6"\n1,2,\n2,4,\n')
+    assert ss.read_runs(path)[0]["x"].tolist() == [1, 2, 4]
+
+
 def test_open_document_and_a_bad_cell(tmp_path):
     assert ss.read_runs(ods(tmp_path / "s.ods", RUN))[0]["x"].tolist() == [1, 1.234, 9]
     with pytest.raises(ss.StiffscopeError, match="Line 5: column `x` holds `oops`"):

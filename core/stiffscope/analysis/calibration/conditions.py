@@ -3,10 +3,11 @@
 import re
 from collections import defaultdict
 
-from stiffscope.analysis.calibration.matching import Choices, is_mean, is_numbering, name_among
+from stiffscope.analysis.calibration.matching import Choices, UnmatchedColumn, parameter_among
 from stiffscope.analysis.calibration.settings import known_in
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.names import as_written, remark_in, shared_values, split_heading
+from stiffscope.tables.vocabulary import is_numbering, is_sample_size, mean_of
 
 _COUNT = re.compile(r"\d+|[A-Za-z]")
 _MOST_NAMED = 4
@@ -21,6 +22,11 @@ def conditions_in(headings: list[str], parameters: list[str], notes: list[str]) 
     for heading, point in zip(headings, points, strict=True):
         if missing := [name for name in given if name not in point]:
             raise StiffscopeError(f"Other headings give `{missing[0]}`, but `{heading}` does not.")
+    notes.extend(
+        f"`{name}=` in the headings sets the model's `{name}`."
+        for name in given
+        if is_sample_size(name)
+    )
     values = shared_values(points, notes) if points else {}
     return {h: {name: values[name][i] for name in values} for i, h in enumerate(headings)}
 
@@ -33,9 +39,9 @@ def _kind(heading: str, parameters: list[str]) -> tuple[object, ...]:
     others = (
         (key, value)
         for key, value in point.items()
-        if not (name_among(key, parameters) or is_numbering(key))
+        if not (parameter_among(key, parameters) or is_numbering(key))
     )
-    return "" if is_count else remark, is_mean(heading), *others
+    return "" if is_count else remark, bool(mean_of(heading)), *others
 
 
 def check_replicates(
@@ -52,10 +58,10 @@ def check_replicates(
     for (name, _), headings in groups.items():
         listed = ", ".join(f"`{heading}`" for heading in headings[:_MOST_NAMED])
         if len({_kind(h, parameters) for h in headings if h not in choices}) > 1:
-            raise StiffscopeError(
+            raise UnmatchedColumn(
                 f"The columns {listed} all name `{name}`, but do not look like replicates. For "
-                f"experiments, put a parameter in each heading, as in `{name} (dose=2)`. Or say in "
-                "`columns=` what each is, or leave some out with None."
+                f"experiments, put a parameter in each heading, as in `{name} (dose=2)`.",
+                "Or say in `columns=` what each is, or leave some out with None.",
             )
         if len(headings) > 1:
             more = " and others" * (len(headings) > _MOST_NAMED)

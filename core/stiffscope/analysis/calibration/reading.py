@@ -5,38 +5,33 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stiffscope.analysis.calibration.column_roles import Roles, roles_in
 from stiffscope.analysis.calibration.conditions import check_replicates, conditions_in
-from stiffscope.analysis.calibration.matching import (
-    Choices,
-    Roles,
-    checked_choices,
-    name_among,
-    roles_in,
-)
+from stiffscope.analysis.calibration.dose_records import coded_signals, lines_in_words, observations
+from stiffscope.analysis.calibration.matching import Names, UnmatchedColumn, checked_choices
 from stiffscope.analysis.calibration.measurements import Measurements
 from stiffscope.analysis.calibration.settings import with_settings_as_columns
+from stiffscope.analysis.calibration.subject_columns import MAX_SUBJECTS, natural_order, plain_cells
 from stiffscope.arrays import Array, finite_number
 from stiffscope.errors import StiffscopeError, unknown
 from stiffscope.problems.knobs import knobs_of
 from stiffscope.problems.parameters import format_number
 from stiffscope.problems.source import Source
 from stiffscope.tables.columns import Columns, read_columns, with_numbers_in
-from stiffscope.tables.stated_units import (
-    Units,
-    check_across_tables,
-    check_unit_columns,
-    units_in_heading,
-)
+from stiffscope.tables.stated_units import Units, check_across_tables, check_unit_columns
+from stiffscope.tables.units import quantity
+from stiffscope.tables.vocabulary import spread_in
 
 MAX_POINTS, MAX_EXPERIMENTS = 200_000, 100
-_FEWEST_IN_A_GROUP = 3
+_MOST_EXPERIMENTS_OF_SUBJECTS = 400  # so that each of the most subjects can have a few doses
 _YEARS = (1500, 2500)
 _ROUNDING = 1e-9  # of the span
 
+_Experiment = tuple[str, tuple[tuple[str, float], ...]]  # a subject, and the known values
+
 
 class _Point(NamedTuple):
-    subject: str
-    known: tuple[tuple[str, float], ...]
+    experiment: _Experiment
     signal: str
     time: float
     value: float
@@ -60,84 +55,190 @@ def known_names(source: Source) -> list[str]:
     return list(dict.fromkeys([*source.box.parameters, *labels]))
 
 
-def _points(
-    table: Columns,
+def measurements_for(
     source: Source,
-    time: str | None,
-    choices: Choices,
-    notes: list[str],
-    units: list[Units],
-    by: str | None,
-) -> Iterator[_Point]:
-    time, signals = table.time if time is None else time, list(source.signals)
-    if time not in table.numbers:
-        raise StiffscopeError(unknown("time column", time, table.numbers))
-    if name_among(time, signals) and time == table.time and time.lower() not in ("t", "time"):
+    tables: Sequence[Columns],
+    columns: object = None,
+    time: str | None = None,
+    offset: float | None = None,
+    by: str | None = None,
+) -> Measurements:
+    """`columns` maps headings to names, and `by` is the heading that names each row's subject."""
+    if sum(len(column) for table in tables for column in table.numbers.values()) > 2 * MAX_POINTS:
+        raise StiffscopeError(f"A fit takes up to {MAX_POINTS:,} measurements; thin them out.")
+    names, notes = _names(source, tables, columns), list[str]()
+    for table in tables:
+        _check_headings(table, time, by)
+    tables = [observations(table, names, by, notes) for table in tables]
+    extended = with_settings_as_columns(tables, names.parameters, names.choices, notes)
+    points: list[_Point] = []
+    units: list[Units] = []
+    phrases: list[tuple[str, str]] = []
+    likely_subject = ""
+    for written, table in zip(tables, extended, strict=True):
+        subjects = None if by is None else plain_cells(written, by)
+        table = _with_types_settled(table, names, by)
+        notes += table.notes
+        roles = roles_in(table, time, names, by, notes)
+        notes += _notes_on(roles, table, source)
+        series = _series(table, roles, names)
+        check_unit_columns(table.labels, notes)
+        units += [
+            {name: table.stated_units(heading)}
+            for heading, name in {roles.time: "time", **series}.items()
+            if heading not in names.choices
+        ]
+        points += _points(table, roles, names, subjects, notes)
+        phrases += [(h, roles.phrases.get(h, "known values")) for h in written.names]
+        likely_subject = likely_subject or roles.likely_subject
+    check_across_tables(units, notes)
+    experiments = _experiments(points)
+    points.sort(key=lambda point: (experiments[point.experiment], *point[1:4]))
+    signals = tuple(sorted({point.signal for point in points}, key=source.signals.index))
+    times, value, deviation, lines = np.array([point[2:] for point in points]).T
+    times, offset = _on_the_clock(times, lines, source, offset, notes)
+    if (deviation < 0).any():
         raise StiffscopeError(
-            f"No column is named as time, and `{time}` is a state. Name it `t`, or give `time=`."
+            f"Line {lines[np.argmax(deviation < 0)]:.0f} has a negative standard deviation."
         )
-    parameters = known_names(source)
-    for heading in table.labels:
-        if choices.get(heading, name_among(heading, [*signals, *parameters])):
+    return Measurements(
+        time=times,
+        value=value,
+        deviation=deviation,
+        signal=np.array([signals.index(point.signal) for point in points]),
+        experiment=np.array([experiments[point.experiment] for point in points]),
+        signals=signals,
+        experiments=tuple(dict(known) for _, known in experiments),
+        subjects=() if by is None else tuple(subject for subject, _ in experiments),
+        offset=offset,
+        notes=tuple(dict.fromkeys(notes)),
+        columns=tuple(dict.fromkeys(phrases)),
+        likely_subject=likely_subject,
+    )
+
+
+def _names(source: Source, tables: Sequence[Columns], columns: object) -> Names:
+    headings = {name for table in tables for name in table.names}
+    for table in tables:
+        headings.update(*table.labels.values(), *coded_signals(table).values())
+    signals, parameters = list(source.signals), known_names(source)
+    return Names(signals, parameters, checked_choices(columns, headings, [*signals, *parameters]))
+
+
+def _check_headings(table: Columns, time: str | None, by: str | None) -> None:
+    if time is not None and (not isinstance(time, str) or time not in table.numbers):
+        raise StiffscopeError(unknown("time column", time, table.numbers))
+    if by is not None and not isinstance(by, str):
+        raise StiffscopeError('by must be the heading of one column, as in by="subject".')
+    if by is not None and by not in table.names:
+        raise StiffscopeError(unknown("column of subjects", by, table.names))
+
+
+def _with_types_settled(table: Columns, names: Names, by: str | None) -> Columns:
+    """Text such as `5 mg` and `3%` becomes numbers where they are needed, and codes become text."""
+    for heading, cells in table.labels.items():
+        is_spread = (
+            heading not in names.choices and spread_in(heading) and any(map(quantity, cells))
+        )
+        if (names.meant_by(heading) and heading != by) or is_spread:
             table = with_numbers_in(table, heading)
-    roles = roles_in(table, time, signals, parameters, choices)
-    notes += [*table.notes, *_notes_on(roles, table, source)]
-    series = _series(table, roles, signals, choices)
-    conditions = conditions_in(list(series), parameters, notes)
-    check_replicates(series, conditions, parameters, choices, notes)
-    check_unit_columns(table.labels, notes)
-    for heading, name in {time: "time", **series}.items():
-        stated = [*units_in_heading(heading), *(table.units or {}).get(heading, ())]
-        units.append({name: stated if heading not in choices else []})
-    for heading in roles.signals:
-        values = table.numbers[heading]
-        deviations = (
-            table.numbers[roles.deviations[heading]] if heading in roles.deviations else None
-        )
-        for row in np.flatnonzero(~np.isnan(values)).tolist():
-            line = int(table.lines[row])
-            for needed in (time, heading, *roles.known):
-                if not np.isfinite(table.numbers[needed][row]):
-                    raise StiffscopeError(
-                        f"Line {line} has a measurement, but no finite `{needed}`."
-                    )
-            own = table.labels[roles.variable][row] if roles.variable else heading
-            if own not in series and own not in choices:
-                raise StiffscopeError(f"Line {line}: {unknown('state or output', own, signals)}")
-            if signal := series.get(own):
-                given = {n: float(table.numbers[h][row]) for h, n in roles.known.items()}
-                known = tuple(sorted((given | conditions[own]).items()))
-                deviation = np.nan if deviations is None else deviations[row]
-                subject = (
-                    ""
-                    if by is None
-                    else table.labels[by][row]
-                    if by in table.labels
-                    else f"{table.numbers[by][row]:g}"
-                )
-                yield _Point(
-                    subject, known, signal, table.numbers[time][row], values[row], deviation, line
-                )
+    coded = {
+        heading: cells
+        for heading, cells in coded_signals(table).items()
+        if heading != by and not names.meant_by(heading)
+    }
+    numbers = {heading: values for heading, values in table.numbers.items() if heading not in coded}
+    return table._replace(numbers=numbers, labels=table.labels | coded)
 
 
 def _notes_on(roles: Roles, table: Columns, source: Source) -> Iterator[str]:
-    if roles.ignored:
-        yield f"Left out: {', '.join(f'`{heading}`' for heading in roles.ignored)}."
-    for heading in roles.ignored:
-        groups = len(set(table.labels.get(heading, [])))
-        if 1 < groups <= len(table.lines) / _FEWEST_IN_A_GROUP:
-            yield f"Rows that differ only in `{heading}` are fitted as one experiment."
     for heading, name in roles.known.items():
         if heading != name and any(p.name == name for p in source.box.varied):
             yield f"`{heading}` gives the value of `{name}`, which is therefore not fitted."
+    for heading, cells in table.censored.items():
+        if cells and (heading in roles.signals or roles.phrases[heading] == "left out: empty"):
+            yield (
+                f"Left out of `{heading}`, as beyond a limit (`{cells[min(cells)][:20]}`): "
+                f"{lines_in_words(list(cells))}. Many such gaps bias a fit."
+            )
 
 
-def _series(table: Columns, roles: Roles, signals: list[str], choices: Choices) -> dict[str, str]:
+def _series(table: Columns, roles: Roles, names: Names) -> dict[str, str]:
     """The signal of each heading; or in a melted table, of each word that names one."""
     if not roles.variable:
         return roles.signals
     words = dict.fromkeys(table.labels[roles.variable])
-    return {w: name for w in words if (name := choices.get(w, name_among(w, signals)))}
+    return {word: name for word in words if (name := names.signal_meant_by(word))}
+
+
+def _points(
+    table: Columns, roles: Roles, names: Names, subjects: list[str] | None, notes: list[str]
+) -> Iterator[_Point]:
+    series = _series(table, roles, names)
+    conditions = conditions_in(list(series), names.parameters, notes)
+    check_replicates(series, conditions, names.parameters, names.choices, notes)
+    times = table.numbers[roles.time]
+    for heading in roles.signals:
+        values, spread = table.numbers[heading], roles.deviations.get(heading)
+        for row in np.flatnonzero(~np.isnan(values)).tolist():
+            line = int(table.lines[row])
+            own = table.labels[roles.variable][row] if roles.variable else heading
+            if own not in series:
+                if names.choices.get(own, "") is None:
+                    continue
+                raise UnmatchedColumn(
+                    f"Line {line}: {unknown('state or output', own, names.signals)}",
+                    f"Say what it is, or leave it out, as in `columns={{{own!r}: None}}`.",
+                )
+            for needed in (roles.time, heading, *roles.known):
+                if not np.isfinite(table.numbers[needed][row]):
+                    raise StiffscopeError(
+                        f"Line {line} has a measurement, but no finite `{needed}`."
+                    )
+            if subjects and not subjects[row]:
+                raise StiffscopeError(f"Line {line} has a measurement, but names no subject.")
+            given = {name: float(table.numbers[h][row]) for h, name in roles.known.items()}
+            known = tuple(sorted((given | conditions[own]).items()))
+            deviation = spread.values[row] if spread else np.nan
+            experiment = subjects[row] if subjects else "", known
+            yield _Point(experiment, series[own], times[row], values[row], deviation, line)
+
+
+def _experiments(points: list[_Point]) -> dict[_Experiment, int]:
+    """Each one's place, by subject and then by its known values."""
+    if not points:
+        raise StiffscopeError("The table holds no measurement.")
+    found = {point.experiment for point in points}
+    if len({tuple(dict(known)) for _, known in found}) > 1:
+        raise StiffscopeError("The tables must all give the same known parameters.")
+    subjects = {subject for subject, _ in found}
+    if len(subjects) > MAX_SUBJECTS:
+        raise StiffscopeError(f"There are {len(subjects)} subjects; the limit is {MAX_SUBJECTS}.")
+    limit = MAX_EXPERIMENTS if len(subjects) == 1 else _MOST_EXPERIMENTS_OF_SUBJECTS
+    if len(found) > limit:
+        names = ", ".join(f"`{name}`" for name, _ in points[0].experiment[1])
+        raise StiffscopeError(f"{names} makes {len(found)} experiments; the limit is {limit}.")
+    ordered = sorted(found, key=lambda one: (natural_order(one[0]), one[1]))
+    return {experiment: place for place, experiment in enumerate(ordered)}
+
+
+def _on_the_clock(
+    times: Array, lines: Array, source: Source, offset: float | None, notes: list[str]
+) -> tuple[Array, float]:
+    """The times as the model counts them, and how much later the table's are."""
+    start, end = source.clock.start, source.clock.end
+    if offset is None:
+        offset = _offset(times, start, end, notes)
+    offset, slack = finite_number(offset, "time_offset"), _ROUNDING * (end - start)
+    if (outside := (times - offset < start - slack) | (times - offset > end + slack)).any():
+        row = int(outside.argmax())
+        raise UnmatchedColumn(
+            f"The time {format_number(times[row])} on line {lines[row]:.0f} is outside the "
+            f"model's span, {start + offset:g} to {end + offset:g}. Is it in the model's unit? "
+            "If so, lengthen the span or shift the times.",
+            "`time_offset=` shifts them.",
+        )
+    return np.clip(times - offset, start, end), offset
 
 
 def _offset(times: Array, start: float, end: float, notes: list[str]) -> float:
@@ -150,73 +251,3 @@ def _offset(times: Array, start: float, end: float, notes: list[str]) -> float:
         )
         return first - start
     return 0.0
-
-
-def measurements_for(
-    source: Source,
-    tables: Sequence[Columns],
-    columns: object = None,
-    time: str | None = None,
-    offset: float | None = None,
-    by: str | None = None,
-) -> Measurements:
-    if sum(len(column) for table in tables for column in table.numbers.values()) > 2 * MAX_POINTS:
-        raise StiffscopeError(f"A fit takes up to {MAX_POINTS:,} measurements; thin them out.")
-    headings = {name for table in tables for name in table.names}
-    headings |= {cell for table in tables for cells in table.labels.values() for cell in cells}
-    choices = checked_choices(columns, headings, [*source.signals, *known_names(source)])
-    notes: list[str] = []
-    units: list[Units] = []
-    tables = with_settings_as_columns(tables, known_names(source), choices, notes)
-    points = [
-        p
-        for table in tables
-        for p in _points(
-            table, source, time, choices if by is None else {**choices, by: None}, notes, units, by
-        )
-    ]
-    check_across_tables(units, notes)
-    if not points:
-        raise StiffscopeError("The table holds no measurement.")
-    points.sort(key=lambda point: point[:5])
-    signals = tuple(sorted({point.signal for point in points}, key=source.signals.index))
-    experiments = {known: i for i, known in enumerate(dict.fromkeys(point[:2] for point in points))}
-    if len({tuple(dict(known)) for _, known in experiments}) > 1:
-        raise StiffscopeError("The tables must all give the same known parameters.")
-    if len(experiments) > MAX_EXPERIMENTS:
-        names = ", ".join(f"`{name}`" for name, _ in points[0].known)
-        raise StiffscopeError(
-            f"{names} makes {len(experiments)} experiments; the limit is {MAX_EXPERIMENTS}."
-        )
-
-    times, value, deviation, lines = np.array([point[3:] for point in points]).T
-    start, end = source.clock.start, source.clock.end
-    offset = (
-        _offset(times, start, end, notes)
-        if offset is None
-        else finite_number(offset, "time_offset")
-    )
-    slack = _ROUNDING * (end - start)
-    if (outside := (times - offset < start - slack) | (times - offset > end + slack)).any():
-        row = int(outside.argmax())
-        raise StiffscopeError(
-            f"The time {format_number(times[row])} on line {lines[row]:.0f} is outside the "
-            f"model's span, {start + offset:g} to {end + offset:g}. Lengthen the span, "
-            "or give a `time_offset`."
-        )
-    if (deviation < 0).any():
-        raise StiffscopeError(
-            f"Line {lines[np.argmax(deviation < 0)]:.0f} has a negative standard deviation."
-        )
-    return Measurements(
-        time=np.clip(times - offset, start, end),
-        value=value,
-        deviation=deviation,
-        signal=np.array([signals.index(point.signal) for point in points]),
-        experiment=np.array([experiments[point[:2]] for point in points]),
-        signals=signals,
-        experiments=tuple(dict(known) for _, known in experiments),
-        subjects=() if by is None else tuple(subject for subject, _ in experiments),
-        offset=offset,
-        notes=tuple(dict.fromkeys(notes)),
-    )

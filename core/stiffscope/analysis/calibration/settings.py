@@ -4,15 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stiffscope.analysis.calibration.matching import Choices, name_among
+from stiffscope.analysis.calibration.matching import Choices, name_among, parameter_among
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.columns import Columns
 from stiffscope.tables.names import Point, split_heading
 from stiffscope.tables.units import Quantity, on_one_scale
+from stiffscope.tables.vocabulary import is_sample_size
 
 
 def known_in(point: Point, parameters: list[str]) -> Point:
-    return {name: value for key, value in point.items() if (name := name_among(key, parameters))}
+    return {
+        name: value for key, value in point.items() if (name := parameter_among(key, parameters))
+    }
 
 
 def _setting_columns(table: Columns, parameters: list[str], choices: Choices) -> list[str]:
@@ -46,6 +49,7 @@ def with_settings_as_columns(
     tables: Sequence[Columns], parameters: list[str], choices: Choices, notes: list[str]
 ) -> list[Columns]:
     """Only what differs is used. The same value throughout may be a remark, or the true answer."""
+    _check_lookalikes(tables, parameters)
     columns = [_setting_columns(table, parameters, choices) for table in tables]
     rows = [_by_row(table, own, parameters) for table, own in zip(tables, columns, strict=True)]
     distinct: dict[str, dict[Quantity, None]] = {}
@@ -66,8 +70,22 @@ def with_settings_as_columns(
     return [_extended(*own, used) for own in zip(tables, columns, rows, strict=True)]
 
 
+def _check_lookalikes(tables: Sequence[Columns], parameters: list[str]) -> None:
+    """`K=1` and `K=2` neither set `k`, nor can such rows be pooled."""
+    points = [point for table in tables for _, point in table.settings]
+    cells = {cell for table in tables for column in table.labels.values() for cell in column}
+    points += [split_heading(cell)[1] for cell in cells if "=" in cell]
+    for key in sorted({key for point in points for key in point}):
+        alike = None if parameter_among(key, parameters) else name_among(key, parameters)
+        if alike and not is_sample_size(key) and len({p[key] for p in points if key in p}) > 1:
+            raise StiffscopeError(
+                f"The rows differ in `{key}=`, but the model's parameter is `{alike}`. "
+                "Spell them alike, or rename one."
+            )
+
+
 def _gives(heading: str, name: str) -> bool:
-    return bool(name_among(heading, [name]) or known_in(split_heading(heading)[1], [name]))
+    return bool(parameter_among(heading, [name]) or known_in(split_heading(heading)[1], [name]))
 
 
 def _extended(
@@ -81,6 +99,5 @@ def _extended(
             )
         added[name] = np.array([scaled[point[name]] for point in points])
     labels = {heading: cells for heading, cells in table.labels.items() if heading not in columns}
-    return table._replace(
-        names=[*table.names, *added], numbers=table.numbers | added, labels=labels
-    )
+    names = [heading for heading in table.names if heading not in columns]
+    return table._replace(names=[*names, *added], numbers=table.numbers | added, labels=labels)
