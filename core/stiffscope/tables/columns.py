@@ -21,7 +21,7 @@ from stiffscope.tables.measured_cells import (
     is_gap,
     with_tight_plus_minus,
 )
-from stiffscope.tables.moments import as_times, is_moment
+from stiffscope.tables.moments import are_clock_times, as_times, is_moment
 from stiffscope.tables.names import Point, bare_name, block_values, split_heading
 from stiffscope.tables.sources import (
     MAX_BYTES,
@@ -328,9 +328,12 @@ def _times(name: str, cells: list[str], lines: list[int], notes: list[str]) -> A
     """The model's unit of time is not known, so only the heading can settle mixed units."""
     given = [quantity(cell) for cell in cells]
     units = sorted({one.unit for one in given if one and one.value})
+    stated = [unit for unit in units_in_heading(name) if is_duration(f"1 {unit}")]
+    if stated and are_clock_times(cells, stated[0]):
+        notes.append(f"The times in `{name}` are converted to `{stated[0]}`.")
+        return as_times(name, cells, lines, []) / (unit_ratio(stated[0], "s") or 1)
     if not units or not all(is_duration(f"1 {unit}") for unit in units):
         return as_times(name, cells, lines, notes)
-    stated = [unit for unit in units_in_heading(name) if is_duration(f"1 {unit}")]
     ratios = {unit: unit_ratio(unit, (stated or units)[0]) or 1 for unit in units}
     if set(ratios.values()) == {1} or (not stated and set(units) <= {"s", "ms", "us", "µs", "ns"}):
         return as_times(name, cells, lines, notes)

@@ -20,6 +20,12 @@ def is_moment(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell) or _DATE.fullmatch(cell)) or is_duration(cell)
 
 
+def are_clock_times(cells: Sequence[str], unit: str) -> bool:
+    """Whether all surely start with the hours. Under `time (min)`, 1:30 may be 90 seconds."""
+    matches = [_CLOCK.fullmatch(cell) for cell in cells if cell]
+    return all(match and (match[4] or unit.startswith("h")) for match in matches)
+
+
 def as_times(name: str, cells: Sequence[str], lines: Sequence[int], notes: list[str]) -> Array:
     """Durations keep their unit, clock times are seconds, and dates are days since the first."""
     rows = [row for row, cell in enumerate(cells) if cell]

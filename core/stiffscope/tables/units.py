@@ -80,7 +80,7 @@ def is_duration(text: str) -> bool:
 
 def unit_ratio(unit: str, other: str) -> float | None:
     """How many of `other` make one `unit`, as 1000 for mM and µM; None if that is not known."""
-    parts, other_parts = (re.sub("l$", "L", one).split("/") for one in (unit, other))
+    parts, other_parts = _parts_of(unit), _parts_of(other)
     if len(parts) != len(other_parts):
         return None
     ratio = 1.0
@@ -90,6 +90,11 @@ def unit_ratio(unit: str, other: str) -> float | None:
             return None
         ratio *= other_size / size if place else size / other_size
     return ratio
+
+
+def _parts_of(unit: str) -> list[str]:
+    """The numerator, and what it is divided by. Molar is mol/L."""
+    return re.sub(r"^([munpfµμ]?)M$", r"\1mol/L", re.sub(r"(?<!mo)l$", "L", unit)).split("/")
 
 
 def _size_and_base(unit: str) -> tuple[float, str]:

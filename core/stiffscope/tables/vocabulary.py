@@ -42,7 +42,7 @@ _SUBJECT = re.compile(
 )
 _SAMPLE_SIZE = re.compile(
     r"n|count|(?:n|num|number[ _]of|no\.?[ _]of)[ _.]?(?:obs|reps?|replicates|samples)"
-    r"|replicates|sample[ _]size|.+[ _.]n",
+    r"|replicates|sample[ _]size|.+[ _.](?:n|count)",
     re.I,
 )
 _VARIABLE = re.compile(
@@ -54,7 +54,7 @@ _VARIABLE = re.compile(
 _MEAN = r"(?:mean|avg|average|obs|observed|measured)"
 _VALUES = re.compile(r"val|values?|wert|valeur|valor|measurements?|dv", re.I)
 # In a sweep, these may as well be parameters or signals of their own.
-_MAYBE_VALUES = re.compile(rf"conc\w*|result|y|median|observation|{_MEAN}(?:[ _.].+)?", re.I)
+_MAYBE_VALUES = re.compile(rf"conc\w*|result|y|median|observation|{_MEAN}", re.I)
 _MEAN_OF = re.compile(rf"(.+?)[\s_.]+{_MEAN}|{_MEAN}[\s_.]+(.+)", re.I)
 _UNIT_COLUMN = re.compile(r"(?:time[ _]?)?(?:units?|uom|einheit)", re.I)
 _REMARKS = re.compile(r"(?:comment|remark|note|bemerkung|kommentar)s?", re.I)
@@ -145,7 +145,8 @@ def value_rank(name: str) -> int:
     bare = bare_name(name)
     if _VALUES.fullmatch(bare):
         return SURELY_VALUES
-    return MAYBE_VALUES if _MAYBE_VALUES.fullmatch(bare) or mean_of(bare) else 0
+    stem = mean_of(bare) or bare  # of `mean_conc`
+    return MAYBE_VALUES if _MAYBE_VALUES.fullmatch(stem) or _VALUES.fullmatch(stem) else 0
 
 
 def mean_of(name: str) -> str:

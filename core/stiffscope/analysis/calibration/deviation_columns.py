@@ -100,6 +100,9 @@ def deviation_of(table: Columns, owner: str, heading: str) -> Deviation:
         if not spread.is_relative and (has_percent(owner) or own_unit == "%"):
             return Deviation(heading, values, kind)
         return Deviation(heading, values / 100 * np.abs(table.numbers[owner]), kind, "in percent")
+    remark, own_remark = (remark_in(split_heading(as_written(h))[0]) for h in (heading, owner))
+    if remark and own_remark and remark != own_remark and not (unit and own_unit):
+        return Deviation(heading, values, kind, "" if spread_in(remark) else "taken as it is")
     ratio = unit_ratio(unit, own_unit) if unit and own_unit else 1
     if ratio is None:
         raise UnmatchedColumn(

@@ -18,7 +18,7 @@ _MARKS = {
     "amount": "left out: doses, which the model must give itself",
     "dosing": "left out: details of doses or of the assay",
 }
-_YES = ("1", "true", "yes", "y", "x")
+_YES = ("1", "true", "yes", "y", "x", "c")
 
 
 def record_columns(table: Columns, names: Names) -> dict[str, str]:
@@ -30,6 +30,8 @@ def record_columns(table: Columns, names: Names) -> dict[str, str]:
         and heading not in names.choices
         and not names.meant_by(heading)
     }
+    if set(table.labels.get("C", ())) & {"C"} and set(plain_cells(table, "C")) <= {"C", ""}:
+        items["C"] = "missing"  # NONMEM's mark of a row that is commented out
     # Alone, `rate` is more likely a measured one.
     return items if set(items.values()) - {"dosing"} else {}
 
@@ -59,11 +61,19 @@ def _is_set(table: Columns, heading: str) -> Mask:
 
 def _doses_by_amount(table: Columns, names: Names) -> Mask:
     """Without EVID, a dose is a row with an amount, and with no value or a mere 0."""
-    amounts = [h for h in table.numbers if record_item(h) == "amount"]
     values = [h for h in table.numbers if value_rank(h) or names.meant_by(h) in names.signals]
-    if not amounts or amounts[0] in values or (has_amount := _is_set(table, amounts[0])).all():
-        return np.zeros(len(table.lines), dtype=bool)
-    return has_amount & ~np.any([_is_set(table, heading) for heading in values], axis=0)
+    has_value = np.any([_is_set(table, heading) for heading in values], axis=0)
+    for heading in table.numbers:
+        has_amount = _is_set(table, heading)
+        if not values or heading in values or has_amount.all() or not has_amount.any():
+            continue
+        if record_item(heading) == "amount":
+            return has_amount & ~has_value
+        # A column `dose` mostly gives each row's condition, and then comes with values.
+        is_at_once = len(np.unique(table.numbers[table.time][has_amount])) == 1
+        if heading.lower() == "dose" and is_at_once and not (has_amount & has_value).any():
+            return has_amount
+    return np.zeros(len(table.lines), dtype=bool)
 
 
 def observations(table: Columns, names: Names, by: str | None, notes: list[str]) -> Columns:

@@ -50,7 +50,7 @@ def unnamed_time(table: Columns, free: list[str], signals: list[str], notes: lis
     `signals` are the headings of measured values, which a time that has no name comes before.
     """
     options = [heading for heading in free if not _has_another_meaning(heading)]
-    if not options and table.time.lower() == "t":
+    if not options and (table.time.lower() == "t" or is_sample_size(table.time)):
         options = [table.time]
     place = table.names.index
     if not options or any(place(heading) < place(options[0]) for heading in signals):
@@ -61,10 +61,12 @@ def unnamed_time(table: Columns, free: list[str], signals: list[str], notes: lis
     rising = [heading for heading in others if _mostly_rises(table.numbers[heading])]
     has_header = not all(map(is_unnamed, table.names))
     is_index = has_header and numbers_rows(table, first)
-    if is_index and counts and len(rising) == 1:
+    # A column after the measured values is more likely another of them.
+    rivals = [heading for heading in rising if all(place(heading) < place(s) for s in signals)]
+    if is_index and counts and len(rising) == len(rivals) == 1:
         notes.append(f"`{rising[0]}` was taken as time, as `{first}` numbers the rows.")
         return rising[0]
-    if (is_index and others and (counts or rising)) or (counts and rising):
+    if (is_index and others and (counts or rising)) or (counts and rivals):
         listed = ", ".join(f"`{heading}`" for heading in [first, *(rising or others)])
         raise UnmatchedColumn(f"Which column is time: {listed}?", _ADVICE)
     if is_index and counts:
