@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -208,14 +209,15 @@ def _from_text(lines: Sequence[str], decimal: str | None) -> Columns:
     first, last = data[0][0], data[-1][0]
     above = [cells for n, cells in split if n < first]
     names = _names(lines[: first - 1], above, data, dialect, lines[first - 1])
-    notes, rows = [], []
+    notes, rows, footer = [], [], _footer(data)
     for number, cells in (row for row in split if row[0] >= first):
         filled = [cell for cell in cells if cell]
         is_remark = number > last and not any(_is_value(cell, dialect) for cell in cells[:1])
         is_setting = "=" in filled[0] and all(split_heading(cell)[1] for cell in filled)
         if cells in above or is_setting:
             continue
-        if is_remark or (_SUMMARY.fullmatch(cells[0]) and _is_value(data[0][1][0], dialect)):
+        is_summary = _SUMMARY.fullmatch(cells[0]) and _is_value(data[0][1][0], dialect)
+        if is_remark or is_summary or number in footer:
             notes.append(f"Line {number}, `{filled[0][:40]}`, was skipped.")
         elif any(cells[len(names) :]):
             raise StiffscopeError(
@@ -237,6 +239,17 @@ def _from_text(lines: Sequence[str], decimal: str | None) -> Columns:
         settings=tuple(pair for pair in settings if pair[1]),
         units=units_in_rows(others.values(), names, dialect),
     )
+
+
+def _footer(data: list[_Row]) -> set[int]:
+    """The last lines, if they start with a lone `Total` or the like below words that repeat."""
+    counts = Counter(cells[0] for _, cells in data)
+    if len(counts) == len(data):
+        return set()
+    last = takewhile(
+        lambda row: _SUMMARY.fullmatch(row[1][0]) and counts[row[1][0]] == 1, data[::-1]
+    )
+    return {number for number, _ in last}
 
 
 def _names(

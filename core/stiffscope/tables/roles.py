@@ -1,6 +1,5 @@
 """Telling parameters from signals, and both from row numbers and constants."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,11 +11,16 @@ from stiffscope.tables.file_names import from_file_names
 from stiffscope.tables.layout import Block, level
 from stiffscope.tables.names import shared_values
 from stiffscope.tables.timing import counts_up, is_multiple
-from stiffscope.tables.vocabulary import is_calendar, is_counter, is_unnamed, time_rank
+from stiffscope.tables.vocabulary import (
+    is_calendar,
+    is_counter,
+    is_unnamed,
+    may_be_quantity,
+    time_rank,
+)
 from stiffscope.tables.wide import parse_heading
 
 # Names of run numbers that are also those of quantities: a gas, a drain current, a step size.
-_ALSO_QUANTITIES = re.compile(r"NO|I[dD]|(?i:step|time[ _-]?step|scan|sweep|line|number)")
 _MOST_LISTED = 6
 
 
@@ -79,7 +83,7 @@ def find_parameters(
 def _is_run_number(name: str, values: Array, candidates: int) -> bool:
     if is_unnamed(name):
         return candidates > 1 and counts_up(values)
-    if _ALSO_QUANTITIES.fullmatch(name) and (np.diff(np.unique(values)) != 1).any():
+    if may_be_quantity(name) and (np.diff(np.unique(values)) != 1).any():
         return False
     return is_counter(name) and bool((values % 1 == 0).all())
 

@@ -33,6 +33,9 @@ _COUNTER = re.compile(
     rf"|rep|replicate|repeat){_NUMBER_OF}",
     re.I,
 )
+_ALSO_QUANTITIES = re.compile(
+    r"NO|I[dD]|(?i:step|time[ _-]?step|scan|sweep|line|number|rep|repeat)"
+)
 _REPLICATE = re.compile(rf"(?:rep|replicate|repeat){_NUMBER_OF}", re.I)
 _SUBJECT = re.compile(
     r"#?id|(?:u?subj|subject|individual|indiv|participant|patient|volunteer|donor|animal|mouse|rat"
@@ -113,6 +116,11 @@ def is_counter(name: str) -> bool:
 
 def is_unnamed(name: str) -> bool:
     return name.startswith("column ")
+
+
+def may_be_quantity(name: str) -> bool:
+    """Whether a counter's name has another meaning too, as `step` and `NO` have."""
+    return bool(_ALSO_QUANTITIES.fullmatch(name))
 
 
 def is_replicate(name: str) -> bool:
