@@ -67,6 +67,21 @@ def test_a_refusal_has_no_advice_on_python(opened):
     assert "columns=" not in view.status.text
 
 
+@pytest.mark.parametrize(
+    ("rows", "label", "choice"),
+    [
+        ("x,age\n2,0\n1,1\n0.5,2\n0.2,3\n", "Time column", "age"),
+        ("t,x,sd,n\n0,2,0.1,3\n1,1,0.1,3\n2,0.5,0.1,4\n3,0.2,0.1,4\n", "n is", "(left out)"),
+    ],
+)
+def test_a_doubt_can_be_settled_in_the_menus(opened, rows, label, choice):
+    app, view = opened(rows, DECAY.replace("-k*x", "-k*x^n; n = 1"))
+    assert "measurements from" not in view.status.text
+    menu = next(menu for menu in view._tables.menus.layout if menu.label == label)
+    app.do(lambda: menu.param.update(value=choice))
+    assert "4 measurements from" in view.status.text
+
+
 def test_subjects_have_their_own_values_colours_and_script(opened, tmp_path):
     app, view = opened(SUBJECTS, by="subject", separate=["x0"])
     assert "At the sliders" in view.charts["fit"].title

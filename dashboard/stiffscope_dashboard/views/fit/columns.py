@@ -7,12 +7,14 @@ from stiffscope import StiffscopeError
 from stiffscope.analysis.calibration.matching import name_among
 from stiffscope.analysis.calibration.reading import known_names
 from stiffscope.arrays import finite_number
+from stiffscope.tables.names import bare_name
+from stiffscope.tables.vocabulary import time_rank
 from stiffscope_dashboard.computing.fitting import Table
 from stiffscope_dashboard.store import COLUMNS_AS_FOUND, Store
 from stiffscope_dashboard.widgets.controls import button, select, text_input, toolbar
 
 _MOST_COLUMNS = 12  # that get a menu
-_AUTOMATIC, _LEFT_OUT = "(by its name)", "(left out)"
+_AUTOMATIC, _LEFT_OUT = "(automatic)", "(left out)"
 
 
 class ColumnMenus:
@@ -41,24 +43,25 @@ class ColumnMenus:
         if not is_shown or (built and built[0] is store.table and built[1] == wanted):
             return
         self._built_for, table = (store.table, wanted), store.table.columns
-        names, time = [*store.source.signals, *known_names(store.source)], self._time
-        doubtful = [heading for heading in table.numbers if heading not in (time, store.by, *names)]
-        doubtful.sort(key=lambda heading: name_among(heading, names) is not None)
+        names = [*store.source.signals, *known_names(store.source)]
+        # A time that has no name is only a guess, and a parameter's name may mean something else.
+        time = store.time_column or (table.time if time_rank(bare_name(table.time)) else None)
+        settled = (time, store.by, *store.source.signals)
+        doubtful = [heading for heading in table.names if heading not in settled]
+        doubtful.sort(
+            key=lambda heading: (heading in table.labels, bool(name_among(heading, names)))
+        )
         self.layout.objects = [
             self._time_menu(),
             self._offset_field(),
             *(self._menu(heading, names) for heading in doubtful[:_MOST_COLUMNS]),
         ]
 
-    @property
-    def _time(self) -> str:
-        return self._store.time_column or self._store.table.columns.time
-
     def _time_menu(self) -> Any:
         store = self._store
-        headings = list(store.table.columns.numbers)
+        headings = {_AUTOMATIC: ""} | {heading: heading for heading in store.table.columns.numbers}
         menu = select(
-            "Time column", "Which holds the times.", headings, value=self._time, width=150
+            "Time column", "Which holds the times.", headings, value=store.time_column, width=150
         )
 
         def chosen(event: Any) -> None:

@@ -13,8 +13,8 @@ _TEXT_HEIGHT, _CONTROLS_HEIGHT = 26, 50  # pixels
 _AS_LOW_AS_A_MENU = {
     "& .MuiSelect-select.MuiSelect-select": {"py": "5px", "minHeight": 24},
     "& .MuiChip-root": {"height": 24},
-    "& label:not(.MuiInputLabel-shrink)": {"top": -9},
 }
+_LABEL_CSS = "label:not(.MuiInputLabel-shrink) { top: -10px; }"
 
 
 class Reading:
@@ -32,6 +32,7 @@ class Reading:
             [],
             width=240,
             sx=_AS_LOW_AS_A_MENU,
+            stylesheets=[_LABEL_CSS],
         )
         self.columns = markup(styles={"flex": "1 1 300px"}, align="center")
         self.layout = toolbar(self._by, self._separate, self.columns, margin=0)

@@ -79,7 +79,7 @@ class FitView(View):
         self.reading = Reading(self.store, self._tables.menus.layout)
         self._tables.menus.layout.param.watch(lambda _: self._make_room(), "visible")
         self.sliders = PointSliders(self.store, self.notice.fail)
-        self.grid = ChartGrid(columns=1, reserved=185, shares=(5, 2))
+        self.grid = ChartGrid(columns=1, reserved=185, shares=(2, 1))
         self.run = button(
             "Fit",
             "Search for the best values.",
