@@ -12,6 +12,11 @@ from driver import FIGURES
 from wire import link
 
 DECAY = model("x' = -k*x; x(0) = a; k = 0.1 .. 3; a = 1 .. 4; t = 0 .. 3")
+# Its search goes on for long, whatever the data.
+CHAOTIC = model(
+    "x' = s*(y - x); y' = x*(r - z) - y; z' = x*y - b*z; x(0) = a; y(0) = 1; z(0) = 1;"
+    "s = 9 .. 11; r = 27 .. 35; b = 2 .. 3; a = 1 .. 2; t = 0 .. 50"
+)
 LOWEST_PLOT = f"""() => Math.max(
   ...Object.values(({FIGURES})()).map(view => view.el.getBoundingClientRect().bottom))"""
 
@@ -73,7 +78,7 @@ def test_a_pasted_table_is_matched_fitted_and_exported(visit, tmp_path, monkeypa
 
 def test_an_uploaded_fit_can_be_cancelled(visit, tmp_path):
     (tmp_path / "data.csv").write_text("t;x\n" + "".join(f"{t};{(-1) ** t},5\n" for t in range(50)))
-    user = visit(link(view="Fit"))
+    user = visit(link(CHAOTIC, view="Fit"))
     user.upload("Upload a table", tmp_path / "data.csv")
     user.sees("50 measurements from data.csv")
     user.click("Fit")

@@ -96,9 +96,8 @@ class Results:
     def values(self) -> Point:
         """The best ones by the model's own names, which are the sliders'."""
         assert self.outcome
-        return self.outcome.fit.parameters_of(
-            self._subject.value if self.outcome.subjects else None
-        )
+        subject = self._view.store.subject if self.outcome.subjects else None
+        return self.outcome.fit.parameters_of(subject)
 
     def show(self, outcome: Outcome) -> None:
         self.outdate()
@@ -166,10 +165,11 @@ class Results:
     def refresh(self) -> None:
         """Map the landscape, if the chosen parameters are others than those shown."""
         if self.outcome and self.is_current:
+            self._offer_subjects(self.outcome.subjects)
             store, values, fitted = self._view.store, self.values, self.outcome.fit.parameters
             names = [name for name in (store.axis, store.second_axis) if name in values]
             wanted = {
-                name: name if name in fitted else f"{name}[{self._subject.value}]"
+                name: name if name in fitted else f"{name}[{store.subject}]"
                 for name in names or list(values)[:1]
             }
             if list(wanted.items()) != list(self._mapped.items()):
