@@ -74,6 +74,17 @@ SPIKING = {
 }
 
 
+def ranged(published: ss.Problem, name: str) -> ss.Problem:
+    """With the ranges of the PEtab collection."""
+    names = list(published.box.parameters)
+    if name == "boehm":
+        ranges = {n: (1e-5, 1e5, "log") for n in names if n.startswith(("k_", "Epo"))}
+    else:
+        lows = {n: 1e-10 if n in ("mu_LE", "mu_LL", "mu_PE") else 1e-5 for n in names}
+        ranges = {n: (low, 1e3, "log") for n, low in lows.items() if n != "default"}
+    return published.replace(parameters=ranges)
+
+
 def noisy(
     problem: ss.Problem,
     truth: Mapping[str, float],

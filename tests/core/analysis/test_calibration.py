@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.optimize import curve_fit
 
 import stiffscope as ss
-from calibration_cases import PUBLISHED, SPIKING, hidden_values, noisy
+from calibration_cases import PUBLISHED, SPIKING, hidden_values, noisy, ranged
 from cases import model
 from stiffscope.analysis.calibration.campaign import Campaign
 from stiffscope.analysis.calibration.reading import measurements_for, tables_of
@@ -219,3 +219,155 @@ def test_a_sample_at_the_time_of_a_dose_is_taken_after_it_and_reported():
         fit = ss.calibrate(problem, table)
     assert (fit.parameters["k"], fit.sum_of_squares) == pytest.approx((0.5, 0))
     assert not ss.calibrate(problem, table[1:]).notes
+
+
+def logistic(t, r, s0):
+    return 1 / (1 + (1 / s0 - 1) * np.exp(-r * t))
+
+
+def test_a_tiny_seed_in_a_range_from_zero_is_found_with_its_interval():
+    t = np.arange(40.0)
+    s = logistic(t, 0.8, 3e-8) + 0.004 * np.random.default_rng(1).standard_normal(len(t))
+    problem = model("s' = r*s*(1 - s); s(0) = s0; r = 0.1 .. 2; s0 = 0 .. 1; t = 0 .. 40")
+    fit = ss.calibrate(problem, pd.DataFrame({"t": t, "s": s}))
+    (r, log_s0), covariance = curve_fit(lambda t, r, x: logistic(t, r, np.exp(x)), t, s, (0.8, -17))
+    errors = np.sqrt(covariance.diagonal())
+    assert fit.parameters == pytest.approx({"r": r, "s0": np.exp(log_s0)}, rel=1e-3)
+    assert fit.standard_errors["s0"] == pytest.approx(errors[1] * np.exp(log_s0), rel=0.01)
+    reach = stats.t.ppf(0.975, 38) * errors[1] * np.array([-1, 1])
+    np.testing.assert_allclose(np.log(fit.interval("s0")) - log_s0, reach, rtol=0.05)
+    assert fit.notes == []
+
+
+@pytest.mark.parametrize(
+    ("rate", "span"),
+    [(1e-7, "0 .. 1"), (3e-13, "0 .. 100"), (2e-6, "-1 .. 1"), (-1e-5, "-10 .. 0")],
+)
+def test_a_small_rate_is_fitted_as_well_as_a_large_one(rate, span):
+    sign, t = np.sign(rate), T * 0.8 / abs(rate)
+    problem = model(f"x' = -({sign})*k*x; x(0) = a; k = {span}; a = 0 .. 1e6; t = 0 .. {t[-1] * 2}")
+    fit = ss.calibrate(problem, pd.DataFrame({"t": t, "x": X}))
+    values, covariance = curve_fit(decay, T, X)
+    unit = np.array([rate / 0.8, 1])
+    assert_agrees(fit, values * unit, covariance * np.outer(unit, unit))
+    assert set(topics(fit)) <= {"failure"}
+
+
+@pytest.mark.skipif(not SAMPLES.exists(), reason="needs the published measurements")
+def test_profiles_follow_valleys_with_flat_directions():
+    problem = ranged(ss.parse_problem((SAMPLES / "boehm.ode").read_text()), "boehm")
+    fit = ss.calibrate(problem, SAMPLES / "boehm.csv", residuals="weighted", seed=1)
+    assert fit.sum_of_squares == pytest.approx(47.977, abs=2e-3)
+    assert fit.interval("k_phos") == pytest.approx((13_300, 19_000), rel=0.01)
+    assert topics(fit) == ["undetermined"]
+
+
+def test_an_end_beyond_which_nothing_can_be_solved_is_not_known():
+    problem = model("x' = -k*x + 0*sqrt(0.82 - k); x(0) = 2; k = 0.1 .. 0.9; t = 0 .. 3")
+    fit = ss.calibrate(problem, DATA.assign(x=decay(T, 0.8, 2) + 0.1 * NOISE))
+    with pytest.warns(ss.AccuracyWarning, match="upper end of the interval of `k` is not known"):
+        low, high = fit.interval("k")
+    assert 0.7 < low < fit.parameters["k"]
+    assert np.isnan(high)
+
+
+def test_a_start_that_cannot_be_solved_does_not_end_the_search():
+    problem = model("x' = k*x^2; x(0) = 1; k = 1e-6 .. 1e3; t = 0 .. 3")
+    data = DATA.assign(x=1 / (1 - 0.3 * T) + 0.02 * NOISE)
+    fit = ss.calibrate(problem, data, start={"k": 0.4})
+    assert fit.parameters["k"] == pytest.approx(0.3, rel=1e-2)
+
+
+def test_a_start_chooses_between_equal_optima_and_a_bad_one_is_left():
+    problem = model("x' = -k^2*x; x(0) = 2; k = -2 .. 3; t = 0 .. 3")
+    assert ss.calibrate(problem, DATA, start={"k": -1}).parameters["k"] < 0
+    waves = model("x' = w*cos(w*t); x(0) = 0; w = 1 .. 14; t = 0 .. 3")
+    fit = ss.calibrate(waves, DATA.assign(x=np.sin(9 * T) + 0.02 * NOISE), start={"w": 2})
+    assert fit.parameters["w"] == pytest.approx(9, rel=1e-2)
+
+
+def test_a_stopped_search_gives_the_best_so_far():
+    campaign = Campaign(DECAY, measurements_for(DECAY, tables_of(DATA)))
+    while campaign.best_sum is None:
+        campaign.step()
+    so_far, fit = campaign.best_sum, campaign.stop().result
+    assert fit.sum_of_squares == pytest.approx(so_far, rel=1e-4)
+    assert topics(fit)[0] == "stopped"
+    with pytest.warns(ss.AccuracyWarning, match="at its limit of 1e-06 s"):
+        assert np.isfinite(ss.calibrate(DECAY, DATA, seconds=1e-6).sum_of_squares)
+    calls = []
+    assert "stopped" in topics(ss.calibrate(simulator(calls), DATA, solves=60, seconds=1e-6))
+    assert len(calls) < 10
+
+
+def test_a_pulse_that_drafts_step_over_is_still_fitted():
+    problem = model("x' = a*exp(-((t - 1.234)/1e-4)^2)/1e-4; x(0) = 1; a = 0.1 .. 5; t = 0 .. 3")
+    fit = ss.calibrate(problem, DATA.assign(x=1 + 2 * np.sqrt(np.pi) * (T > 1.234)))
+    assert fit.parameters["a"] == pytest.approx(2, rel=1e-6)
+
+
+def test_an_alias_of_the_frequency_is_reported():
+    waves = model("x' = w*cos(w*t); x(0) = 0; w = 33 .. 34; t = 0 .. 3")
+    fit = ss.calibrate(waves, DATA.assign(x=np.sin(2 * T) + 0.02 * NOISE))
+    assert fit.parameters["w"] == pytest.approx(2 + 2 * np.pi / 0.2, rel=1e-3)
+    assert "other frequencies" in fit.notes[0]
+
+
+def subjects(values, curve):
+    noise = 0.02 * np.random.default_rng(2).standard_normal((len(values), len(T)))
+    rows = zip(values.items(), noise, strict=True)
+    return pd.concat(pd.DataFrame({"rat": n, "t": T, "x": curve(v) + e}) for (n, v), e in rows)
+
+
+@pytest.mark.parametrize("solves", [None, 30])
+def test_subjects_share_one_parameter_and_have_another_each(solves):
+    table = subjects({4: 1.0, 10: 2.0, 7: 4.0}, lambda a: decay(T, 0.8, a))
+    fit = ss.calibrate(DECAY, table, by="rat", separate=["x(0)"], solves=solves)
+    own = np.repeat([0, 2, 1], len(T))
+    values, covariance = curve_fit(
+        lambda t, k, *a: decay(t, k, np.array(a)[own]), table.t, table.x, np.ones(4)
+    )
+    assert list(fit.parameters) == ["k", "a[4]", "a[7]", "a[10]"]
+    assert list(fit.parameters.values()) == pytest.approx(values, rel=2e-3 if solves else 1e-5)
+    assert fit.predict(0.0, subject=7).mean == pytest.approx(values[2], rel=2e-3)
+    assert set(fit.residuals.subject) == {"4", "7", "10"}
+    if not solves:
+        assert_agrees(fit, values, covariance)
+
+
+def test_each_subject_finds_its_own_frequency():
+    waves = model("x' = a*w*cos(w*t); x(0) = 0; w = 1 .. 12; a = 0.5 .. 3; t = 0 .. 3")
+    truth = {"A": 2.0, "B": 5.5, "C": 9.0, "D": 11.0}
+    fit = ss.calibrate(waves, subjects(truth, lambda w: np.sin(w * T)), by="rat", separate="w")
+    assert {n: fit.parameters_of(n)["w"] for n in truth} == pytest.approx(truth, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"start": {"k": 99}}, "k"),
+        ({"start": {"kk": 1}}, "did you mean `k`"),
+        ({"start": [1, 2]}, "by name"),
+        ({"seconds": 0}, "positive"),
+        ({"separate": ["a"]}, "needs `by`"),
+        ({"by": "rat", "separate": ["b"]}, "unknown parameter `b`"),
+    ],
+)
+def test_bad_options_are_named(options, words):
+    with pytest.raises(ss.StiffscopeError, match=words):
+        ss.calibrate(DECAY, DATA.assign(rat="a"), **options)
+
+
+def test_deviations_that_are_a_little_too_small_widen_the_errors():
+    sd = 0.005 * np.exp(np.random.default_rng(3).uniform(0, 1.2, len(T)))
+    fit = ss.calibrate(DECAY, DATA.assign(x_sd=sd), residuals="weighted")
+    assert_agrees(fit, *curve_fit(decay, T, X, sigma=sd))
+    assert topics(fit) == ["reading"]
+
+
+def test_a_loose_but_usable_pair_is_no_combination():
+    problem = model("x' = -v*x/(m + x); x(0) = 2; v = 0.1 .. 99; m = 0.1 .. 99; t = 0 .. 3")
+    truth = problem.solve({"v": 5, "m": 5}).at(T, "x")
+    fit = ss.calibrate(problem, DATA.assign(x=truth + 0.01 * NOISE))
+    assert fit.correlations.loc["v", "m"] > 0.99
+    assert fit.notes == []

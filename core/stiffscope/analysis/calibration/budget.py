@@ -6,10 +6,10 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from stiffscope.analysis.calibration.descent import Optimum, rescaled
+from stiffscope.analysis.calibration.descent import rescaled
 from stiffscope.analysis.calibration.forward import BySurrogate, distinct_experiments, learned
 from stiffscope.analysis.calibration.measurements import Measurements
-from stiffscope.analysis.calibration.objective import Objective
+from stiffscope.analysis.calibration.objective import Objective, Optimum
 from stiffscope.analysis.calibration.uncertainty import Uncertainty
 from stiffscope.arrays import whole_number
 from stiffscope.problems.problem import Problem
@@ -80,7 +80,7 @@ class Budget:
         random = np.random.default_rng([self._seed, spent])
         around = np.clip(best.place + reach * random.normal(size=(count, box.dimensions)), 0, 1)
         places = [*(o.place for o in optima), *(box.place_from(suited.box, p) for p in around)]
-        subjects = list(dict.fromkeys(p.subject for p in box.varied if p.subject)) or [None]
+        subjects: list[str | None] = [*box.subjects] or [None]
         points = [box.of_subject(box.values(p).values(), s) for p in places for s in subjects]
         unit = np.array([first.box.unit(point) for point in points])
         gaps = cdist(unit, tried_points(first)).min(axis=1)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from stiffscope.analysis.calibration.budget import Budget
-from stiffscope.analysis.calibration.diagnosis import on_jumps
+from stiffscope.analysis.calibration.diagnosis import on_aliasing, on_jumps, swings
 from stiffscope.analysis.calibration.forward import (
     BySolver,
     BySurrogate,
@@ -30,6 +30,7 @@ from stiffscope.notes import Note
 from stiffscope.problems.knobs import knobs_of, turned
 from stiffscope.problems.parameters import Box, Parameter
 from stiffscope.problems.source import Source
+from stiffscope.problems.wording import initial_label
 from stiffscope.surrogate.fitting import fit_surrogate, states_to_learn
 from stiffscope.surrogate.surrogate import Surrogate, default_solves
 from stiffscope.text import FilePath
@@ -39,14 +40,6 @@ from stiffscope.threads import one_blas_thread
 _SWINGS, _MOST_GUIDED_DIMENSIONS, _MOST_GUIDED_EXPERIMENTS = 3, 2, 3
 _SWING_TIMES = 4000
 _LEARNING_SHARE = 0.6  # of a time limit, for a surrogate over the whole box
-# Drafts are trusted if at the best fit they are within this share of the residuals, or of the data.
-_DRAFT_NOISE, _DRAFT_ERROR = 0.02, 1e-4
-
-
-def _swings(values: Array) -> int:
-    """How often they pass between their lowest and their highest third."""
-    height = (values - values.min()) / (np.ptp(values) or 1) - 0.5
-    return int(np.count_nonzero(np.diff(np.sign(height[np.abs(height) > 1 / 6]))))
 
 
 def _with_parameters_for(source: Source, data: Measurements) -> tuple[Source, Measurements]:
@@ -129,6 +122,7 @@ class Campaign:
         return best.total if best and math.isfinite(best.total) else None
 
     @one_blas_thread
+    @np.errstate(over="ignore", invalid="ignore")  # far from the data, a model may be huge
     def step(self, executor: Executor | None = None) -> "Campaign":
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             search = self._search
@@ -139,7 +133,7 @@ class Campaign:
             elif not search.is_done:
                 self._search_on(search, None if self._budget else executor)
             elif self._budget and self._budget.spend_near(self.objective, search.optima, executor):
-                self._search = Search(self.objective, self._seed, self.objective, self._start)
+                self._search = search.anew()
                 self._search.step()
                 self._search.step()
             else:
@@ -168,7 +162,9 @@ class Campaign:
             search.stop()
         try:
             search.step(executor)
-            is_sound = not (has_drafts and search.is_done) or self._drafts_agree(search)
+            is_sound = not (has_drafts and search.is_done) or self.objective.is_confirmed(
+                *search.optima[0][:2]
+            )
         except SolveError:
             if not has_drafts:
                 raise
@@ -178,12 +174,6 @@ class Campaign:
             forward.drafts, forward.cause = False, ""
             self._search = search.anew()
 
-    def _drafts_agree(self, search: Search) -> bool:
-        best, norm = search.optima[0], np.linalg.norm
-        error = norm(self.objective.residuals(best.place[None])[0] - best.residuals)
-        allowed = _DRAFT_NOISE * norm(best.residuals) + _DRAFT_ERROR * norm(self.objective.observed)
-        return bool(error <= allowed)
-
     def _begin(self, executor: Executor | None) -> None:
         now = time.time()
         objective = self.objective = self.objective.with_deadline(now + self._seconds)
@@ -192,10 +182,15 @@ class Campaign:
             forward = self._budget.spend_on_box(executor, learn_until)
             objective = self.objective = objective.with_forward(forward)
         is_learned = isinstance(objective.forward, BySurrogate)
-        guide = objective if is_learned else self._guide(executor, learn_until)
-        self._search = Search(objective, self._seed, guide, self._start)
+        is_wavy = not is_learned and self._swings_often()
+        guide = objective if is_learned else self._guide(executor, learn_until, swings=is_wavy)
+        self._search = Search(
+            objective, self._seed, guide, self._start, swings=is_wavy or is_learned
+        )
 
-    def _guide(self, executor: Executor | None, deadline: float) -> Objective | None:
+    def _guide(
+        self, executor: Executor | None, deadline: float, *, swings: bool
+    ) -> Objective | None:
         objective, data = self.objective, self.objective.data
         if self._given and not data.experiments[0]:
             return objective.with_forward(BySurrogate([self._given]))
@@ -203,7 +198,7 @@ class Campaign:
             objective.box.model_dimensions <= _MOST_GUIDED_DIMENSIONS
             and len(distinct_experiments(data)) <= _MOST_GUIDED_EXPERIMENTS
         )
-        if not is_small or not self._swings_often():
+        if not is_small or not swings:
             return None
         with suppress(SolveError):
             assert self._problem
@@ -223,28 +218,29 @@ class Campaign:
     def _swings_often(self) -> bool:
         """The data, or else the model at its centre, since sparse data miss most spikes."""
         objective, data = self.objective, self.objective.data
-        if max(_swings(data.value[at]) for _, _, at in data.series()) >= _SWINGS:
+        if max(swings(data.value[at]) for _, _, at in data.series()) >= _SWINGS:
             return True
         times = np.linspace(data.time.min(), data.time.max(), _SWING_TIMES)
         centre = objective.box.values(np.full(objective.box.dimensions, 0.5))
         with suppress(SolveError):
             first = objective.part(data.experiment == 0)
-            return max(map(_swings, first.curves_at(times, centre))) >= _SWINGS
+            return max(map(swings, first.curves_at(times, centre))) >= _SWINGS
         return False
 
     def _conclude(self, search: Search, notes: list[Note]) -> None:
         objective, optima = self.objective.with_deadline(math.inf), search.optima
         if isinstance(objective.forward, BySolver):
             data, place = objective.data, optima[0].place
-            residuals = objective.residuals(place[None], exact=True)[0]
+            checked = objective.with_forward(objective.forward.checked())
+            residuals = checked.residuals(place[None], exact=True)[0]
             if not np.isfinite(residuals).all():
-                raise SolveError(f"The best fit cannot be solved. {objective.forward.cause}")
+                raise SolveError(f"The best fit cannot be solved. {checked.forward.cause}")
             optima = [optima[0]._replace(residuals=residuals), *optima[1:]]
             values, subject = objective.box.values(place).values(), next(iter(data.subjects), None)
             point = objective.box.of_subject(values, subject) | data.experiments[0]
             with suppress(SolveError):  # It may fail after the last measurement.
                 run = objective.forward.problem.solve_quietly(point)
-                notes = [*notes, *run.notes, *on_jumps(run, data)]
+                notes = [*notes, *run.notes, *on_jumps(run, data), *on_aliasing(run, data)]
         source = (
             self._problem
             if self._problem and isinstance(objective.forward, BySolver)
@@ -255,8 +251,15 @@ class Campaign:
 
 def _names_by_label(source: Source) -> dict[str, str]:
     """An initial value may be named as `x(0)`, as well as by its parameter."""
-    knobs = knobs_of(source.as_problem("A fit")) if source.can_solve else {}
-    return {label: knob.parameter.name for label, knob in knobs.items()}
+    if not source.can_solve:
+        return {}
+    problem = source.as_problem("A fit")
+    names = {label: knob.parameter.name for label, knob in knobs_of(problem).items()}
+    if equations := problem.system.equations:
+        for state, expression, *_ in equations.initial_values:
+            if len(expression) == 1 and expression[0] in problem.box.parameters:
+                names[initial_label(state, equations.initial_time)] = str(expression[0])
+    return names
 
 
 def _by_name(source: Source, start: object) -> object:
@@ -283,7 +286,7 @@ def _separate_names(
             raise StiffscopeError(f"`{label}` is fixed. Give it a range to fit it per subject.")
         if name not in names:
             raise StiffscopeError(f"In `separate`: {unknown('parameter', label, names)}")
-    return [by_label.get(label, label) for label in labels]
+    return [by_label.get(label) or label for label in labels]
 
 
 def _quietly_fitted(runs: Source, data: Measurements) -> Surrogate:

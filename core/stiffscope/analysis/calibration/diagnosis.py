@@ -5,20 +5,22 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from stiffscope.analysis.calibration.descent import Optimum
+from stiffscope.analysis.calibration.descent import descend
 from stiffscope.analysis.calibration.measurements import Measurements
-from stiffscope.analysis.calibration.objective import Objective
+from stiffscope.analysis.calibration.objective import Objective, Optimum
 from stiffscope.analysis.calibration.uncertainty import Uncertainty
 from stiffscope.arrays import Array
 from stiffscope.notes import Note
 from stiffscope.problems.parameters import describe, format_number
 from stiffscope.problems.trajectory import Trajectory
 
-# A parameter is loose if its 95% interval is this wide, relative to its value or its range,
-_LOOSE = 0.3
-# and tied to others if knowing them would narrow that this many times.
-_TIED, _CORRELATED = 10, 0.8
+# A parameter is loose if its 95% interval reaches this far, relative to its value or its range:
+# on a log axis, a factor of two either way.
+_LOOSE = 0.7
+_TIED = 10  # It is tied to others if knowing them would narrow that this many times,
+_CORRELATED = 0.8  # and it is named with those that it follows this closely.
 _MANY_FAILURES = 0.05
+_EQUAL_STEPS = 1e-3
 _JUST_BEFORE, _CLEAR_JUMP = 1e-7, 0.01  # of the span, and of the largest measurement
 
 
@@ -38,8 +40,21 @@ def _on_bounds(objective: Objective, place: Array, is_free: np.ndarray) -> Itera
             )
 
 
-def _on_loose_ones(objective: Objective, place: Array, uncertainty: Uncertainty) -> Iterator[Note]:
-    varied = objective.box.varied
+def _can_move(
+    objective: Objective, best: Optimum, uncertainty: Uncertainty, i: int, far: float
+) -> bool:
+    """Whether the others really make up for such a change. Slopes alone may only suggest it."""
+    trend = uncertainty.covariance[i] / uncertainty.covariance[i, i]
+    others = np.delete(np.arange(len(trend)), i)
+    for change in (far, -far):
+        guess = np.clip(best.place + change * trend, 0, 1)
+        if descend(objective, guess, moving=others).total <= best.total + uncertainty.allowance:
+            return True
+    return False
+
+
+def _on_loose_ones(objective: Objective, best: Optimum, uncertainty: Uncertainty) -> Iterator[Note]:
+    varied, place = objective.box.varied, best.place
     sizes = [min(p.size(u), 1) for p, u in zip(varied, place, strict=True)]
     is_idle = uncertainty.quantile * uncertainty.alone > 1
     if is_idle.any():
@@ -51,23 +66,27 @@ def _on_loose_ones(objective: Objective, place: Array, uncertainty: Uncertainty)
             "undetermined",
         )
     errors = np.sqrt(uncertainty.noise_covariance.diagonal())
-    is_tied = (2 * uncertainty.quantile * errors > _LOOSE * np.array(sizes)) & (
-        errors > _TIED * uncertainty.alone
-    )
+    is_loose = uncertainty.quantile * errors > _LOOSE * np.array(sizes)
+    is_tied = is_loose & (errors > _TIED * uncertainty.alone)
+    for i in np.flatnonzero(is_tied & ~uncertainty.is_free & ~is_idle).tolist():
+        is_tied[i] = _can_move(objective, best, uncertainty, i, _LOOSE * sizes[i])
     is_tied = (is_tied | uncertainty.is_free) & ~is_idle
     strong = np.abs(uncertainty.correlations) > _CORRELATED
     strong |= np.outer(uncertainty.is_free, uncertainty.is_free) & (
         np.abs(uncertainty.correlations) > 0.1
     )
-    groups = connected_components(strong & np.outer(is_tied, ~is_idle), directed=False)[1]
-    for group in dict.fromkeys(groups[is_tied].tolist()):
-        names = [p.name for p, own in zip(varied, groups, strict=True) if own == group]
-        partners = _listed(names) if len(names) > 1 else f"`{names[0]}` and the others"
+    groups = connected_components(strong & np.outer(is_tied, is_tied), directed=False)[1]
+    members = [np.flatnonzero(groups == group) for group in np.unique(groups[is_tied])]
+    for own in (own for own in members if len(own) > 1):
         yield Note(
-            f"The data fix only a combination of {partners}: a change in one can be made up for by "
-            "the rest. Fix one of them, or measure something else.",
+            f"The data fix only a combination of {_listed([varied[i].name for i in own])}: a "
+            "change in one can be made up for by the rest. Fix one of them, or measure something "
+            "else.",
             "combination",
         )
+    if alone := [varied[own[0]].name for own in members if len(own) == 1]:
+        text = f"The data hardly fix {_listed(alone)}: other parameters can make up for a change."
+        yield Note(text, "undetermined")
 
 
 def on_jumps(run: Trajectory, data: Measurements) -> Iterator[Note]:
@@ -85,6 +104,28 @@ def on_jumps(run: Trajectory, data: Measurements) -> Iterator[Note]:
                 "measured. The value after the jump is fitted; for a sample taken before it, give "
                 "a slightly earlier time.",
                 "jump",
+            )
+
+
+def swings(values: Array) -> int:
+    """How often they pass between their lowest and their highest third."""
+    height = (values - values.min()) / (np.ptp(values) or 1) - 0.5
+    return int(np.count_nonzero(np.diff(np.sign(height[np.abs(height) > 1 / 6]))))
+
+
+def on_aliasing(run: Trajectory, data: Measurements) -> Iterator[Note]:
+    """At equal steps, a fast oscillation can pass for a slow one."""
+    for experiment, name, at in data.series():
+        gaps = np.diff(times := np.unique(data.time[at]))
+        if experiment or len(gaps) < 2 or not np.allclose(gaps, gaps[0], rtol=_EQUAL_STEPS, atol=0):
+            continue
+        steps = np.union1d(times, run.t[(run.t > times[0]) & (run.t < times[-1])])
+        if swings(run.at(steps, name)) > len(times):
+            yield Note(
+                f"The fitted `{name}` swings more than once between measurements that are equally "
+                "spaced, so other frequencies may fit as well. Narrow the ranges, or measure at "
+                "other times.",
+                "optimum",
             )
 
 
@@ -114,8 +155,14 @@ def notes_on(
             "standard errors assume independent noise.",
             "misfit",
         )
+    elif uncertainty.excess > 1:
+        yield Note(
+            f"The residuals are {uncertainty.excess:.2g} times the given deviations, and the "
+            "standard errors are widened to match.",
+            "reading",
+        )
     yield from _on_bounds(objective, best.place, uncertainty.has_no_effect)
-    yield from _on_loose_ones(objective, best.place, uncertainty)
+    yield from _on_loose_ones(objective, best, uncertainty)
     for rival in rivals_among(optima, uncertainty):
         yield Note(
             f"Another optimum fits as well: {_rounded(objective.box.values(rival.place))}, with a "

@@ -39,6 +39,9 @@ class Forward(Protocol):
     def fresh(self) -> "Forward":
         """The same, with no solves counted."""
 
+    def checked(self) -> "Forward":
+        """A `fresh` one that makes no drafts."""
+
     def count_in(self, other: "Forward") -> None:
         """Add what a `fresh` one has solved."""
 
@@ -54,7 +57,7 @@ def _count(points: Points) -> int:
 
 
 class BySolver:
-    """With `drafts`, rough solves skip the solver's checks, so what they find must be verified."""
+    """With `drafts`, solves skip the driver's checks, so what they find must be verified."""
 
     def __init__(self, problem: Problem, *, drafts: bool = True) -> None:
         self.problem, self.drafts = problem, drafts
@@ -62,6 +65,9 @@ class BySolver:
 
     def fresh(self) -> "BySolver":
         return BySolver(self.problem, drafts=self.drafts)
+
+    def checked(self) -> "BySolver":
+        return BySolver(self.problem, drafts=False)
 
     def count_in(self, other: Forward) -> None:
         self.solves += other.solves
@@ -98,7 +104,7 @@ class BySolver:
         if times[-1] > span[1]:
             raise SolveError(f"the span ends at {span[1]:g}, before the last measurement.")
         rtol = DEFAULT_RTOL if exact else _ROUGH_RTOL
-        draft = system.draft_at(values, times, rtol) if self.drafts and not exact else None
+        draft = system.draft_at(values, times, rtol) if self.drafts else None
         states = system.solve_at(values, span, times, rtol)[0] if draft is None else draft.T
         curves = [system.signal_from(name, times, states, values) for name in names]
         for name, curve in zip(names, curves, strict=True):
@@ -129,6 +135,8 @@ class BySurrogate:
 
     def fresh(self) -> "BySurrogate":
         return self
+
+    checked = fresh
 
     def count_in(self, other: Forward) -> None:
         """A prediction is no solve."""

@@ -5,8 +5,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from stiffscope.analysis.calibration.forward import Forward
 from stiffscope.analysis.calibration.measurements import Measurements
@@ -17,14 +19,28 @@ from stiffscope.problems.parameters import Parameter, format_number
 
 RESIDUALS = ("plain", "weighted", "logarithmic")
 
-# Of a parameter's size, for one-sided differences of rough solves and central ones of exact solves.
-_ROUGH_STEP, _EXACT_STEP = 3e-4, 2e-5
+# Of a parameter's size, for differences of rough solves and of exact ones.
+_ROUGH_STEP, _EXACT_STEP = 1e-3, 2e-5
 _LEAST_SIZE, _LONGEST_STEP = 0.01, 0.01  # of the unit interval
+# Drafts are trusted while they are within these shares of the residuals and of the data.
+_DRAFT_NOISE, _DRAFT_ERROR = 1e-4, 1e-7
 _LOG_FLOOR = 1e-3  # of the least measurement. Below it the logarithm goes on as a line.
 # A knee is the change of a parameter that moves the curves by this share of the data, give or take
-# a factor. Then a rough step of differences moves them by a hundred times a rough solve's error.
+# a factor. Then a rough step of differences moves them by 300 times a rough solve's error.
 _KNEE_EFFECT, _KNEE_SLACK = 0.03, 5
 _KNEE_LEAP, _KNEE_TRIES = 1e3, 12  # the largest factor per try; so they reach 1e-36 of a range
+
+
+class Optimum(NamedTuple):
+    """Where a search ended. It has not converged if it ran out of steps or of time."""
+
+    place: Array
+    residuals: Array
+    has_converged: bool = True
+
+    @property
+    def total(self) -> float:
+        return float(sums_of_squares(self.residuals))
 
 
 def _scales(data: Measurements, kind: str) -> Array:
@@ -140,19 +156,28 @@ class Objective:
         )
         own = [np.array([point.get(p.name, point.get(p.in_model))]) for p in self.box.varied]
         subjects = self.data.subjects or [None] * len(self.data.experiments)
-        points = {i: self.box.of_subject(own, subject) for i, subject in enumerate(subjects)}
-        forward = self.forward.fresh()
+        points = {i: self.box.of_subject(own, subjects[i]) for i, _ in curves}
+        forward = self.forward.checked()
         values = forward.values(asked, points, exact=True)
         if np.isnan(values).any():
             raise SolveError(forward.cause)
         return values.reshape(len(curves), len(times))
+
+    def is_confirmed(self, place: Array, residuals: Array) -> bool:
+        """Whether a checked solve gives these residuals too, which may have come from drafts."""
+        checked = self.forward.checked()
+        error = norm(self.with_forward(checked).residuals(place[None], exact=True)[0] - residuals)
+        self.forward.count_in(checked)
+        return bool(error <= _DRAFT_NOISE * norm(residuals) + _DRAFT_ERROR * norm(self.observed))
 
     def doubt(self, place: Array) -> Array:
         """The forward model's own error, on the scale of the residuals."""
         doubt = self.forward.doubt(self.data, self._points(self.data, place[None]))
         return self._scaled(self.data.value + doubt) - self.observed
 
-    def jacobian(self, place: Array, here: Array, moving: np.ndarray, *, exact: bool) -> Array:
+    def jacobian(
+        self, place: Array, here: Array, moving: np.ndarray, *, exact: bool, central: bool = False
+    ) -> Array:
         """Of the residuals `here`, by the `moving` coordinates. It keeps clear of failed solves."""
         share = _EXACT_STEP if exact else _ROUGH_STEP
         jacobian = np.zeros((len(here), len(moving)))
@@ -163,7 +188,7 @@ class Objective:
             for step in (length, -length):
                 moved = place.copy()
                 moved[i] += step
-                if len(rows) and 0 <= moved[i] <= 1 and (exact or not sides):
+                if len(rows) and 0 <= moved[i] <= 1 and (central or not sides):
                     there = part.residuals(moved[None], exact=exact)[0]
                     if np.isfinite(there).all():
                         sides.append((there - here[rows]) / step)
@@ -184,12 +209,12 @@ class Objective:
         (rows, part), width = self.part_of(parameter.subject), parameter.high - parameter.low
         value, moved = float(parameter.from_unit(place[i])), place.copy()
         side = 1 if value - parameter.low < parameter.high - value else -1
-        wanted = _KNEE_EFFECT * (float(np.linalg.norm(part.observed)) or 1.0)
+        wanted = _KNEE_EFFECT * (float(norm(part.observed)) or 1.0)
         knee = min(parameter.knee or _KNEE_EFFECT * (abs(value) or width), width / 2)
         too_small, too_large = 0.0, math.inf
         for _ in range(_KNEE_TRIES if len(rows) else 0):
             moved[i] = parameter.to_unit(value + side * knee)
-            effect = float(np.linalg.norm(part.residuals(moved[None])[0] - here[rows])) / wanted
+            effect = float(norm(part.residuals(moved[None])[0] - here[rows])) / wanted
             if 1 / _KNEE_SLACK <= effect <= _KNEE_SLACK or (effect < 1 and knee >= width / 2):
                 break
             too_small, too_large = (knee, too_large) if effect < 1 else (too_small, knee)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stiffscope.analysis.calibration.descent import Optimum, descend
-from stiffscope.analysis.calibration.objective import Objective, sums_of_squares
+from stiffscope.analysis.calibration.descent import descend
+from stiffscope.analysis.calibration.objective import Objective, Optimum, sums_of_squares
 from stiffscope.analysis.calibration.uncertainty import Uncertainty
 from stiffscope.arrays import Array
 
@@ -21,7 +21,7 @@ _FIRST_REACH = 0.1  # of the unit interval
 _GROWTH = 3  # of the distance per step, so that the other parameters can follow their valley
 _LEAST_SHARE = 0.1  # of a bracket, by which a step narrows it
 # The change of the sum, in allowed rises, at which a search ends; and its most steps.
-_ON_THE_WAY, _AT_THE_END = (1e-3, 30), (1e-4, 100)
+_ON_THE_WAY, _AT_THE_END = (1e-3, 30), (3e-4, 100)
 _SHARP = 3e-3  # Noise below this share of the data would let rough solves show in a profile.
 
 
@@ -117,7 +117,13 @@ class Profile:
         lowest = min(tries, key=lambda point: point.level)
         if lowest.level < 1 - _TOLERANCE:
             return lowest
-        return self._searched(found.distance, lowest.place, _AT_THE_END, exact=True)
+        polished = self._searched(found.distance, lowest.place, _AT_THE_END, exact=True)
+        objective = self._objective
+        residuals = objective.residuals(polished.place[None], exact=True)[0]
+        if np.isfinite(polished.level) and not objective.is_confirmed(polished.place, residuals):
+            self._objective = objective.with_forward(objective.forward.checked())
+            return self._searched(found.distance, polished.place, _AT_THE_END, exact=True)
+        return polished
 
 
 def _next_distance(inner: _Point, outer: _Point | None) -> float:

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from stiffscope.analysis.calibration.descent import Optimum, rescaled
+from stiffscope.analysis.calibration.descent import rescaled
 from stiffscope.analysis.calibration.diagnosis import notes_on, rivals_among
 from stiffscope.analysis.calibration.measurements import asking
-from stiffscope.analysis.calibration.objective import Objective
+from stiffscope.analysis.calibration.objective import Objective, Optimum
 from stiffscope.analysis.calibration.profile import Profile
 from stiffscope.analysis.calibration.uncertainty import Uncertainty
 from stiffscope.arrays import Array, finite_array, finite_number, within
@@ -118,6 +118,7 @@ class Calibration:
         return self._objective.box.of_subject(self.parameters.values(), self._subject(subject))
 
     @one_blas_thread
+    @np.errstate(over="ignore", invalid="ignore")
     def interval(self, name: str) -> tuple[float, float]:
         """One of the `intervals`."""
         if name not in self.parameters:
@@ -150,7 +151,7 @@ class Calibration:
 
     def _warn(self, text: str) -> None:
         self.notes.append(Note(text, "accuracy"))
-        warnings.warn(self.notes[-1], AccuracyWarning, stacklevel=5)
+        warnings.warn(self.notes[-1], AccuracyWarning, stacklevel=6)
 
     def intervals(self) -> dict[str, tuple[float, float]]:
         """95% intervals by profile likelihood, which may take more solves than the fit.
@@ -218,12 +219,12 @@ class Calibration:
         known = data.experiments[0 if label is None else data.subjects.index(label)]
         asked = asking(t.ravel(), [(known | given, state)])
         asked = replace(asked, subjects=() if label is None else (label,))
-        curve = Objective(self._objective.forward.fresh(), asked, self._objective.box, "plain")
+        curve = Objective(self._objective.forward.checked(), asked, self._objective.box, "plain")
         place = self._optima[0].place
         mean = -curve.residuals(place[None], exact=True)[0]
         if np.isnan(mean).any():
             raise SolveError(f"The fitted model has no such curve. {curve.forward.cause}")
-        slopes = curve.jacobian(place, -mean, np.arange(len(place)), exact=True)
+        slopes = curve.jacobian(place, -mean, np.arange(len(place)), exact=True, central=True)
         variance = ((slopes @ self._uncertainty.covariance) * slopes).sum(axis=1) + curve.doubt(
             place
         ) ** 2

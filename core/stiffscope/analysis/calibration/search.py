@@ -9,14 +9,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from stiffscope.analysis.calibration.descent import (
-    Optimum,
     descend,
     descend_by_parts,
     early_parts,
-    polished,
+    plateau_edges,
 )
 from stiffscope.analysis.calibration.misfit import misfit, unexplained
-from stiffscope.analysis.calibration.objective import Objective, sums_of_squares
+from stiffscope.analysis.calibration.objective import Objective, Optimum, sums_of_squares
 from stiffscope.analysis.calibration.uncertainty import allowance
 from stiffscope.analysis.calibration.unknowns import Unknown
 from stiffscope.arrays import Array
@@ -73,6 +72,7 @@ class Search:
     """Call `step` until it `is_done`.
 
     A `guide` is a cheap stand-in for the objective, and `start` is the place of a first guess.
+    If the solution `swings` up and down, every other search fits the early data first.
     """
 
     def __init__(
@@ -81,15 +81,17 @@ class Search:
         seed: int,
         guide: Objective | None = None,
         start: Array | None = None,
+        *,
+        swings: bool = True,
     ) -> None:
         self.objective, self._seed, self._guide, self._start = objective, seed, guide, start
+        self._swings, self._left_plateaus_at = swings, np.inf
         self._found: list[Optimum] = []
         self._first: list[_Start] | None = None
         self._samples: list[Optimum] = []
         self._unsampled, self._rounds = np.empty((0, objective.box.dimensions)), 0
         self._sampled: list[_Start] | None = None
-        subjects = [p.subject for p in objective.box.varied if p.subject is not None]
-        self._subjects_to_revisit = list(dict.fromkeys(subjects))
+        self._subjects_to_revisit = objective.box.subjects
         #: Once it is done: the best optimum and its close rivals; and where other searches ended.
         self.optima: list[Optimum] = []
         self.others: list[Optimum] = []
@@ -121,6 +123,8 @@ class Search:
             self._first = self._near_start() + self._scan()
         elif self._first and (best is None or self._first[0].promise <= _WORTH_A_LOOK * best.total):
             self._search_from([self._first.pop(0)], None)
+        elif self._found and best and best.total < (1 - _SAME_SUM) * self._left_plateaus_at:
+            self._leave_plateaus(best)
         elif self._is_convincing() or self._sampled == []:
             if self._subjects_to_revisit and best and np.isfinite(best.total):
                 self._revisit(self._subjects_to_revisit.pop(0), best)
@@ -133,7 +137,7 @@ class Search:
             self._search_from(starts, executor)
 
     def anew(self) -> "Search":
-        return Search(self.objective, self._seed, self._guide, self._start)
+        return Search(self.objective, self._seed, self._guide, self._start, swings=self._swings)
 
     def stop(self) -> None:
         """End with the best so far."""
@@ -216,7 +220,7 @@ class Search:
         residuals = np.array([sample.residuals for sample in self._samples])
         order, _ = _by_promise(places, sums_of_squares(residuals))
         early = order[:0]
-        if parts := early_parts(objective):
+        if self._swings and (parts := early_parts(objective)):
             kept = objective.data.time <= parts[0].data.time.max()
             early, _ = _by_promise(places, sums_of_squares(residuals[:, kept]))
         starts = []
@@ -226,6 +230,15 @@ class Search:
                 *(_Start(places[j], True) for j in early[rank : rank + 1]),
             ]
         return starts[: self._most_starts]
+
+    def _leave_plateaus(self, best: Optimum) -> None:
+        """Only a gain is kept, since coming back from so near does not confirm the best."""
+        self._left_plateaus_at = best.total
+        for place in plateau_edges(self.objective, best):
+            found = descend(self.objective, place, known=self._found)
+            if found.total < (1 - _SAME_SUM) * best.total:
+                self._found.append(found)
+                return
 
     def _revisit(self, subject: str, best: Optimum) -> None:
         """Search all of one subject's own ranges, since it may have been left in another valley."""
@@ -283,7 +296,7 @@ class Search:
                 descend(objective, o.place, exact=True, effort=_RIVAL_EFFORT) for o in distinct
             ]
         best, *rivals = sorted(distinct, key=lambda optimum: optimum.total)
-        optima = [polished(objective, best), *rivals]
+        optima = [descend(objective, best.place, exact=True), *rivals]
         if not np.isfinite(optima[0].total):
             raise SolveError(f"The best fit cannot be solved exactly. {objective.forward.cause}")
         for optimum in optima:

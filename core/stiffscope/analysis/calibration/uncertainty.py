@@ -5,15 +5,18 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-from stiffscope.analysis.calibration.descent import Optimum
-from stiffscope.analysis.calibration.misfit import RESOLUTION, misfit
-from stiffscope.analysis.calibration.objective import Objective
+from stiffscope.analysis.calibration.misfit import RESOLUTION, excess_over_deviations, misfit
+from stiffscope.analysis.calibration.objective import Objective, Optimum
 from stiffscope.arrays import Array
 
 LEVEL = 0.95
 # With columns of length 1, a smaller singular value is the error of the finite differences.
 _SINGULAR = 3e-5
-_NO_EFFECT = 1e-6  # of the data's size, over a parameter's whole range
+# Of the data's size, over a parameter's whole range. Finite differences show nothing smaller.
+_NO_EFFECT = 1e-5
+# A parameter has no effect either if its error is beyond its range, and this many times its value.
+# Its slope says nothing that far out, and would inflate the errors of the others.
+_FAR = 10
 _INVOLVED = 0.02
 
 
@@ -37,16 +40,21 @@ class Uncertainty:
     is_free : (d,), whether a parameter takes part in such a direction
     free_directions : (k, d), those directions, each as long as the cube
     bias : (d,), the most that a surrogate's error, at one standard deviation, moves each
+    excess : by how much the errors were widened, as the residuals exceed the given deviations
     quantile : how many standard errors make a 95% interval
     """
 
     def __init__(self, objective: Objective, best: Optimum) -> None:
         self._objective = objective
         every = np.arange(len(best.place))
-        jacobian = objective.jacobian(best.place, best.residuals, every, exact=True)
+        checked = objective.with_forward(objective.forward.checked())
+        jacobian = checked.jacobian(best.place, best.residuals, every, exact=True, central=True)
+        objective.forward.count_in(checked.forward)
         self.doubt = objective.doubt(best.place)
         self.misfit = misfit(objective, best.residuals, self.doubt)
-        if objective.has_known_noise and not self.misfit:
+        is_known = objective.has_known_noise
+        self.excess = excess_over_deviations(objective, best.residuals) if is_known else 1.0
+        if is_known and self.excess == 1:
             self._variance, self.quantile = 1.0, float(stats.norm.ppf((1 + LEVEL) / 2))
         else:
             self._variance = best.total / _freedom(objective)
@@ -54,6 +62,8 @@ class Uncertainty:
 
         lengths = np.linalg.norm(jacobian, axis=0)
         self.has_no_effect = lengths <= _NO_EFFECT * np.linalg.norm(objective.observed)
+        sizes = np.array([p.size(u) for p, u in zip(objective.box.varied, best.place, strict=True)])
+        self.has_no_effect |= lengths * np.maximum(_FAR * sizes, 1) < np.sqrt(self._variance)
         lengths[self.has_no_effect] = np.inf
         left, singular, right = np.linalg.svd(jacobian / lengths, full_matrices=False)
         is_fixed = singular > _SINGULAR

@@ -82,9 +82,14 @@ class Unknowns(Box):
     varied: list[Unknown]  # type: ignore[assignment]
 
     def of_subject(self, values: Iterable[T], subject: str | None) -> dict[str, T]:
-        """From one value per unknown, those that hold for a subject, by their names in the model."""
+        """From one value per unknown, a subject's, by their names in the model."""
         pairs = zip(self.varied, values, strict=True)
         return {p.in_model: value for p, value in pairs if p.subject in (None, subject)}
+
+    @property
+    def subjects(self) -> list[str]:
+        """Those that have parameters of their own."""
+        return list(dict.fromkeys(p.subject for p in self.varied if p.subject is not None))
 
     @cached_property
     def model_columns(self) -> list[int]:
@@ -105,7 +110,7 @@ class Unknowns(Box):
         return np.array([u if p == q else p.to_unit(q.from_unit(u)) for p, q, u in own])
 
     def start_at(self, start: object) -> Array:
-        """Users' first guess as a place. `x0` stands for every subject's, and gaps for the centre."""
+        """Users' first guess. `x0` stands for every subject's, and a gap for the centre."""
         if not isinstance(start, Mapping):
             raise StiffscopeError('Give start by name, as in start={"k": 2}.')
         names = dict.fromkeys(name for p in self.varied for name in (p.in_model, p.name))
