@@ -55,12 +55,13 @@ class BareResiduals:
         self._problem, self._program = problem, program_of(problem.system.equations)
         document = as_sbml(self._program.slopes)
         assert document
-        self._runner = runner = roadrunner.RoadRunner(document.text)
+        runner: Any = roadrunner.RoadRunner(document.text)
+        self._runner = runner
         runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = _RTOL, 1e-10
         states = [f"y{i}" for i in range(len(problem.states))]
         runner["start"], runner["unit"], runner.timeCourseSelections = 0, 1, states
         names = [*states, *(f"c{slot}" for slot in document.constants)]
-        self._model: Any = runner.model
+        self._model = runner.model
         known = self._model.getGlobalParameterIds()
         self._places = np.array([known.index(name) for name in names], dtype=np.int32)
         self._times, self._values = np.union1d(0, table["time"]), table["measurement"].to_numpy()

@@ -39,7 +39,7 @@ def test_the_first_screen_makes_the_point_at_every_size_and_theme(visit):
 
 
 @pytest.mark.parametrize(
-    ("view", "last"), [("Surfaces", "time map"), ("Design", "time"), ("What if", "sobol")]
+    ("view", "last"), [("Surfaces", "time map"), ("Design", "time"), ("What if", "ranking")]
 )
 def test_four_parameters_fit_a_projector(visit, view, last):
     user = visit(

@@ -96,7 +96,7 @@ def _history(
     seed: int,
     balanced: bool,
     method: Method,
-    advance: Advance = lambda points: None,
+    advance: Advance = lambda amount, remark="": None,
 ) -> pd.DataFrame:
     design = SequentialDesign(problem, state, *method, seed, balanced=balanced)
     advance(min(design.n, n))

@@ -24,7 +24,7 @@ from stiffscope.analysis.calibration.objective import Objective
 from stiffscope.analysis.calibration.result import Calibration
 from stiffscope.analysis.calibration.search import Search
 from stiffscope.analysis.calibration.unknowns import search_box
-from stiffscope.arrays import Array, finite_number
+from stiffscope.arrays import finite_number
 from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError, unknown
 from stiffscope.notes import Note
 from stiffscope.problems.knobs import knobs_of, turned
