@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from stiffscope.errors import ModelError
 from stiffscope.language.expressions import Apply, Call, Expression, Scope, fold
+from stiffscope.language.lookups import Lookup
 from stiffscope.language.tokens import Token
 
 MAX_ORDER = 9
@@ -148,7 +149,7 @@ def solved_for(unknown: str, left: Expression, right: Expression, line: int) -> 
     if left == (unknown,) and unknown not in right:
         return right
 
-    def opaque(last: Apply | Call, arguments: list[_Linear]) -> _Linear:
+    def opaque(last: Apply | Call | Lookup, arguments: list[_Linear]) -> _Linear:
         if any(argument.factor for argument in arguments):
             raise ModelError(
                 f"the equation must be linear in `{unknown}`; solve it to read `{unknown} = ...`.",
@@ -174,6 +175,7 @@ def solved_for(unknown: str, left: Expression, right: Expression, line: int) -> 
             lambda item: _Linear(_ONE, ()) if item == unknown else _Linear((), (item,)),
             apply,
             lambda name, arguments: opaque(Call(name, len(arguments)), arguments),
+            lambda item, argument, values: opaque(item, [argument, *values]),
         )
 
     ours, theirs = split(left), split(right)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from stiffscope.errors import ModelError, unknown
 from stiffscope.language.derivatives import base_of, order_of, solved_for
-from stiffscope.language.events import Event
+from stiffscope.language.events import Event, Settling
 from stiffscope.language.expressions import MAX_NESTING, Call, Expression, names_in
 from stiffscope.language.operations import FUNCTIONS, RESERVED
-from stiffscope.language.statements import Statement
+from stiffscope.language.statements import NO_ALGEBRA, Statement
 
 MAX_STATES = 300
 
@@ -45,6 +45,9 @@ class Equations:
     events: tuple[Event, ...] = field(default=(), repr=False)
     #: The states that were written as constants.
     assigned: tuple[str, ...] = ()
+    settling: Settling | None = field(default=None, repr=False)
+    #: Whether t stays at the initial time, as it does while a model settles.
+    time_stands: bool = field(default=False, repr=False)
 
     def __hash__(self) -> int:
         # Caches look a model up at every solve. Its names tell nearly all models apart.
@@ -83,7 +86,9 @@ class Equations:
         return next((name for name in names_in(expression) if name in found or name in bare), None)
 
 
-def check_equations(statements: Sequence[Statement], events: Sequence[Event]) -> Equations:
+def check_equations(
+    statements: Sequence[Statement], events: Sequence[Event], settling: Settling | None = None
+) -> Equations:
     """Turn the statements, but for the span, into a system, or say what is wrong with them."""
     slopes = _first_order([s for s in statements if s.kind == "equation"])
     if not slopes:
@@ -97,6 +102,7 @@ def check_equations(statements: Sequence[Statement], events: Sequence[Event]) ->
 
     users = [*named.values(), *starts.values()]
     users += [Equation("", e, event.line) for event in events for e in event.expressions]
+    users += [Equation("", e, settling.line) for _, e in settling.values] if settling else []
     definitions = [e for e in written if e.name not in settings]
     definitions += _derivatives_in_use(slopes, users)
     _check_names(users, named | {d.name: d for d in definitions})
@@ -115,8 +121,10 @@ def check_equations(statements: Sequence[Statement], events: Sequence[Event]) ->
         initial_time,
         tuple(events),
         assigned,
+        settling,
     )
     _check_what_must_be_constant(equations, named)
+    _check_settling(equations)
     return equations
 
 
@@ -213,8 +221,8 @@ def _in_order(definitions: Sequence[Equation]) -> tuple[Equation, ...]:
         cycle = error.args[1]
         chain = " uses ".join(f"`{name}`" for name in cycle[::-1][:8])
         is_call = named[cycle[0]].arguments
-        cure = "a function cannot call itself" if is_call else "give one of them a value"
-        raise ModelError(f"circular definition: {chain}; {cure}.", named[cycle[0]].line) from None
+        cure = "; a function cannot call itself." if is_call else f". {NO_ALGEBRA}"
+        raise ModelError(f"circular definition: {chain}{cure}", named[cycle[0]].line) from None
     depths: dict[str, int] = {}
     for function in (d for d in ordered if d.arguments):
         called = [item.function for item in function.expression if isinstance(item, Call)]
@@ -248,6 +256,23 @@ def _initial_time(
             )
     assert isinstance(initial[0].value, float)
     return initial[0].value
+
+
+def _check_settling(equations: Equations) -> None:
+    if equations.settling is None:
+        return
+    line, known = equations.settling.line, (*equations.parameters, *equations.outputs)
+    moving = [state for state in equations.states if state not in equations.assigned]
+    for name, value in equations.settling.values:
+        if name in moving:
+            raise ModelError(
+                f"`{name}` is a state, which settles from its initial value. Give constants here.",
+                line,
+            )
+        if name not in (*known, *equations.assigned):
+            raise ModelError(unknown("constant", name, known), line)
+        if used := equations.changing_in(value, moving):
+            raise ModelError(f"these values may use parameters, but `{used}` changes.", line)
 
 
 def _check_what_must_be_constant(equations: Equations, named: Mapping[str, Equation]) -> None:

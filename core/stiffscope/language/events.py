@@ -1,4 +1,4 @@
-"""Statements that change states at an instant: `at`, `every` and `when`."""
+"""Statements that change states at an instant: `at`, `every`, `when` and `settle`."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ EXAMPLES = {
     "at": "at 12: A = A + dose",
     "every": "every 12 from 8 to 100: A = A + dose",
     "when": "when V >= 30: V = c",
+    "settle": "settle with I_app = 0, dose = 0",
 }
 
 
@@ -30,6 +31,13 @@ class Event(NamedTuple):
         return [*self.terms, *(expression for _, expression in self.assignments)]
 
 
+class Settling(NamedTuple):
+    """The statement `settle`, with the values that some names have meanwhile."""
+
+    values: tuple[tuple[str, Expression], ...]
+    line: int
+
+
 def parse_event(tokens: list[Token], line: int, scope: Scope) -> Event:
     keyword = tokens[0].text
     colons = top_level(tokens, ":")
@@ -40,14 +48,24 @@ def parse_event(tokens: list[Token], line: int, scope: Scope) -> Event:
         head = head[2:]
     terms = _terms(keyword, Parser(head, line, scope))
 
+    return Event(keyword, terms, _assignments(body, keyword, line, scope), line)
+
+
+def parse_settling(tokens: list[Token], line: int, scope: Scope) -> Settling:
+    return Settling(_assignments(tokens[2:], "settle", line, scope) if tokens[1:] else (), line)
+
+
+def _assignments(
+    body: list[Token], keyword: str, line: int, scope: Scope
+) -> tuple[tuple[str, Expression], ...]:
     assignments: dict[str, Expression] = {}
     commas = top_level(body, ",")
     for start, end in zip([-1, *commas], [*commas, len(body)], strict=True):
         name, expression = _assignment(body[start + 1 : end], keyword, line, scope)
         if name in assignments:
-            raise ModelError(f"this event assigns `{name}` twice.", line)
+            raise ModelError(f"this line assigns `{name}` twice.", line)
         assignments[name] = expression
-    return Event(keyword, terms, tuple(assignments.items()), line)
+    return tuple(assignments.items())
 
 
 def _terms(keyword: str, parser: Parser) -> tuple[Expression, ...]:
@@ -72,8 +90,9 @@ def _assignment(
             return name, parse_expression(tokens[3:], line, scope)
         case ["+" | "-" | "*" | "/" as sign, "="] if name:
             raise ModelError(f"write `{name} {sign}= ...` as `{name} = {name} {sign} (...)`.", line)
+    mark = "`with`" if keyword == "settle" else "the colon"
     raise ModelError(
-        f"after the colon come assignments, as in `{EXAMPLES[keyword]}`, with commas between "
+        f"after {mark} come assignments, as in `{EXAMPLES[keyword]}`, with commas between "
         "them; write decimals with a point.",
         line,
     )

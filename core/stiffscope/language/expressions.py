@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from stiffscope.errors import ModelError, unknown
+from stiffscope.language.lookups import KINDS, Lookup, check_points
 from stiffscope.language.operations import (
     COMPARISONS,
     FUNCTIONS,
@@ -24,6 +25,15 @@ _MAX_REPEATED = 1000
 
 T = TypeVar("T")
 _END = Token("end", "")
+_LIST_HINT = (
+    "lists stand only in `interp` and `steps`, which take an argument, the points and the values, "
+    "as in `interp(t, [0, 6, 12], [4, 2, 9])`."
+)
+_DELAYS = ("delay", "delayed", "lag", "lagvalue", "past")
+_NO_DELAYS = (
+    "delays are not supported. The usual way round is a chain of n stages, whose last lags y by "
+    "tau: `z1' = n*(y - z1)/tau`, `z2' = n*(z1 - z2)/tau` and so on."
+)
 _IF_HINT = "write a choice as `if(condition, a, b)`."
 
 
@@ -38,7 +48,8 @@ class Call(NamedTuple):
     arity: int
 
 
-Expression = tuple[float | str | Apply | Call, ...]
+Item = float | str | Apply | Call | Lookup
+Expression = tuple[Item, ...]
 
 
 class Scope(NamedTuple):
@@ -56,8 +67,12 @@ def fold(
     leaf: Callable[[float | str], T],
     apply: Callable[[str, list[T]], T],
     call: Callable[[str, list[T]], T] | None = None,
+    lookup: Callable[[Lookup, T, list[T]], T] | None = None,
 ) -> T:
-    """Reduce an expression: `leaf` gets numbers and names, `apply` operations, `call` calls."""
+    """Reduce an expression: `leaf` gets numbers and names, `apply` operations, `call` calls.
+
+    `lookup` gets an `interp` or `steps`, its argument, and those of its values that are no numbers.
+    """
     stack: list[T] = []
     for item in expression:
         if isinstance(item, Apply):
@@ -66,6 +81,10 @@ def fold(
         elif isinstance(item, Call):
             assert call, "this expression may not call a function"
             stack[-item.arity :] = [call(item.function, stack[-item.arity :])]
+        elif isinstance(item, Lookup):
+            assert lookup, "this expression may not hold a lookup"
+            argument, *values = stack[-item.arity :]
+            stack[-item.arity :] = [lookup(item, argument, values)]
         else:
             stack.append(leaf(item))
     return stack[0]
@@ -91,8 +110,17 @@ def constant_value(expression: Expression, line: int) -> float:
             return result, ""
         return math.nan, causes[0] if causes else why_undefined(operation, values)
 
+    def lookup(item: Lookup, at: tuple[float, str], _: object) -> tuple[float, str]:
+        values = np.array(item.values, dtype=float)
+        held = values[max(np.searchsorted(item.points, at[0], side="right") - 1, 0)]
+        return float(held if item.kind == "steps" else np.interp(at[0], item.points, values)), at[1]
+
     value, cause = fold(
-        expression, lambda item: (math.pi if isinstance(item, str) else item, ""), apply
+        expression,
+        lambda item: (math.pi if isinstance(item, str) else item, ""),
+        apply,
+        None,
+        lookup,
     )
     if cause:
         raise ModelError(f"this gives {cause}.", line)
@@ -116,7 +144,7 @@ class Parser:
         self._previous = _END
         self._line, self._scope = line, scope
         self._depth = 0
-        self._output: list[float | str | Apply | Call] = []
+        self._output: list[Item] = []
 
     def expression(self) -> Expression:
         self._output = []
@@ -135,7 +163,9 @@ class Parser:
         if self.take(sign) is not None:
             return
         found, previous = self._pending[-1], self._previous.text
-        if found.text == ",":
+        if found.text in ("[", "]"):
+            cause = _LIST_HINT
+        elif found.text == ",":
             cause = "unexpected comma; write decimals with a point, as in `1.5`."
         elif found.text == "'":
             cause = "only a state's name can take a prime, as in `x'`."
@@ -229,6 +259,8 @@ class Parser:
         elif token.text == "(":
             self._either()
             self.expect(")")
+        elif token.text == "[":
+            raise ModelError(_LIST_HINT, self._line)
         elif token.kind not in ("name", "built-in"):
             place = "at the end" if token is _END else f"before `{token.text}`"
             raise ModelError(f"a number or a name is missing {place}.", self._line)
@@ -243,7 +275,10 @@ class Parser:
 
     def _call(self, token: Token) -> None:
         name, start = token.text, len(self._output)
-        count = self._arguments()
+        self._either()
+        if name in KINDS and [token.text for token in self._pending[-2:]] == ["[", ","]:
+            return self._lookup(name)
+        count = self._further_arguments()
         operation = SYNONYMS.get(name, name)
         if token.kind == "name" and name in self._scope.functions:
             self._check_count(name, count, self._scope.functions[name])
@@ -263,8 +298,46 @@ class Parser:
         arity = OPERATIONS[SYNONYMS.get(token.text, token.text)].arity
         return token.kind == "name" and token.text in self._scope.names and count != arity
 
-    def _arguments(self) -> int:
-        self._either()
+    def _lookup(self, kind: str) -> None:
+        points = self._list(kind)
+        if named := next((names for point in points if (names := names_in(point))), None):
+            raise ModelError(
+                f"the points of `{kind}` must be numbers, not `{named[0]}`. To shift or stretch "
+                f"them, change the argument, as in `{kind}(t - {named[0]}, ...)`.",
+                self._line,
+            )
+        places, values = [self._number(point) for point in points], list[float | None]()
+        for value in self._list(kind):
+            values.append(None if names_in(value) else self._number(value))
+            self._output += value if values[-1] is None else ()
+        check_points(kind, places, len(values), self._line)
+        if self._pending[-1].text == ",":
+            raise ModelError(_LIST_HINT, self._line)
+        self.expect(")")
+        self._output.append(Lookup(kind, tuple(places), tuple(values)))
+
+    def _number(self, expression: Expression) -> float:
+        match expression:
+            case (float(number),):
+                return number
+        return constant_value(expression, self._line)
+
+    def _list(self, kind: str) -> list[Expression]:
+        if not (self.take(",") and self.take("[")) or self.take("]"):
+            raise ModelError(_LIST_HINT, self._line)
+        items, start = [], len(self._output)
+        while not self.take("]"):
+            self._either()
+            items.append(tuple(self._output[start:]))
+            del self._output[start:]
+            if not self.take(",") and self._pending[-1].text != "]":
+                raise ModelError(
+                    f"put commas between the items of `{kind}`, and end each list with `]`.",
+                    self._line,
+                )
+        return items
+
+    def _further_arguments(self) -> int:
         count = 1
         while self.take(","):
             self._either()
@@ -287,12 +360,16 @@ class Parser:
         raise ModelError(cause, self._line)
 
     def _no_function(self, name: str, argument: Expression) -> str:
+        if name in KINDS and name not in self._scope.names:
+            return _LIST_HINT
+        if name.lower() in _DELAYS and name not in self._scope.names:
+            return _NO_DELAYS
         if name not in (*self._scope.names, "t", "pi"):
             known = [*self._scope.functions, *FUNCTIONS, "pow"]
             return f"{unknown('function', name, known)} To define it, add `{name}(u) = ...`."
         cause = f"`{name}` is no function. To multiply, write `{name}*(...)`."
         if "t" in argument:
-            return f"{cause} Its value at another time, as in a delay, cannot be used."
+            return f"{cause} Its value at another time cannot be used: {_NO_DELAYS}"
         if not names_in(argument):
             return f"{cause} To use an initial value, give it a name: `{name}(0) = a`."
         return cause

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stiffscope.language.tokens import plain_signs
 
-MAX_CHARACTERS = 500_000
+MAX_CHARACTERS = 2_000_000
 
 # Elsewhere, % may be meant as a remainder and // as a division.
 _COMMENT = re.compile(r"#|(?:^|(?<=;))\s*(?:%|//)")
@@ -14,6 +14,7 @@ _ASSIGNS = re.compile(r"(?<![<>=!~])=(?!=)|^[\w'()\s]+<-")
 _OPERATOR_FIRST = re.compile(r"\s*(?:[-+*/^)]|(?:and|or)\b)")
 _OPERATOR_LAST = re.compile(r"(?:[-+*/^(=<>&|]|\b(?:and|or))$")
 _EVENT = re.compile(r"\s*(?:at|every|when)\b[^:]*:(?!=)")
+_SETTLING = re.compile(r"\s*settle(?:\s*$|\s+with\b)")
 
 
 class Passage(NamedTuple):
@@ -46,12 +47,16 @@ def is_event(source: str) -> bool:
     return bool(_EVENT.match(source))
 
 
+def is_settling(source: str) -> bool:
+    return bool(_SETTLING.match(source))
+
+
 class _Joined:
     """The code of a line, and of those that have continued it so far."""
 
     def __init__(self, code: str) -> None:
         self._parts: list[str] = []
-        self._open_brackets, self._is_event = 0, False
+        self._open_brackets, self._is_event = 0, is_settling(code)
         self.add(code)
 
     def add(self, code: str) -> None:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from stiffscope.language.lookups import Numbers
+
 
 class Operation(NamedTuple):
     """`fast` works on floats and may raise; `ieee` takes arrays too, and gives infinity or NaN.
@@ -80,6 +82,9 @@ _OPERATORS = {
         _angle_on_side,
         (*_ANGLE_PARTIALS, "0"),
     ),
+    # What `interp` and `steps` are made of. The first argument is a list of numbers.
+    "segment of": Operation(Numbers.segment, Numbers.segments, ("0", "0")),
+    "item of": Operation(Numbers.item, Numbers.items, ("0", "0")),
 }
 
 # A model cannot use these names for anything else. No name may be added, or old texts would break.

@@ -80,13 +80,15 @@ class Routine:
         lines.append(f"  return [{', '.join(f'v{slot}' for slot in self.outputs)}]")
         lines.append(f" return model, [{', '.join(f'v{slot}' for slot in self._fixed)}]")
         module = compile("\n".join(lines), "<model>", "exec")
-        return FunctionType(next(c for c in module.co_consts if isinstance(c, CodeType)), _GLOBALS)
+        code = next(c for c in module.co_consts if isinstance(c, CodeType))
+        return FunctionType(code, _GLOBALS | {"lists": self.tape.lists})
 
     def _source(self, slot: int) -> list[str]:
         operation, arguments, value = self.tape.steps[slot]
         names = [f"v{argument}" for argument in arguments]
         if not arguments:
             reads = {"time": "t", "state": f"y[{value}]", "constant": f"c[{value}]"}
+            reads["list"] = f"lists[{value}]"
             return [f"v{slot} = {reads.get(operation) or repr(float(value))}"]
         if operation in _NEVER_RAISING:
             return [f"v{slot} = {_NEVER_RAISING[operation].format(*names)}"]
@@ -144,7 +146,9 @@ class Routine:
         while bad:
             slot = bad[0]
             operation, arguments, _ = self.tape.steps[slot]
-            if operation == "if":
+            if operation in ("segment of", "item of"):
+                arguments = arguments[1:]
+            elif operation == "if":
                 arguments = (arguments[0], arguments[1 if values[arguments[0]] else 2])
             bad = [argument for argument in arguments if not math.isfinite(values[argument])]
             if arguments and not bad:

@@ -5,7 +5,14 @@ from typing import Literal, NamedTuple
 
 from stiffscope.errors import ModelError
 from stiffscope.language.derivatives import base_of, order_of, with_primes
-from stiffscope.language.events import EXAMPLES, KEYWORDS, Event, parse_event
+from stiffscope.language.events import (
+    EXAMPLES,
+    KEYWORDS,
+    Event,
+    Settling,
+    parse_event,
+    parse_settling,
+)
 from stiffscope.language.expressions import (
     NOTHING_DEFINED,
     Expression,
@@ -14,11 +21,15 @@ from stiffscope.language.expressions import (
     names_in,
     parse_expression,
 )
-from stiffscope.language.lines import is_event
+from stiffscope.language.lines import is_event, is_settling
 from stiffscope.language.operations import RESERVED
 from stiffscope.language.tokens import Token, tokenize, top_level
 
 Setting = float | tuple[float, float, str]  # what `Parameter.from_setting` reads
+NO_ALGEBRA = (
+    "Algebraic equations are not supported: solve them for their unknowns, or make one of those a "
+    "fast state, as `1e-9*z' = f - z` does for `z = f`."
+)
 Kind = Literal["equation", "initial", "setting", "span", "definition", "function"]
 
 
@@ -38,7 +49,7 @@ class Statement(NamedTuple):
 
 
 class Sides(NamedTuple):
-    """A statement's tokens, left and right of its `=`. An event is all `left`."""
+    """A statement's tokens, left and right of its `=`. An event or `settle` is all `left`."""
 
     left: list[Token]
     right: list[Token] | None
@@ -56,13 +67,15 @@ class Sides(NamedTuple):
 
 def sides_of(source: str, line: int) -> Sides:
     tokens = tokenize(source, line)
-    if is_event(source):
+    if is_event(source) or is_settling(source):
         return Sides(tokens, None, line)
     equals = top_level(tokens, "=")
     arrows = [i for i in top_level(tokens, "<") if tokens[i + 1 : i + 2] == [Token("sign", "-")]]
     first = tokens[0].text
     if first in KEYWORDS and len(tokens) > 1 and _opens_event(tokens, equals):
         raise ModelError(f"an event needs a colon, as in `{EXAMPLES[first]}`.", line)
+    if first == "settle" and len(tokens) > 1 and _opens_event(tokens, equals):
+        raise ModelError(f"write `settle` alone, or as in `{EXAMPLES[first]}`.", line)
     if first == "if" and top_level(tokens, ":"):
         raise ModelError(
             f"write an event as `{EXAMPLES['when']}`, or a choice as `if(condition, a, b)`.", line
@@ -110,10 +123,11 @@ def scope_of(statements: Iterable[Sides]) -> Scope:
     return Scope(names - {"t"}, {k: count for k, count in functions.items() if k not in names})
 
 
-def parse_statement(sides: Sides, scope: Scope) -> Statement | Event:
+def parse_statement(sides: Sides, scope: Scope) -> Statement | Event | Settling:
     line = sides.line
     if sides.right is None:
-        return parse_event(with_primes(sides.left, line, scope), line, scope)
+        parse = parse_settling if sides.left[0].text == "settle" else parse_event
+        return parse(with_primes(sides.left, line, scope), line, scope)
     right = with_primes(sides.right, line, scope)
     statement = _left_side(sides, right, scope)
     if statement.name == "t" and statement.kind == "definition":
@@ -161,7 +175,7 @@ def _left_side(sides: Sides, right: list[Token], scope: Scope) -> Statement:
         return Statement("equation", "", line, left=parse_expression(left, line, scope))
     raise ModelError(
         "the left of `=` must hold a derivative such as `dx/dt` or `x'`, or be `x(0)`, `name` or "
-        "`f(u)`. An equation without a derivative must be solved for one name.",
+        f"`f(u)`. {NO_ALGEBRA}",
         line,
     )
 

@@ -9,6 +9,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from stiffscope.language.lookups import Numbers
+from stiffscope.language.operations import OPERATIONS
 from stiffscope.language.tape import Step, Tape
 
 _SWITCHES = ("heaviside", "sign", "floor")
@@ -35,11 +37,21 @@ class Switch(NamedTuple):
     operation: str
     guard: int  # a slot
     line: int
+    points: Numbers | None = None  # of an `interp` or `steps`, whose branch is the segment
+
+    def branch_at(self, guard: float) -> float:
+        if self.points:
+            return self.points.segment(guard)
+        return OPERATIONS[self.operation].fast(guard) + 0.0  # no -0.0
 
     def band(self, branch: float) -> tuple[float, float]:
         """The least and the greatest guard that give this branch."""
         if not math.isfinite(branch):
             return branch, branch
+        if self.points:
+            k, points = int(branch), self.points.floats
+            high = math.nextafter(points[k], -math.inf) if k < len(points) else math.inf
+            return points[k - 1] if k else -math.inf, high
         if self.operation == "floor":
             return branch, max(math.nextafter(branch + 1, -math.inf), branch)
         if self.operation == "heaviside":
@@ -54,7 +66,7 @@ class FrozenTape(Tape):
         super().__init__()
         self.first_branch = first_branch
         self.switches: list[Switch] = []
-        self._branches: dict[tuple[str, int], int] = {}
+        self._branches: dict[tuple[str, int, Numbers | None], int] = {}
 
     def copy_from(self, tape: Tape, outputs: Sequence[int]) -> list[int]:
         """Add what these slots of an ordinary tape need, and return their new slots."""
@@ -64,6 +76,8 @@ class FrozenTape(Tape):
             if step.arguments:
                 arguments = [slots[argument] for argument in step.arguments]
                 slots[slot] = self.apply(step.operation, arguments, tape.lines[slot])
+            elif step.operation == "list":
+                slots[slot] = self.listed(tape.lists[int(step.value)])
             else:
                 slots[slot] = self.add(step)
         return [slots[slot] for slot in outputs]
@@ -74,6 +88,9 @@ class FrozenTape(Tape):
             return super().apply(operation, arguments, line)
         if operation in _SWITCHES:
             return self._branch(operation, first, line)
+        if operation == "segment of":
+            points = self.lists[int(self.steps[first].value)]
+            return self._branch(operation, arguments[1], line, points)
         if operation in _IN_SWITCHES:
             return self.formula(_IN_SWITCHES[operation], {"a": first, "b": arguments[-1]}, line)
         if operation == "if" and self.moves[first]:
@@ -83,9 +100,10 @@ class FrozenTape(Tape):
             arguments = [*arguments, self.apply("heaviside", [first], line)]
         return super().apply(operation, arguments, line)
 
-    def _branch(self, operation: str, guard: int, line: int) -> int:
-        if (operation, guard) not in self._branches:
+    def _branch(self, operation: str, guard: int, line: int, points: Numbers | None = None) -> int:
+        key = operation, guard, points
+        if key not in self._branches:
             index = self.first_branch + len(self.switches)
-            self._branches[operation, guard] = self.add(Step("constant", value=index), line)
-            self.switches.append(Switch(operation, guard, line))
-        return self._branches[operation, guard]
+            self._branches[key] = self.add(Step("constant", value=index), line)
+            self.switches.append(Switch(operation, guard, line, points))
+        return self._branches[key]

@@ -10,9 +10,12 @@ from collections.abc import Iterable, Mapping, MutableMapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from stiffscope.errors import ModelError
 from stiffscope.language.equations import Equation
 from stiffscope.language.expressions import Expression, fold, parse_expression
+from stiffscope.language.lookups import Lookup, Numbers
 from stiffscope.language.operations import OPERATIONS
 
 # Of operations in the bodies of called functions. Calls within calls can double at every level.
@@ -24,7 +27,8 @@ Gradient = dict[int, int]  # by direction, the slot of the derivative; a missing
 class Step(NamedTuple):
     """An operation on earlier slots, or an input.
 
-    The inputs are "time"; "state" and "constant", whose `value` is their index; and "number".
+    The inputs are "time"; "state" and "constant", whose `value` is their index; "number"; and
+    "list", whose `value` is its index among the tape's `lists`.
     """
 
     operation: str
@@ -51,6 +55,7 @@ class Tape:
         self.steps: list[Step] = []
         self.lines: list[int] = []
         self.moves: list[bool] = []
+        self.lists: list[Numbers] = []
         self._slots: dict[Step, int] = {}
 
     def add(self, step: Step, line: int = 0) -> int:
@@ -65,6 +70,39 @@ class Tape:
 
     def number(self, value: float) -> int:
         return self.add(Step("number", value=value))
+
+    def listed(self, numbers: Numbers) -> int:
+        if numbers not in self.lists:
+            self.lists.append(numbers)
+        return self.add(Step("list", value=self.lists.index(numbers)))
+
+    def lookup(self, item: Lookup, x: int, named: Sequence[int], line: int) -> int:
+        """`named` are the slots of its values that are no numbers."""
+        points = Numbers(item.points)
+        segment = self.apply("segment of", (self.listed(points), x), line)
+
+        def chosen(numbers: Sequence[float]) -> int:
+            return self.apply("item of", (self.listed(Numbers(numbers)), segment), line)
+
+        def value_at(ends: Sequence[int]) -> int:
+            """Of the point that `ends` gives for each segment."""
+            slot = chosen([item.values[end] or 0.0 for end in ends])
+            points_of = chosen(ends) if named else slot
+            places = (i for i, value in enumerate(item.values) if value is None)
+            for place, own in zip(places, named, strict=True):
+                is_other = self.apply("-", (points_of, self.number(place)), line)
+                slot = self.apply("if", (is_other, slot, own), line)
+            return slot
+
+        # Segment 0 lies before the first point, and the last one beyond the last.
+        count = len(item.points)
+        lefts, rights = [0, *range(count)], [*range(count), count - 1]
+        if item.kind == "steps":
+            return value_at(lefts)
+        names = {"x": x, "a": value_at(lefts), "b": value_at(rights)}
+        names["start"] = chosen(points.array[lefts].tolist())
+        names["width"] = chosen([math.inf, *np.diff(item.points).tolist(), math.inf])
+        return self.formula("a + (b - a)/width*(x - start)", names, line)
 
     def apply(self, operation: str, arguments: Sequence[int], line: int = 0) -> int:
         return self.add(Step(operation, tuple(arguments)), line)
@@ -153,6 +191,7 @@ class Recorder:
             lambda item: self.tape.leaf(item, names or self.names),
             lambda operation, arguments: self.tape.apply(operation, arguments, line),
             self._call,
+            lambda item, x, named: self.tape.lookup(item, x, named, line),
         )
 
     def _call(self, name: str, arguments: list[int]) -> int:

@@ -25,7 +25,7 @@ _TOKEN = re.compile(
        | (?P<exponent>[⁻⁺]?[{_RAISED}]+)
        | (?P<library>(?:np|numpy|math|Math)\.[A-Za-z]\w*)
        | (?P<name>[^\W\d{_RAISED}][^\W{_RAISED}]*)
-       | (?P<sign>\*\*|\.\.+|\.[*/^]|[<>=!~:]=|<>|&&|\|\||[-+*/^(),='<>:&!~])
+       | (?P<sign>\*\*|\.\.+|\.[*/^]|[<>=!~:]=|<>|&&|\|\||[-+*/^(),='<>:&!~\[\]])
        | (?P<other>\S)""",
     re.VERBOSE,
 )
@@ -37,6 +37,8 @@ _CURES = {
     "…": "write a range with two dots, as in `0 .. 1`",
     "\ufffd": "save the file as UTF-8",
 } | dict.fromkeys("[]{}", "use round brackets")
+_HAS_LISTS = re.compile(r"(?:interp|steps)\s*\(")
+_ARROW = re.compile(r"->|[→⟶⇌⇄↔⟷]|^[^=(]*\w\s*<?=>")
 
 
 class Token(NamedTuple):
@@ -60,10 +62,18 @@ def top_level(tokens: list[Token], sign: str) -> list[int]:
 
 
 def tokenize(source: str, line: int) -> list[Token]:
-    tokens = []
-    for match in _TOKEN.finditer(plain_signs(source)):
+    tokens, source = [], plain_signs(source)
+    if _ARROW.search(source) and not source.lstrip().startswith("when"):
+        raise ModelError(
+            "reactions with arrows are not supported. Write an equation for each species: "
+            "`A -> B` at the rate k*A is `A' = -k*A` and `B' = k*A`. Or export the model as SBML, "
+            "and open that.",
+            line,
+        )
+    has_lists = bool(_HAS_LISTS.search(source))
+    for match in _TOKEN.finditer(source):
         kind, text = str(match.lastgroup), match.group()
-        if kind == "other":
+        if kind == "other" or (text in "[]" and not has_lists):
             cure = _CURES.get(text, "remove it")
             raise ModelError(f"the character {text!r} has no meaning in a model; {cure}.", line)
         if kind == "number" and math.isinf(float(text)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from stiffscope.problems.trajectory import Trajectory
 from stiffscope.solving.dynamics import Dynamics
 from stiffscope.solving.hybrid import HybridDynamics
 from stiffscope.solving.program import program_of
+from stiffscope.solving.settling import rest_state
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,15 @@ class EquationSystem(OdeSystem):
         model = self.model
         equations = model.derivatives + model.definitions + model.initial_values
         name = repr((model.initial_time, [equation[:2] for equation in equations]))
+        name += repr(model.settling.values) if model.settling else ""
         arguments = [equation.arguments for equation in equations if equation.arguments]
         events = [event._replace(line=0) for event in model.events]
         return Fingerprint(name + repr((arguments, events)) if arguments or events else name)
 
     def dynamics(self, parameters: Mapping[str, float], span: float) -> Dynamics:
         values = [parameters[name] for name in self.model.parameters]
-        return HybridDynamics(program_of(self.model), values, span)
+        at_rest = partial(rest_state, self.model, values, span) if self.model.settling else None
+        return HybridDynamics(program_of(self.model), values, span, at_rest)
 
     def vouches_for(self, run: Trajectory) -> bool:
         if program_of(self.model).frozen.switches or not super().vouches_for(run):

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from stiffscope.errors import ModelError, StiffscopeError, unknown
 from stiffscope.language.equations import Equations, check_equations
-from stiffscope.language.events import Event
+from stiffscope.language.events import Event, Settling
 from stiffscope.language.expressions import constant_value, names_in
 from stiffscope.language.lines import MAX_CHARACTERS, Passage, heading, passages
 from stiffscope.language.statements import Statement, parse_statement, scope_of, sides_of
@@ -16,6 +16,8 @@ from stiffscope.problems.problem import Problem, checked_span
 from stiffscope.problems.wording import Editable, Wording, initial_label
 from stiffscope.solving.program import program_of
 from stiffscope.text import decode, plain_lines
+
+_Item = Statement | Event | Settling
 
 
 def parse_problem(text: str | bytes) -> Problem:
@@ -53,6 +55,7 @@ def parse_problem(text: str | bytes) -> Problem:
     equations = check_equations(
         [statement for statement in statements if statement.kind != "span"],
         [item for item in items if isinstance(item, Event)],
+        _settling_among(items),
     )
     if any(definition.arguments for definition in equations.definitions):
         program_of(equations)  # which refuses calls that expand without bound
@@ -83,13 +86,24 @@ def parse_problem(text: str | bytes) -> Problem:
         )
 
 
-def _parsed(found: Sequence[Passage]) -> list[tuple[Passage, list[Statement | Event]]]:
+def _settling_among(items: Sequence[_Item]) -> Settling | None:
+    found = [item for item in items if isinstance(item, Settling)]
+    if len(found) > 1:
+        raise ModelError(
+            f"`settle` stands here and on line {found[0].line}; remove one.", found[1].line
+        )
+    return found[0] if found else None
+
+
+def _parsed(found: Sequence[Passage]) -> list[tuple[Passage, list[_Item]]]:
     sides = [[sides_of(source, passage.line) for source in passage.sources] for passage in found]
     scope = scope_of(one for own in sides for one in own)
     parsed = []
     for passage, own in zip(found, sides, strict=True):
         items = [parse_statement(one, scope) for one in own]
         for first, second in pairwise(items):
+            if isinstance(first, Settling) and first.values and isinstance(second, Statement):
+                raise ModelError("put commas between the values after `with`.", passage.line)
             if isinstance(first, Event) and isinstance(second, Statement):
                 raise ModelError(
                     "put commas between the assignments of one event, and anything else on a line "
@@ -100,15 +114,15 @@ def _parsed(found: Sequence[Passage]) -> list[tuple[Passage, list[Statement | Ev
     return parsed
 
 
-def _setting_name(item: Statement | Event) -> str:
-    if isinstance(item, Event):
+def _setting_name(item: _Item) -> str:
+    if not isinstance(item, Statement):
         return ""
     if item.kind == "initial" and isinstance(item.value, float):
         return initial_label(item.name, item.value)
     return item.name if item.kind in ("setting", "span") else ""
 
 
-def _kept(passage: Passage, items: Sequence[Statement | Event]) -> str | Editable:
+def _kept(passage: Passage, items: Sequence[_Item]) -> str | Editable:
     names = [_setting_name(item) for item in items]
     if not any(names):
         return "\n".join(passage.lines)

@@ -14,13 +14,14 @@ from cachetools import LRUCache, cached
 from numpy.typing import ArrayLike
 
 from stiffscope.arrays import Array, finite_number, flag, within
-from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError
+from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError, unknown
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import MAX_VARIED, Box, Parameter, describe
+from stiffscope.problems.rewriting import with_line, with_settling
 from stiffscope.problems.source import Point, Source
 from stiffscope.problems.systems import System
 from stiffscope.problems.trajectory import Trajectory
-from stiffscope.problems.wording import Wording
+from stiffscope.problems.wording import Wording, input_line
 from stiffscope.solving.driver import DEFAULT_RTOL
 
 SOLVE_CACHE_BYTES = 128_000_000
@@ -117,6 +118,11 @@ class Problem(Source):
         """The model text with the present ranges, or "" for a problem made in Python."""
         return self._wording.text(self.settings)
 
+    @property
+    def settles(self) -> bool:
+        """Whether it starts from the state at which it comes to rest."""
+        return bool(self.system.equations and self.system.equations.settling)
+
     def as_problem(self, purpose: str) -> "Problem":
         return self
 
@@ -129,6 +135,8 @@ class Problem(Source):
         parameters: Mapping[str, Any] | None = None,
         t_span: tuple[float, float] | None = None,
         log_time: bool | None = None,
+        inputs: Mapping[str, Any] | None = None,
+        settle: bool | None = None,
     ) -> "Problem":
         """A copy with other settings.
 
@@ -140,6 +148,11 @@ class Problem(Source):
         t_span : pair of floats, optional
             A span that was written with a constant follows it, unless it is changed here.
         log_time : bool, optional
+        inputs : mapping of name to (times, values), optional
+            Each constant or named expression becomes an `interp` of time through these points.
+            With "steps" as a third item, each value holds until the next time.
+        settle : bool, optional
+            Whether the model starts from the state at which it comes to rest.
 
         Returns
         -------
@@ -148,7 +161,7 @@ class Problem(Source):
         Raises
         ------
         StiffscopeError
-            For an unknown name, or a range that is empty or reversed.
+            For an unknown name, a range that is empty or reversed, or times that do not rise.
         """
         settings = self.box.check_names(parameters)
         changed = tuple(
@@ -164,8 +177,28 @@ class Problem(Source):
             span = self._span_at({p.name: p.centre for p in changed})
         if is_log != self.log_time or (t_span is not None and checked_span(t_span) != self.t_span):
             wording = dataclasses.replace(wording, span=None)
-        return dataclasses.replace(
+        problem = dataclasses.replace(
             self, parameters=changed, t_span=span, log_time=is_log, _wording=wording
+        )
+        settles = self.settles if settle is None else flag(settle, "settle")
+        return problem._rewritten(inputs, settles) if inputs or settles != self.settles else problem
+
+    def _rewritten(self, inputs: object, settles: bool) -> "Problem":
+        from stiffscope.problems.parser import parse_problem  # which makes problems
+
+        if not self.text:
+            raise StiffscopeError("`inputs` and `settle` need a model text, not a Python function.")
+        text = with_settling(self.text, settles)
+        if inputs is not None and not isinstance(inputs, Mapping):
+            raise StiffscopeError('Give inputs by name, as in {"outside": (times, values)}.')
+        for name, table in (inputs or {}).items():
+            if name not in (known := [*self.box.parameters, *self.outputs]):
+                raise StiffscopeError(unknown("constant or named expression", name, known))
+            if not isinstance(table, tuple | list) or len(table) not in (2, 3):
+                raise StiffscopeError(f"The input `{name}` must be a pair (times, values).")
+            text = with_line(text, name, input_line(name, *table))
+        return dataclasses.replace(
+            parse_problem(text), title=self.title, description=self.description
         )
 
     def solve(
@@ -206,7 +239,7 @@ class Problem(Source):
     ) -> Trajectory:
         """`solve`, for callers that pass on the run's notes themselves."""
         values, span = self.conditions_at(parameters)
-        with _explained(values):
+        with self._explained(values):
             return _solve(self.system, tuple(values.items()), span, _rtol(rtol))
 
     def solve_at(
@@ -236,11 +269,22 @@ class Problem(Source):
         """
         values, span = self.conditions_at(parameters)
         checked = within(times, *span, "t")
-        with _explained(values):
+        with self._explained(values):
             states, notes = self.system.solve_at(values, span, checked, _rtol(rtol))
         for note in notes:
             warnings.warn(note, AccuracyWarning, stacklevel=2)
         return dict(zip(self.states, states, strict=True))
+
+    @contextmanager
+    def _explained(self, values: Mapping[str, float]) -> Iterator[None]:
+        """After the cause come the parameters that vary, or that were given another value."""
+        try:
+            yield
+        except SolveError as error:
+            own = self.box.parameters
+            chosen = {n: v for n, v in values.items() if own[n].varies or v != own[n].centre}
+            place = f" This was at {describe(chosen)}." if chosen else ""
+            raise SolveError(f"The solve failed: {error}{place}") from error.__cause__
 
     def conditions_at(
         self, parameters: Mapping[str, float] | None
@@ -259,15 +303,6 @@ def _rtol(given: float) -> float:
     if not _TIGHTEST_RTOL <= rtol <= _LOOSEST_RTOL:
         raise StiffscopeError("rtol must lie between 1e-13 and 1e-2.")
     return rtol
-
-
-@contextmanager
-def _explained(values: Mapping[str, float]) -> Iterator[None]:
-    try:
-        yield
-    except SolveError as error:
-        place = f" at {describe(values)}" if values else ""
-        raise SolveError(f"The solve{place} failed: {error}") from error.__cause__
 
 
 def checked_span(t_span: Any) -> tuple[float, float]:

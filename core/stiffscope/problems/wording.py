@@ -5,8 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from stiffscope.errors import StiffscopeError
+from numpy.typing import ArrayLike
+
+from stiffscope.arrays import finite_array
+from stiffscope.errors import ModelError, StiffscopeError, unknown
 from stiffscope.language.equations import Equations
+from stiffscope.language.lookups import KINDS, check_points
 from stiffscope.language.statements import Statement
 from stiffscope.problems.parameters import format_number
 from stiffscope.solving.program import program_of
@@ -14,6 +18,28 @@ from stiffscope.solving.program import program_of
 
 def initial_label(state: str, time: float) -> str:
     return f"{state}({format_number(time)})"
+
+
+def input_line(
+    name: str, points: ArrayLike, values: ArrayLike, kind: str = "interp", argument: str = "t"
+) -> str:
+    """The statement that makes `name` a function through these points."""
+    lists = [
+        finite_array(numbers, f"The {what} of `{name}`")
+        for numbers, what in ((points, "times"), (values, "values"))
+    ]
+    if kind not in KINDS:
+        raise StiffscopeError(unknown("kind of input", kind, KINDS))
+    if any(numbers.ndim != 1 or not numbers.size for numbers in lists):
+        raise StiffscopeError(
+            f"The times and the values of `{name}` must each be a list of numbers."
+        )
+    try:
+        check_points(kind, lists[0].tolist(), len(lists[1]), 0)
+    except ModelError as error:
+        raise StiffscopeError(f"For `{name}`, {error}") from None
+    written = (", ".join(map(format_number, numbers.tolist())) for numbers in lists)
+    return "{} = {}({}, [{}], [{}])".format(name, kind, argument, *written)
 
 
 class Editable(NamedTuple):

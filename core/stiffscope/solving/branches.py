@@ -7,7 +7,6 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
-from stiffscope.language.operations import OPERATIONS
 from stiffscope.solving.crossings import Search, in_band
 from stiffscope.solving.program import Program
 
@@ -46,8 +45,7 @@ class Branches:
             guards = self._program.guards.bind(constants)(t, y.tolist())
             wrong = [k for k, g in enumerate(guards) if not in_band(g, *self.band(k, constants))]
             for k in wrong:
-                branch = OPERATIONS[self._switches[k].operation].fast(guards[k])
-                constants[self._first + k] = branch + 0.0  # no -0.0
+                constants[self._first + k] = self._switches[k].branch_at(guards[k])
             if not wrong:
                 break
         return constants
@@ -68,13 +66,19 @@ class Branches:
             self.unsearched_line = self._switches[k].line
         return time
 
+    def _exit_in_time(self, k: int, t: float, end: float, span: float) -> float | None:
+        switch = self._switches[k]
+        if self._program.frozen.steps[switch.guard].operation == "time" and switch.points:
+            return math.nextafter(self.band(k, self.constants)[1], math.inf)
+        return self._exit(k, self.constants, None, np.array([t, end]), span)
+
     def next_by_time(self, t: float, end: float, span: float) -> float:
         """The next change of a switch whose guard depends on time alone."""
         for k in self._on_time:
             used = (*self._program.each_guard[k][0].constants, self._first + k)
             given = [self.constants[i] for i in used]
             if k not in self._exits or self._exits[k][0] != given or self._exits[k][1] <= t:
-                time = self._exit(k, self.constants, None, np.array([t, end]), span)
+                time = self._exit_in_time(k, t, end, span)
                 self._exits[k] = given, math.inf if time is None else time
         return min([end, *(time for _, time in self._exits.values())])
 

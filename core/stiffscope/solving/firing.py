@@ -47,16 +47,30 @@ class Events:
         turned = self._rising(t, y, before, after)
         if not self._program.whens or not self._program.equalities or t == self._initial_time:
             return turned
-        # An `==` may hold only in passing, between two floats.
         passing, first = list(after), len(self._parameters)
         instant = _SAME_INSTANT_ULPS * math.ulp(t)
         for k in self._program.equalities:
-            guard = self._program.each_guard[k][0].bind(after)
-            early, late = (guard(t + shift, y.tolist())[0] for shift in (-instant, instant))
-            if before[first + k] * after[first + k] < 0 or early * late < 0:
+            if self._passes_zero(k, t, y, before, after):
                 passing[first + k] = 0.0
         turned = sorted({*turned, *self._rising(t, y, before, passing)})
         return [i for i in turned if t - self._last_fired.get(i, -math.inf) > 2 * instant]
+
+    def _passes_zero(
+        self, k: int, t: float, y: Array, before: Sequence[float], after: Sequence[float]
+    ) -> bool:
+        """Whether an `==` holds in passing, between two floats. A jump across it does not count."""
+        guard, with_rate = self._program.each_guard[k]
+        was, now = (constants[len(self._parameters) + k] for constants in (before, after))
+        instant, states = _SAME_INSTANT_ULPS * math.ulp(t), y.tolist()
+        early, late = (guard.bind(after)(t + shift, states)[0] for shift in (-instant, instant))
+        # With the earlier branches it must have crossed too, or else another switch carried it.
+        has_crossed = was * now < 0 and was * guard.bind(before)(t, states)[0] <= 0
+        if not has_crossed and not early * late < 0:
+            return False
+        slopes = self._program.slopes.bind(after)(t, states)
+        rate = with_rate.bind(after)(t, states + slopes)[1]
+        # At a pole, as of tan, the sign changes against the rate.
+        return not rate * (now if has_crossed else late) < 0
 
     def _rising(
         self, t: float, y: Array, before: Sequence[float], after: Sequence[float]

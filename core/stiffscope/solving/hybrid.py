@@ -1,7 +1,7 @@
 """A model text in the course of a solve: its switches, and its events."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -28,7 +28,16 @@ _KINK = 1e3
 
 
 class HybridDynamics(Dynamics):
-    def __init__(self, program: Program, parameters: Sequence[float], span: float) -> None:
+    """`initial` gives other initial values than the model's own."""
+
+    def __init__(
+        self,
+        program: Program,
+        parameters: Sequence[float],
+        span: float,
+        initial: Callable[[], Array] | None = None,
+    ) -> None:
+        self._initial = initial
         equations = program.equations
         self.names, self.uses_time = equations.states, program.slopes.uses_time
         self.cost = len(program.slopes.moving)
@@ -47,6 +56,8 @@ class HybridDynamics(Dynamics):
         return self._branches.unsearched_line
 
     def initial(self) -> Array:
+        if self._initial:
+            return self._initial()
         start = self._program.equations.initial_time
         return np.array(taped.evaluate(self._program.initial, start, [], self._parameters))
 

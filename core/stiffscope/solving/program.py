@@ -69,7 +69,10 @@ class Program:
     def _recorder(self, *, moving: bool) -> Recorder:
         """Before the solve, a constant that events assign still means its parameter."""
         tape, equations = Tape(), self.equations
-        inputs = {"t": tape.add(Step("time"))}
+        time = (
+            Step("number", value=equations.initial_time) if equations.time_stands else Step("time")
+        )
+        inputs = {"t": tape.add(time)}
         for i, name in enumerate(equations.parameters):
             inputs[name] = tape.add(Step("constant", value=i))
         for i, name in enumerate(equations.states):
@@ -89,6 +92,7 @@ class Program:
     def _scratch(self) -> Tape:
         """A copy of the frozen tape, with the same slots, to add derivatives to."""
         tape = Tape()
+        tape.lists = self.frozen.lists
         for step in self.frozen.steps:
             tape.add(step)
         return tape
