@@ -13,6 +13,7 @@ from stiffscope.analysis.calibration.objective import Objective, Optimum
 from stiffscope.analysis.calibration.uncertainty import Uncertainty
 from stiffscope.arrays import whole_number
 from stiffscope.problems.problem import Problem
+from stiffscope.surrogate.fitting import states_to_learn
 from stiffscope.surrogate.inspection import WithRuns, tried_points
 from stiffscope.surrogate.model import MAX_SOLVES
 from stiffscope.surrogate.training import FEWEST_RUNS
@@ -58,6 +59,7 @@ class Budget:
             on_box,
             deadline,
             self._seed,
+            states_to_learn(self._problem, *self._data.signals),
             executor=executor,
             cache_dir=self._cache_dir,
         )

@@ -208,6 +208,7 @@ class Campaign:
                 default_solves(Box(objective.fitted)),
                 deadline,
                 self._seed,
+                data.signals,
                 executor=executor,
                 cache_dir=self._cache_dir,
             )

@@ -13,7 +13,7 @@ from stiffscope.errors import SolveError, StiffscopeError
 from stiffscope.problems.parameters import describe
 from stiffscope.problems.problem import Problem
 from stiffscope.solving.driver import DEFAULT_RTOL
-from stiffscope.surrogate.fitting import fit_surrogate, states_to_learn
+from stiffscope.surrogate.fitting import fit_surrogate
 from stiffscope.surrogate.inspection import is_answerable, model_of
 from stiffscope.surrogate.surrogate import Surrogate
 from stiffscope.surrogate.training import FEWEST_RUNS
@@ -183,6 +183,7 @@ def learned(
     solves: int,
     deadline: float,
     seed: int,
+    states: Sequence[str],
     **options: Any,
 ) -> BySurrogate:
     """A surrogate for each experiment, with fewer solves if time runs out.
@@ -190,10 +191,9 @@ def learned(
     The options are `executor` and `cache_dir`.
     """
     experiments = distinct_experiments(data)
-    states = states_to_learn(problem, *data.signals)
     count = solves if math.isinf(deadline) else min(solves, FEWEST_RUNS)
     problems = (problem.replace(parameters=known) for known in experiments)
-    surrogates = [fit_surrogate(p, count, states=states, seed=seed, **options) for p in problems]
+    surrogates = [fit_surrogate(p, count, seed=seed, states=states, **options) for p in problems]
     while count < solves and time.time() < deadline:
         count = min(math.ceil(_GROWTH * count), solves)
         for surrogate in surrogates:
