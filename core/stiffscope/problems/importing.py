@@ -3,7 +3,7 @@
 from stiffscope.errors import ModelError
 from stiffscope.language.lines import MAX_CHARACTERS
 from stiffscope.language.sbml import sbml_to_text
-from stiffscope.language.xpp import is_xpp, xpp_to_text
+from stiffscope.language.xpp import is_xpp, translate_xpp
 from stiffscope.problems.parser import parse_problem
 from stiffscope.problems.problem import Problem
 from stiffscope.text import decode
@@ -28,7 +28,11 @@ def read_model(content: bytes | str) -> Problem:
     except ModelError:
         if len(text) > MAX_CHARACTERS or not is_xpp(text):
             raise
-    return _converted(xpp_to_text(text), "XPP")
+    translation = translate_xpp(text)
+    try:
+        return parse_problem(translation.text)
+    except ModelError as error:
+        raise translation.traced(error) from None
 
 
 def _converted(text: str, origin: str) -> Problem:

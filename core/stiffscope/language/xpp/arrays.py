@@ -4,21 +4,22 @@ import re
 
 from stiffscope.errors import ModelError
 from stiffscope.language.lines import MAX_CHARACTERS
+from stiffscope.language.xpp.notes import Notes, quoted
 
 _RANGE = re.compile(r"\[(\d{1,6})\.\.(\d{1,6})\]")
 _INDEX = re.compile(r"\[j(?:([-+*])(\d{1,6}))?\]", re.I)
-_COMMENT = re.compile(r"(?:^|\s)#.*")
+_DONE = re.compile(r"(?:d|do|don)\s*(?:#.*)?|done\b[^=#]*(?:#.*)?", re.I)
 _FIXED_INDEX = re.compile(r"\[(\d{1,6})\]")
 FORMULA = "\0"  # marks an initial value that is to be worked out
 
 Line = tuple[int, str]  # its number in the file, and its text
 
 
-def expanded_lines(text: str) -> list[Line]:
+def expanded_lines(text: str, notes: Notes) -> list[Line]:
     """The statements before `done`, one for each member of an array."""
     result: list[Line] = []
     size = 0
-    lines = iter(_joined(text))
+    lines = iter(joined_lines(text, notes))
     for number, line in lines:
         span = _RANGE.search(line)
         if span is None:
@@ -41,20 +42,28 @@ def expanded_lines(text: str) -> list[Line]:
     return result
 
 
-def _joined(text: str) -> list[Line]:
+def joined_lines(text: str, notes: Notes) -> list[Line]:
+    """The statements before `done` without comments, each with the number of its first line."""
     lines = []
     pending: list[str] = []
-    for number, raw in enumerate(text.splitlines(), 1):
+    is_swallowed = False
+    for number, raw in enumerate([*text.splitlines(), ""], 1):
         if raw.rstrip().endswith("\\"):
             pending.append(raw.rstrip()[:-1])
             continue
+        first = number - len(pending)
         line, pending = "".join([*pending, raw]).strip(), []
-        if re.fullmatch(r"d|done\b[^=]*", line, re.I):
+        if _DONE.fullmatch(line):
             break
         if not line.startswith("#include"):
-            line = "" if line.startswith('"') else _COMMENT.sub("", line)
+            line = "" if line.startswith('"') else line.partition("#")[0].rstrip()
         if line:
-            lines.append((number, line))
+            lines.append((first, line))
+            if is_swallowed and not line.startswith("%"):
+                notes.add(
+                    "Lines are read that xppaut joins to a comment with a backslash", quoted(line)
+                )
+        is_swallowed = "\\" in raw
     return lines
 
 

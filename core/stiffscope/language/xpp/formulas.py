@@ -6,6 +6,7 @@ from collections.abc import Callable
 from stiffscope.errors import ModelError
 from stiffscope.language.expressions import Scope, constant_value, names_in, parse_expression
 from stiffscope.language.operations import FUNCTIONS
+from stiffscope.language.xpp.notes import unsupported
 
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _TOKEN = re.compile(rf"{NUMBER}|i'|\w+|\*\*|[<>=!]=|\S")
@@ -19,7 +20,8 @@ _LEVELS = (
 )
 _SAME = "sin cos tan asin acos atan atan2 sinh cosh tanh exp ln log log10 sqrt abs sign min max erf"
 BUILT_IN = {name: name for name in _SAME.split()} | {"heav": "heaviside", "flr": "floor"}
-_REFUSED = {"ran": "Noise", "normal": "Noise", "poisson": "Noise", "delay": "A delay"}
+_REFUSED = dict.fromkeys(["ran", "normal", "poisson"], "Noise")
+_REFUSED |= dict.fromkeys(["delay", "del_shft"], "A delay")
 _MAX_SUMMED_TOKENS = 200_000
 
 Piece = tuple[str, int]  # our text, and how tightly it binds
@@ -38,6 +40,18 @@ def _join(left: Piece, operator: str, right: Piece) -> Piece:
         return f"{_bracket(left, _ATOM)}^{_bracket(right, _ATOM)}", _POWER
     word = {"&": "and", "|": "or"}.get(operator, operator)
     return f"({left[0]} {word} {right[0]})", _ATOM
+
+
+def plain_number(text: str, what: str, line: int) -> float:
+    """The value of a formula that uses no name of the file."""
+
+    def spell(key: str, _places: int = 0) -> str:
+        if key != "pi":
+            raise ModelError(f"{what} must be a number.", line)
+        return key
+
+    formula = Formula(text, line, spell, spell).translate()
+    return constant_value(parse_expression(formula, line, Scope(set())), line)
 
 
 class Formula:
@@ -74,9 +88,10 @@ class Formula:
         self.depth += 1
         if self.depth > _MAX_DEPTH:
             raise ModelError("This formula is nested too deeply.", self.line)
-        if level == _SUM and self._peek() == "-":
-            self._take()
-            left = "-" + _bracket(self._expression(_POWER), _POWER), _PRODUCT
+        if self._peek() in ("-", "+"):
+            sign, left = self._take(), self._expression(max(level, _POWER))
+            if sign == "-":
+                left = "-" + _bracket(left, _POWER), _PRODUCT
         else:
             left = self._atom(), _ATOM
         while _LEVELS.get(self._peek(), -1) >= level:
@@ -108,8 +123,8 @@ class Formula:
             return token
         if not token.isidentifier():
             raise ModelError(f"Unexpected {token or 'end'} in this formula.", self.line)
-        if token in _REFUSED:
-            raise ModelError(f"{_REFUSED[token]} ({token}) is not supported.", self.line)
+        if token in _REFUSED and self._peek() == "(":
+            raise unsupported(_REFUSED[token], self.line, "" if token == "delay" else token)
         if token == "not":  # It binds as loosely as a minus sign.
             return f"({self._expression(_POWER)[0]} == 0)"
         if token == "sum" and self._peek() == "(":
