@@ -6,50 +6,39 @@ Do not tune on them. Once one has guided a change, move it to `cases.py`.
 from cases import Case, model
 
 _TEXTS = {
-    "Morris-Lecar neuron": (
-        "x' = (I - 2*(x + 60) - 8*n*(x + 84) - 2*(1 + tanh((x + 1.2)/18))*(x - 120))/20; "
-        "n' = 0.067*cosh((x - 12)/34.8)*((1 + tanh((x - 12)/17.4))/2 - n); "
-        "x(0) = -60; n(0) = 0; I = 45 .. 90; t = 0 .. 500"
+    "Wilson-Cowan populations": (
+        "x' = -x + 1/(1 + exp(4 - 1.3*(16*x - 12*y + P) + 1.2)); "
+        "y' = (-y + 1/(1 + exp(7.4 - 2*(15*x - 3*y))))/T; "
+        "x(0) = 0.1; y(0) = 0; P = 1.2 .. 2; T = 1 .. 2; t = 0 .. 40"
     ),
-    "repressilator": (
-        "x' = a/(1 + z^n) - x; y' = a/(1 + x^n) - y; z' = a/(1 + y^n) - z; "
-        "x(0) = 5; y(0) = 1; z(0) = 0; a = 20 .. 100 log; n = 2.5 .. 4; t = 0 .. 40"
+    "stirred tank that ignites": (
+        "r = D*(1 - c)*exp(x); c' = r - c; x' = B*r - 3*x; "
+        "c(0) = 0; x(0) = 0; D = 0.25 .. 0.4; B = 12 .. 15; t = 0 .. 8"
     ),
-    "Rosenzweig-MacArthur": (
-        "x' = x*(1 - x/K) - x*y/(1 + x); y' = e*y*(x/(1 + x) - 0.4); "
-        "x(0) = 2; y(0) = 1; K = 3 .. 4; e = 0.1 .. 0.3; t = 0 .. 300"
+    "chemostat": (
+        "g = m*s/(0.01 + s); x' = (g - D)*x; s' = D*(1 - s) - g*x; "
+        "x(0) = 1e-3; s(0) = 1; m = 0.6 .. 1.2; D = 0.1 .. 0.3; t = 0 .. 40"
     ),
-    "thermal runaway": (
-        "r = c*exp(x/(1 + 0.05*x)); x' = B*r - h*x; c' = -r; "
-        "x(0) = 0; c(0) = 1; B = 10 .. 16; h = 1 .. 4; t = 0 .. 0.5"
+    "Josephson junction": (
+        "p' = x; x' = (I - x - sin(p))/b; p(0) = 0; x(0) = 0; I = 1.05 .. 1.5; b = 0.05 .. 0.3; "
+        "t = 0 .. 60"
     ),
-    "rectifier with a diode": (
-        "x' = (0.026*log(1 + exp((sin(2*pi*t) - 0.3 - x)/0.026))/0.05 - x/R)/C; "
-        "x(0) = 0; R = 1 .. 10 log; C = 0.2 .. 2 log; t = 0 .. 5"
+    "thermostat": (
+        "x' = (o - x)/3 + 8*h; when x > 21: h = 0; when x < 19: h = 1; "
+        "x(0) = 15; h = 1; o = 0 .. 10; t = 0 .. 6"
     ),
-    "Kepler orbit": (
-        "r = (x^2 + y^2)^1.5; x' = u; y' = v; u' = -x/r; v' = -y/r; "
-        "x(0) = 1; y(0) = 0; u(0) = 0; v(0) = w; w = 0.3 .. 0.9; t = 0 .. 15"
+    "glucose and insulin": (
+        "x' = -(0.03 + a)*x + 2.7; a' = -0.025*a + S*max(i - 7, 0); "
+        "i' = g*max(x - 90, 0) - 0.3*(i - 7); "
+        "x(0) = 290; a(0) = 0; i(0) = 300; S = 5e-6 .. 3e-5; g = 0.02 .. 0.1; t = 0 .. 180"
     ),
-    "ball on a stiff floor": (
-        "x' = v; v' = -9.81 - 1e4*min(x, 0)*(1 - c*v); "
-        "x(0) = h; v(0) = 0; h = 0.8 .. 1.2; c = 0.02 .. 0.06; t = 0 .. 3"
+    "collapsing bubble": (
+        "x*x'' + 1.5*x'^2 + c*x'/x = p/x^4.2 - 1; x(0) = 1; x'(0) = 0; "
+        "p = 0.05 .. 0.2; c = 0.02 .. 0.1; t = 0 .. 6"
     ),
-    "two-compartment dose": (
-        "g' = -a*g; x' = a*g - (k + 2)*x + 0.3*y; y' = 2*x - 0.3*y; "
-        "g(0) = 1; x(0) = 0; y(0) = 0; a = 1 .. 100 log; k = 0.1 .. 1; t = 0 .. 200 log"
-    ),
-    "viral infection": (
-        "T' = -b*T*x; I' = b*T*x - d*I; x' = 0.012*I - 3*x; "
-        "T(0) = 4e8; I(0) = 0; x(0) = 0.1; b = 1.5e-5 .. 4e-5; d = 3 .. 5; t = 0 .. 8"
-    ),
-    "Lorenz, before chaos shows": (
-        "x' = 10*(y - x); y' = x*(r - z) - y; z' = x*y - 8/3*z; "
-        "x(0) = 1; y(0) = 1; z(0) = 1; r = 26 .. 30; t = 0 .. 5"
-    ),
-    "PI loop with saturation": (
-        "u = max(-1.5, min(1.5, k*(1 - x) + z)); z' = i*(1 - x); y' = 50*(u - y); x' = y - x; "
-        "x(0) = 0; y(0) = 0; z(0) = 0; k = 1 .. 8; i = 2 .. 10; t = 0 .. 8"
+    "Rössler, one loop": (
+        "y' = -z - x; z' = y + a*z; x' = 0.2 + x*(y - c); "
+        "y(0) = 1; z(0) = 1; x(0) = 0; a = 0.1 .. 0.15; c = 3 .. 4; t = 0 .. 50"
     ),
 }
 HELD_OUT = [Case(name, model(text), "x", 20) for name, text in _TEXTS.items()]

@@ -23,7 +23,7 @@ _ONE_PARAMETER = [
     ("Hindmarsh-Rose", _BURST, "x"),
 ]
 _WIDE = {"p1": (0.8, 1.2), "p2": (1, 4), "p3": 1, "p4": 1}
-FAMILIAR = [
+CASES = [
     *(Case(*case, solves) for solves in (80, 160) for case in _ONE_PARAMETER),
     Case(
         "Brusselator, two wide ranges",
@@ -47,7 +47,6 @@ FAMILIAR = [
         300,
     ),
 ]
-# These played no part in tuning. Once one has guided a change, move it to the others.
 _TEXTS = {
     "pendulum that may go over the top": (
         "x'' = -0.2*x' - sin(x); x(0) = 0; x'(0) = w; w = 0.5 .. 4; t = 0 .. 30",
@@ -68,7 +67,7 @@ _TEXTS = {
         80,
     ),
 }
-UNSEEN = [Case(name, model(text), "x", solves) for name, (text, solves) in _TEXTS.items()]
+CASES += [Case(name, model(text), "x", solves) for name, (text, solves) in _TEXTS.items()]
 
 
 def measure(case: Case, seed: int) -> dict[str, object]:
@@ -103,8 +102,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     seed = parser.parse_args().seed
     warnings.simplefilter("ignore", ss.AccuracyWarning)
-    for cases in (FAMILIAR, UNSEEN):
-        print_table([measure(case, seed) for case in cases])
+    print_table([measure(case, seed) for case in CASES])
 
 
 if __name__ == "__main__":

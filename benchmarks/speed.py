@@ -1,34 +1,26 @@
-"""Solves, fits and predictions, beside libroadrunner and the last release."""
+"""Solves, fits and predictions, beside libroadrunner."""
 
-import json
 import statistics
-import subprocess
-import sys
+import time
 import timeit
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import roadrunner
 
 import stiffscope as ss
-from releases import RELEASE, ROOT, environment, released_tree
-from report import print_table
+from report import print_table, timed
 from stiffscope.problems.library import BUILT_IN
 from stiffscope.solving.program import program_of
 from stiffscope.solving.sbml import as_sbml
 
 CURVES = 1000
-
-
-def probe(tree: Path, name: str) -> dict[str, float]:
-    command = [sys.executable, str(Path(__file__).with_name("speed_probe.py")), name]
-    return json.loads(subprocess.check_output(command, env=environment(tree)))
+SMOOTH = [name for name in BUILT_IN if name not in ("repeated_dosing", "izhikevich")]
 
 
 def best(work: Callable[[], object], repeats: int = 9) -> float:
-    return min(timeit.repeat(work, number=1, repeat=repeats))
+    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=repeats))
 
 
 def bare_solve(problem: ss.Problem) -> Callable[[], object]:
@@ -55,20 +47,17 @@ def bare_solve(problem: ss.Problem) -> Callable[[], object]:
     return solve
 
 
-def measure(name: str, released: Path) -> dict[str, float]:
+def measure(name: str) -> dict[str, float]:
     problem = ss.load_problem(name)
-    before, now = probe(released, name), probe(ROOT, name)
     peer, times = best(bare_solve(problem)), problem.clock.grid(2001)
-    surrogate, grid = ss.fit_surrogate(problem, 20), problem.clock.grid(1000)
+    seconds, surrogate = timed(lambda: ss.fit_surrogate(problem, 20), time.process_time)
+    grid = problem.clock.grid(1000)
     points = problem.box.columns(np.random.default_rng(0).random((CURVES, problem.box.dimensions)))
     curve = best(lambda: surrogate.predict(grid, points, band=False), 3) / CURVES
     return {
-        f"`solve`, speed-up on {RELEASE}": before["solve"] / now["solve"],
-        f"its error / {RELEASE}'s": now["error"] / before["error"],
-        f"fit, speed-up on {RELEASE}": before["fit"] / now["fit"],
         "`solve_at` / libroadrunner": best(lambda: problem.solve_at(times)) / peer,
         "libroadrunner / curve": peer / curve,
-        "fit / libroadrunner": now["fit"] / peer,
+        "fit / libroadrunner": seconds / peer,
     }
 
 
@@ -78,10 +67,8 @@ def rounded(value: float) -> str:
 
 def main() -> None:
     warnings.simplefilter("ignore", ss.AccuracyWarning)
-    with released_tree() as released:
-        known = {path.stem for path in released.rglob("*.ode")}
-        rows = {name: measure(name, released) for name in BUILT_IN if name in known}
-    columns = list(rows[BUILT_IN[0]])
+    rows = {name: measure(name) for name in SMOOTH}
+    columns = list(rows[SMOOTH[0]])
     rows["geometric mean"] = {
         column: statistics.geometric_mean(row[column] for row in rows.values())
         for column in columns
