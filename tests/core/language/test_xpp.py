@@ -1,4 +1,4 @@
-"""XPP files. The expected values are those that xppaut gives."""
+"""XPP files. The expected values are those that xppaut gives, unless a note says otherwise."""
 
 import shutil
 import subprocess
@@ -9,6 +9,7 @@ import pytest
 
 import stiffscope as ss
 from stiffscope.language.xpp import is_xpp, xpp_to_text
+from stiffscope.problems.importing import read_model
 
 
 def final(source, state="x"):
@@ -55,7 +56,7 @@ def test_arrays():
         ("x'=delay(x,1)", "delay"),
         ("x(t+1)=x", "map"),
         ("x'=x\n@ meth=disc", "map"),
-        ("#include a", "include"),
+        ("#include a", "Another file"),
         ("x[1..999999]'=1", "too large"),
     ],
 )
@@ -98,6 +99,96 @@ def test_fold_is_skipped_as_in_silent_runs_and_says_so():
 def test_an_aux_may_share_a_name_or_hold_signs():
     source = "f=3\nx'=f\naux f=f*2\naux x=x\naux P.E.=x+1"
     assert [final(source, name) for name in ("x", "f_aux", "P_E")] == pytest.approx([6, 6, 7])
+
+
+def opened(lines):
+    return read_model("@ total=1\n" + lines.replace("|", "\n") + "\ndone\n")
+
+
+@pytest.mark.parametrize(
+    ("lines", "value", "note"),
+    [
+        ("x'=-r|r=s*x|s=2*k|par k=0.5|init x=1", np.exp(-1), "s in r"),
+        ("x'=a|a=f(1)|f(u)=u*b|b=2+t", 2.5, "b in a"),
+        ("x'=a|!a=b|b=2", 2, "b in a"),
+        ("x'=a|!a=b|!b=c|!c=e|!e=f|!f=2", 2, "put in order"),
+        ("x'=-k*x|par k = 2|x(0)=1/4", np.exp(-2) / 4, "space beside `=`: k"),
+        ("x'=k+j|par k= 2 j =3 % ms", 5, "k, j"),
+        ("x'=1|@ total = 3, bell off", 3, "space"),
+        ("x'=1|@ total=2*3", 6, "`total=2*3`"),
+        ("x'=j|par k=1/4, j=max(k, 0) * 2", 0.5, "`k=1/4`"),
+        ("x'=k|par k", 0, "without a value"),
+        ("x'=0|init x = 1/4", 0.25, "leading number"),
+        ("x'=0|v'=1|x(0)=f(v)+q|v(0)=v0|v0=-2|f(u)=u^2|q=v+t", 2, "leading number"),
+        ("x'=0|x(0)= -3", -3, "start from 0"),
+        ("x'=0|x(0)=3 # mV", 3, "start from 0"),
+        ("x'=0|y'=0|y(0)=1, x(0)=2", 2, "from a list"),
+        ("x'=0|init x=1|param x(0)=-70", 1, "from a list"),
+        ("x'=1|This is Euler's model (1768)", 1, "`This is Euler's model (1768)`"),
+        ("Parameters of the model|Initial conditions|We set|Table of values|x'=1", 1, "passed"),
+        ("x'=k|par k=1|Note that k=2 gives bursts", 1, "passed over"),
+        ("Derived from a paper|x'=1", 1, "for `done`"),
+        ("x'=1|# \\alpha|init x=4", 5, "backslash"),
+        ("x'=1|aux late=delay(x,1)", 1, "left out: late"),
+        ("x'=f(t)|table f % 3 0 2 k*t^2|par k=2", 1, "extrapolates"),
+        ("x'=f(t+5)|table f % 3 0 2 g(t)|g(u)=u^2", 4, "extrapolates"),
+    ],
+)
+def test_what_the_author_meant_is_read_with_a_note(lines, value, note):
+    problem = opened(lines)
+    assert problem.solve()["x"][-1] == pytest.approx(value)
+    assert note in problem.description
+
+
+@pytest.mark.parametrize(
+    ("lines", "value"),
+    [
+        ("x'=0|global 1 2*t - 1 {x=2}", 2),
+        ("x'=0|global -1 1 - 2*t{x=max(x,1); x=x+1}", 2),
+        ("x'=a|!a=b|!b=2*c|par c=1", 2),
+        ("x'=f(1)|f(u)=u*b|b=2", 2),
+        ("x' = k|par k=2 mV|x(0) = 1e-1", 2.1),
+        ("x'=2*-1+2^-1*4--1;|-------|end", 1),
+        ("x '=f (1, 2) % remark|f ( u , v )=v", 2),
+        ("x'=b|b = 2|n = 3|p = 1|d = 3|w = 1|aux _b = b", 2),
+    ],
+)
+def test_no_note_where_xppaut_gives_no_other_numbers(lines, value):
+    problem = opened(f"x(0)=0|{lines}")
+    assert problem.solve()["x"][-1] == pytest.approx(value)
+    assert not problem.description
+
+
+def test_a_table_follows_its_parameters():
+    problem = opened("x'=f(t)|table f % 3 0 2 k*t^2|par k=2")
+    assert problem.solve({"k": 6})["x"][-1] == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    ("statement", "cause"),
+    [
+        ("y'=delay(x,1)", "chain of first-order stages"),
+        ("0=x-1", "fast ODE"),
+        ("a=1+a/2", "loop a → a.*fast ODE"),
+        ("table f f.tab", "interp"),
+        ("table f % 3 0 2 x*t", "cannot use x"),
+        ("table f % 1 0 2 t", "from 2 to"),
+        ("par k=0,5", "name=value"),
+        ("par k 2", "name=value"),
+        ("par X=2", "in use on line 2"),
+        ("!a=x", "must be constant"),
+        ("x(0)=x+1", "itself"),
+        ("+ 2*x", "backslash"),
+        ("tau * dy/dt = 2", "no statement"),
+        ("global 1 t-1 x=2", "An event reads"),
+        ("y'=z", "z is unknown"),
+        ("y'=sin(1,2)", "1 argument"),
+    ],
+)
+def test_a_refusal_quotes_its_statement(statement, cause):
+    with pytest.raises(ss.ModelError, match=f"Line 3: .*{cause}") as refusal:
+        opened(f"x'=1|{statement}")
+    assert f"`{statement}`" in str(refusal.value)
 
 
 def random_formula(random, depth):
