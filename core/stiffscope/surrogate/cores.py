@@ -1,6 +1,7 @@
 """Sharing a batch of solves among this machine's cores, once that is seen to pay."""
 
 import multiprocessing
+import os
 import threading
 from concurrent.futures import Executor
 
@@ -13,6 +14,8 @@ _IDLE_SECONDS = 30
 
 _lock = threading.Lock()
 _pools: list[Executor] = []
+# Kept, since a pool that is collected signals through pipes and locks that are the parent's.
+_inherited: list[Executor] = []
 
 
 def executor_for(seconds_each: float, count: int) -> Executor | None:
@@ -36,3 +39,18 @@ def forget() -> None:
     """After a worker was killed, so that the next batch gets new ones."""
     with _lock:
         _pools.clear()
+
+
+def _start_afresh() -> None:
+    """A fork copies a pool but not the threads that feed it, so it would never answer."""
+    global _lock
+    _lock = threading.Lock()
+    if _pools:
+        # Else this process would try at its exit to join workers that are not its children.
+        getattr(multiprocessing.process, "_children", set()).clear()
+    _inherited.extend(_pools)
+    _pools.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_start_afresh)

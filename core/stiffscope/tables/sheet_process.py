@@ -95,7 +95,3 @@ def main(memory: int, cells: int, characters: int) -> int:
         return TOO_LARGE if "limit exceeded" in str(error) else DAMAGED
     json.dump(sheets, sys.stdout)
     return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))

@@ -1,23 +1,16 @@
 """The sheets of Excel and OpenDocument workbooks, as text with tabs."""
 
-import contextlib
 import io
 import json
-import subprocess
-import sys
-import tempfile
-import time
 import zipfile
 from typing import NamedTuple
 
-import psutil
-
+from stiffscope.child_process import run_script
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables import sheet_process
 
 MAX_CELLS, MAX_UNPACKED, MAX_MEMORY, MAX_SECONDS = 2_000_000, 200_000_000, 500_000_000, 60
 _MAX_CHARACTERS = 100_000_000
-_WATCH_SECONDS = 0.01
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 _TOO_LARGE = (
@@ -26,7 +19,7 @@ _TOO_LARGE = (
     "table, or save it as CSV."
 )
 _DAMAGED = "The file is not text, and no workbook that can be read. Is it damaged, or an archive?"
-_CAUSES = {
+_CAUSES: dict[int | None, str] = {
     sheet_process.DAMAGED: _DAMAGED,
     sheet_process.LOCKED: "The workbook has a password. Save it without one.",
 }
@@ -55,23 +48,17 @@ def read_sheets(content: bytes) -> list[Sheet]:
     """The sheets that are not empty. A line's number is that of its row."""
     if content.startswith(_ZIP):
         _check_unpacked_size(content)
-    limits = map(str, (MAX_MEMORY, MAX_CELLS, _MAX_CHARACTERS))
-    # -P keeps this folder's modules from hiding those of the standard library.
-    command = [sys.executable, "-P", sheet_process.__file__, *limits]
-    with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as answer:
-        given.write(content)
-        given.seek(0)
-        with subprocess.Popen(
-            command, stdin=given, stdout=answer, stderr=subprocess.DEVNULL
-        ) as process:
-            try:
-                _watch(process)
-            finally:
-                process.kill()
-        if process.returncode:
-            raise StiffscopeError(_CAUSES.get(process.returncode, _TOO_LARGE))
-        answer.seek(0)
-        return [Sheet(*sheet) for sheet in json.load(answer)]
+    status, output = run_script(
+        sheet_process.__file__,
+        content,
+        library="python_calamine",
+        seconds=MAX_SECONDS,
+        memory=MAX_MEMORY,
+        arguments=(MAX_MEMORY, MAX_CELLS, _MAX_CHARACTERS),
+    )
+    if status != 0:
+        raise StiffscopeError(_CAUSES.get(status, _TOO_LARGE))
+    return [Sheet(*sheet) for sheet in json.loads(output)]
 
 
 def _check_unpacked_size(content: bytes) -> None:
@@ -82,13 +69,3 @@ def _check_unpacked_size(content: bytes) -> None:
         raise StiffscopeError(_DAMAGED) from None
     if size > MAX_UNPACKED:
         raise StiffscopeError(_TOO_LARGE)
-
-
-def _watch(process: "subprocess.Popen[bytes]") -> None:
-    """Return when the process ends, or takes too much time or memory."""
-    deadline = time.monotonic() + MAX_SECONDS
-    while process.poll() is None and time.monotonic() < deadline:
-        with contextlib.suppress(psutil.Error):
-            if psutil.Process(process.pid).memory_info().rss > MAX_MEMORY:
-                return
-        time.sleep(_WATCH_SECONDS)

@@ -65,8 +65,13 @@ def remember_resources() -> None:
 
     def extra_resources(own: Any, files: list[str], kind: str) -> None:
         classes = descendents(ReactiveCustomBase, concrete=True)
-        loaded = tuple(f"{c.__module__}.{c.__name__}" for c in classes if c._loaded())
-        key = own.mode, kind, state.rel_path, loaded
+        # A host app may change a class's files at any time, so they are part of the key.
+        declared = tuple(
+            (c.__module__, c.__qualname__, *map(repr, getattr(c, kind)))
+            for c in classes
+            if getattr(c, kind, None) and c._loaded()
+        )
+        key = own.mode, kind, state.rel_path, declared
         if key not in found:
             found[key] = []
             find(own, found[key], kind)

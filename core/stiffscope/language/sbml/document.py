@@ -1,11 +1,10 @@
 """Reading a document with libsbml, flattening its submodels, and refusing what is no ODE."""
 
-import subprocess
-import sys
 from graphlib import CycleError, TopologicalSorter
 
 import libsbml
 
+from stiffscope.child_process import run_script
 from stiffscope.errors import ModelError
 from stiffscope.language.sbml import flattening
 from stiffscope.language.sbml.screening import screened
@@ -65,17 +64,15 @@ def _check_expansion(document: libsbml.SBMLDocument) -> None:
 
 def _flattened(xml: str) -> str:
     failure = "The submodels of this SBML file cannot be joined"
-    command = [sys.executable, "-P", flattening.__file__]
-    try:
-        done = subprocess.run(
-            command, input=xml.encode(), capture_output=True, timeout=_FLATTENING_SECONDS
-        )
-    except subprocess.TimeoutExpired:
-        raise ModelError(f"{failure} within {_FLATTENING_SECONDS} seconds.") from None
-    output = done.stdout.decode(errors="replace")
-    if done.returncode == flattening.REFUSED and output:
+    status, answer = run_script(
+        flattening.__file__, xml.encode(), library="libsbml", seconds=_FLATTENING_SECONDS
+    )
+    if status is None:
+        raise ModelError(f"{failure} within {_FLATTENING_SECONDS} seconds.")
+    output = answer.decode(errors="replace")
+    if status == flattening.REFUSED and output:
         raise ModelError(f"{failure}, {output}")
-    if done.returncode:
+    if status:
         raise ModelError(f"{failure}; check its ports, replacements and deletions.")
     return output
 

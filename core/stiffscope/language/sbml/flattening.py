@@ -38,7 +38,3 @@ def main() -> int:
     output = libsbml.writeSBMLToString(document) if is_flat else cause
     sys.stdout.buffer.write(output.encode(errors="replace"))
     return 0 if is_flat else REFUSED
-
-
-if __name__ == "__main__":
-    sys.exit(main())
