@@ -56,6 +56,8 @@ def _packed(settings: dict[str, Any]) -> str:
 
 @lru_cache(maxsize=8)
 def _fits(text: str) -> bool:
+    if len(json.dumps(text)) > _MAX_JSON_BYTES - MAX_LINK_CHARACTERS:
+        return False
     return len(_packed({"model": text})) <= MAX_LINK_CHARACTERS - _ROOM_FOR_SETTINGS
 
 
@@ -124,7 +126,10 @@ def _restored(settings: dict[str, Any], source: Source | None) -> tuple[Store, s
     if "long model" in settings:
         title = str(settings["long model"])[:80]
         if title == store.source.title[:80]:
-            return store, "This model is too long for a link, so it has the ranges of its file."
+            return store, (
+                "This model is too long for a link, so it has the ranges of its file, and no "
+                "input or other change made since. Open a changed copy under Your model."
+            )
         return (
             store,
             f"This link was made with `{title or 'a model'}`, which is too long for a link. "

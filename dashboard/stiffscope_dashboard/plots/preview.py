@@ -1,4 +1,4 @@
-"""A first look at uploaded runs."""
+"""A first look at uploaded runs and inputs."""
 
 import numpy as np
 import pandas as pd
@@ -6,13 +6,15 @@ from numpy.typing import NDArray
 
 from stiffscope.arrays import Array
 from stiffscope.problems.runs import Runs
-from stiffscope_dashboard.drawing.chart import Chart, line
+from stiffscope_dashboard.computing.inputs import Input
+from stiffscope_dashboard.drawing.chart import Chart, line, points
 from stiffscope_dashboard.formatting import counted
 from stiffscope_dashboard.plots.axes import TIME
 
 _POINTS_PER_RUN = 600
 _SHADES = 8
 _NAMES_IN_LEGEND = 3
+_MOST_MARKERS = 200  # More would hide the line.
 
 
 def runs_table(runs: Runs) -> pd.DataFrame:
@@ -40,6 +42,15 @@ def preview(runs: Runs) -> Chart:
         layers.append(line(f"shade {shade}", ", ".join(values), t, run[state][rows]))
     title = f"{state} in {count} of {counted(len(runs), 'run')}"
     return Chart(title, TIME, state, tuple(layers), runs.clock.log)
+
+
+def input_preview(given: Input, xlabel: str, ylabel: str) -> Chart:
+    """The input as the model will see it. No point is left out, since one may be a spike."""
+    x, y = given.points, given.values
+    marked = slice(len(x) if len(x) <= _MOST_MARKERS else 0)
+    path = (np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1]) if given.kind == "steps" else (x, y)
+    layers = line("truth", "", *path), points("truth", "", x[marked], y[marked])
+    return Chart(f"{given.name} as a function of {given.argument}", xlabel, ylabel, layers)
 
 
 def _rows_to_draw(t: Array) -> NDArray[np.intp]:

@@ -1,4 +1,4 @@
-"""The sidebar's group for parameters, initial values and the time span."""
+"""The sidebar's group for parameters, initial values, the start at rest and the time span."""
 
 import re
 from typing import Any
@@ -12,7 +12,8 @@ from stiffscope_dashboard.computing.survey import check
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.views.parts.influence import vary_most_influential
-from stiffscope_dashboard.widgets.controls import button, text_input
+from stiffscope_dashboard.widgets.controls import button, switch, text_input
+from stiffscope_dashboard.widgets.echo import OwnChange
 from stiffscope_dashboard.widgets.parameter_table import Change, ParameterTable
 from stiffscope_dashboard.widgets.text import Notice, group_title
 
@@ -35,6 +36,12 @@ class Parameters(pn.viewable.Viewer):
         self._table = ParameterTable(self._change)
         self._span = text_input("Time span t", "For example 0 .. 50, or 0 .. 1e5 log.")
         self._span.param.watch(self._change_span, "value")
+        self._showing = OwnChange()
+        self.at_rest = switch(
+            "Start at rest", "Start where the model comes to rest from its initial values."
+        )
+        self.at_rest.param.update(align="start", margin=(0, 10))
+        self.at_rest.param.watch(self._change_start, "value")
         self._screen = button(
             "Vary the most influential",
             "Find the constant that changes this state most, and give it a range.",
@@ -48,6 +55,7 @@ class Parameters(pn.viewable.Viewer):
             self._table,
             self._screen,
             self._span,
+            self.at_rest,
             sizing_mode="stretch_width",
             margin=0,
         )
@@ -64,6 +72,17 @@ class Parameters(pn.viewable.Viewer):
         if source.can_solve:
             self._table.show(knobs_of(source), keep_order=source is self._edited)
             self._span.value = source.settings[_SPAN]
+            self._show_start()
+
+    def _show_start(self) -> None:
+        problem = self._store.source
+        with self._showing:
+            self.at_rest.param.update(value=problem.settles, visible=bool(problem.text))
+
+    def _change_start(self, _: object) -> None:
+        if not self._showing:
+            self._screen.loading = False
+            self._applying.start(self._apply)
 
     def _change_span(self, event: Any) -> None:
         if event.new != self._store.source.settings.get(_SPAN):
@@ -92,7 +111,7 @@ class Parameters(pn.viewable.Viewer):
         return turned(problem, settings)
 
     async def _apply(self) -> None:
-        problem = self._changed_problem()
+        problem = self._changed_problem().replace(settle=self.at_rest.value)
         if problem.system.is_ode:  # A simulator may be too expensive for a mere look.
             await self._visit.run(check, problem, key=("check", problem))
         self._changes, self._edited = {}, problem
@@ -101,11 +120,13 @@ class Parameters(pn.viewable.Viewer):
 
     async def _vary_influential(self) -> None:
         self._screen.loading = True
+        self._show_start()
         await vary_most_influential(self._store, self._visit)
 
     def _refuse(self, cause: str) -> None:
         self._changes, self._screen.loading = {}, False
         self._table.refusals += 1
+        self._show_start()
         self._message.fail(f"{cause} The last good settings are still in use.")
 
     def __panel__(self) -> pn.Column:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from stiffscope.language.derivatives import base_of, order_of
 from stiffscope.language.equations import Equation, Equations
-from stiffscope.language.events import Event
+from stiffscope.language.events import Event, Settling
 from stiffscope.language.expressions import Expression, fold
+from stiffscope.language.lookups import Lookup
 from stiffscope.problems.parameters import format_number
 
 _OR, _AND, _NOT, _RELATION, _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(9)
@@ -19,6 +20,7 @@ _RELATIONS = {"<": "&lt;", "<=": "≤", ">": "&gt;", ">=": "≥", "==": "=", "!=
 _FENCES = {"abs": ("|", "|"), "floor": ("⌊", "⌋"), "ceil": ("⌈", "⌉")}
 # In characters of MathML: what fits the sidebar, and what a page is sent at most.
 _FEW_ROWS, _LITTLE_MARKUP, _MOST_MARKUP = 3, 1100, 400_000
+_MOST_LISTED = 6  # items of a list; a longer one is shown by its ends
 
 
 class _Typeset(NamedTuple):
@@ -107,8 +109,30 @@ def _called(function: str, arguments: list[_Typeset]) -> _Typeset:
     return _Typeset(function + listed, _POWER)
 
 
+def _listed(items: list[float | _Typeset]) -> _Typeset:
+    if len(items) > _MOST_LISTED:
+        items = [*items[:2], _Typeset("<mtext>…</mtext>", _ATOM), items[-1]]
+    markup = "<mo>,</mo>".join(
+        item.markup if isinstance(item, _Typeset) else _number(item) for item in items
+    )
+    return _Typeset(f"<mrow><mo>[</mo>{markup}<mo>]</mo></mrow>", _ATOM)
+
+
+def _number(value: float) -> str:
+    return f"<mn>{format_number(value).replace('-', '−')}</mn>"
+
+
+def _lookup(item: Lookup, argument: _Typeset, formulas: list[_Typeset]) -> _Typeset:
+    remaining = iter(formulas)
+    values = [next(remaining) if value is None else value for value in item.values]
+    arguments = [argument, _listed(list(item.points)), _listed(values)]
+    if len(values) > _MOST_LISTED:
+        arguments.append(_Typeset(f"<mtext>{len(values):,}&nbsp;points</mtext>", _ATOM))
+    return _called(f"<mtext>{item.kind}</mtext>", arguments)
+
+
 def _typeset(expression: Expression) -> str:
-    return fold(expression, _leaf, _apply, lambda name, a: _called(_name(name), a)).markup
+    return fold(expression, _leaf, _apply, lambda name, a: _called(_name(name), a), _lookup).markup
 
 
 def _row(markup: str) -> str:
@@ -149,6 +173,13 @@ def _event(event: Event, start: float) -> str:
     return "".join(rows)
 
 
+def _settling(settling: Settling) -> str:
+    values = "<mo>,</mo>".join(
+        f"{_name(name)}<mo>=</mo>{_typeset(value)}" for name, value in settling.values
+    )
+    return _row("<mtext>settle</mtext>" + (_word("with") + values if values else ""))
+
+
 def _rows(model: Equations, with_plain_starts: bool) -> Iterator[str]:
     # Neither a lower derivative's x' = x' nor an assigned constant's k' = 0 was written.
     unwritten = {*model.assigned, *(state[:-1] for state in model.states if order_of(state))}
@@ -157,6 +188,8 @@ def _rows(model: Equations, with_plain_starts: bool) -> Iterator[str]:
             yield _equation(_derivative(e.name), e.expression)
     yield from (_definition(e) for e in model.definitions if not order_of(e.name))
     yield from (_event(event, model.initial_time) for event in model.events)
+    if model.settling:
+        yield _settling(model.settling)
     start = _bracketed(_leaf(model.initial_time).markup)
     for e in model.initial_values:
         if (e.uses or with_plain_starts) and e.name not in model.assigned:
@@ -178,8 +211,7 @@ def _limited(rows: Iterator[str], apology: str) -> list[str]:
 
 
 def _constant(name: str, value: float) -> str:
-    number = f"<mn>{format_number(value).replace('-', '−')}</mn>"
-    return f'<div class="constant"><math>{_name(name)}<mo>=</mo>{number}</math></div>'
+    return f'<div class="constant"><math>{_name(name)}<mo>=</mo>{_number(value)}</math></div>'
 
 
 def whole_model_html(model: Equations, constants: Mapping[str, float]) -> str:

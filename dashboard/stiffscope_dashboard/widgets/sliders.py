@@ -16,6 +16,15 @@ from stiffscope_dashboard.widgets.echo import OwnChange
 _NOTCHES = 200
 # The slider beside it has the name. Screen readers still get the label.
 _UNLABELLED = {"& label": {"opacity": 0}, "& legend": {"maxWidth": 0}}
+# A name has no spaces to wrap at, and would run into its neighbour.
+_WRAPPED_LABEL = "label { overflow-wrap: anywhere; }"
+_ROW_PIXELS, _FIELD_PIXELS, _PIXELS_PER_LETTER, _WIDEST_PIXELS = 190, 125, 9, 520
+
+
+def _row_style(name: str) -> dict[str, str]:
+    """A long name gets a wider row, so that it wraps only as a last resort."""
+    wanted = max(_ROW_PIXELS, _FIELD_PIXELS + _PIXELS_PER_LETTER * len(name))
+    return {"flex": f"1 1 {wanted}px", "max-width": f"min({_WIDEST_PIXELS}px, 100%)"}
 
 
 def _notch(parameter: Parameter, value: float) -> int:
@@ -39,8 +48,8 @@ class PointSliders(pn.viewable.Viewer):
         if varied != list(self._rows):
             self._rows = {parameter: self._row(parameter) for parameter in varied}
             self._layout.objects = [
-                pn.Row(field, slider, styles={"flex": "1 1 190px", "max-width": "520px"})
-                for slider, field in self._rows.values()
+                pn.Row(field, slider, styles=_row_style(parameter.name))
+                for parameter, (slider, field) in self._rows.items()
             ]
         with self._refreshing:
             for parameter, (slider, field) in self._rows.items():
@@ -59,6 +68,7 @@ class PointSliders(pn.viewable.Viewer):
             show_value=False,
             tooltips=False,
             size="small",
+            stylesheets=[_WRAPPED_LABEL],
             sizing_mode="stretch_width",
             margin=(0, 12, 0, 2),
             align="center",

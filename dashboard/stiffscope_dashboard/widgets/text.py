@@ -35,7 +35,7 @@ code { font-size: 0.95em; padding: 0 3px; border-radius: 3px; background: #8882;
 [popover] .equations { gap: 12px; }
 .cases { border-left: 1.5px solid; border-radius: 6px; }
 .cases mtd { text-align: left; padding: 2px 4px; }
-.syntax { display: grid; grid-template-columns: max-content 1fr; gap: 4px 10px; font-size: 14px; }
+.syntax { display: grid; grid-template-columns: max-content 1fr; gap: 1px 10px; font-size: 14px; }
 .scroll { overflow: auto; max-height: var(--table-height, none); }
 .scroll th { position: sticky; top: 0; background: var(--mui-palette-background-paper, Canvas); }
 table { border-collapse: collapse; font-size: 14px; overflow-wrap: normal; }

@@ -27,7 +27,7 @@ from stiffscope_dashboard.widgets.controls import (
 from stiffscope_dashboard.widgets.echo import OwnChange
 from stiffscope_dashboard.widgets.text import Notice, markup, table_html
 
-_DECIMALS = {"automatic": "", "point": ".", "comma": ","}
+DECIMALS = {"automatic": "", "point": ".", "comma": ","}
 _LAYOUTS = {"automatic": ""} | {words: layout for layout, words in LAYOUTS.items()}
 _ROWS_SHOWN = 8
 _MOST_VALUES_SHOWN = 40
@@ -69,7 +69,7 @@ class DataPanel(pn.viewable.Viewer):
             "layout": select("Layout", "How the runs are arranged.", _LAYOUTS, width=250),
             "time": select("Time column", "The column that holds time.", [""], width=190),
             "decimal": select(
-                "Decimal mark", "Needed where 1,234 could mean two things.", _DECIMALS, width=150
+                "Decimal mark", "Needed where 1,234 could mean two things.", DECIMALS, width=150
             ),
             "values": text_input(
                 "Values per run", "For parameters that no column holds: d = 0.2, 2.8, 20", width=330

@@ -7,10 +7,11 @@ from typing import Any
 
 import panel as pn
 
+from stiffscope import StiffscopeError
 from stiffscope.language.lines import MAX_CHARACTERS
 from stiffscope.language.operations import COMPARISONS, FUNCTIONS
 from stiffscope.problems.library import MAX_FILE_BYTES
-from stiffscope_dashboard.computing.models import open_model
+from stiffscope_dashboard.computing.models import Opened, open_model
 from stiffscope_dashboard.export.links import TOO_LONG, is_too_long
 from stiffscope_dashboard.views.base import View
 from stiffscope_dashboard.widgets.controls import button, code_area, download, toolbar, upload
@@ -27,6 +28,8 @@ _SYNTAX = {
     "at 2, 5: x = x + 1": "an event at given times",
     "every 2 from 1 to 9: …": "a repeated event",
     "when x > 3: x = 0": "an event on a condition",
+    "interp(t, [0, 5], [1, k])": "lines between points; or steps",
+    "settle with k = 0": "start at rest; with … is optional",
     "t = 0 .. 10": "the time span; add log for log time",
 }
 
@@ -112,8 +115,23 @@ class EquationsPanel(pn.viewable.Viewer):
         self.message.say("Checking…")
         self._applying.start(partial(self._adopt, self.editor.value_input))
 
+    async def amend(self, text: str, remark: str) -> None:
+        """Apply the editor's text with a change. If that spoils a good model, raise instead.
+
+        A draft takes the change even so, as it may lack more than one thing.
+        """
+        is_draft = self.editor.value_input != self._shown
+        opened = await self._view.compute(open_model, text)
+        if opened.problem is None and not is_draft:
+            raise StiffscopeError(opened.error)
+        self._put(text)
+        self._take(opened, text, remark=remark)
+
     async def _adopt(self, content: str | bytes, name: str = "") -> None:
-        text, problem, error = await self._view.compute(open_model, content)
+        self._take(await self._view.compute(open_model, content), content, name)
+
+    def _take(self, opened: Opened, content: str | bytes, name: str = "", remark: str = "") -> None:
+        text, problem, error = opened
         if problem is None:
             if name and text:
                 self._put(text)
@@ -125,8 +143,8 @@ class EquationsPanel(pn.viewable.Viewer):
         if not is_own:
             self._put(text)
         self._view.store.adopt(problem)
-        if is_too_long(problem):
-            self.message.say(f"Applied. {TOO_LONG}", "note")
+        if remarks := " ".join(filter(None, [remark, TOO_LONG * is_too_long(problem)])):
+            self.message.say(f"Applied. {remarks}", "note")
         else:
             self.message.say("Applied. Every view now shows this model.")
 
