@@ -75,6 +75,13 @@ def expanded_at(curve: PPoly, times: Array) -> Array:
     return np.array([curve(times, order) / math.factorial(order) for order in orders])
 
 
+def move_origins(coefficients: Array, moves: Array) -> None:
+    """Expand pieces anew, in place, about times that are later by `moves`."""
+    for top in range(len(coefficients) - 1, 0, -1):
+        for power in range(1, top + 1):
+            coefficients[power] += moves * coefficients[power - 1]
+
+
 def restarted(curve: PPoly, start: float) -> PPoly:
     """The same curve from another start, which may lie a little before its own."""
     first = int(np.clip(np.searchsorted(curve.x, start, side="right") - 1, 0, len(curve.x) - 2))

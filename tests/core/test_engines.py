@@ -69,7 +69,7 @@ def test_threads_do_not_mix_their_solves():
 
 def test_without_the_extra_scipy_solves_unless_it_was_demanded(monkeypatch):
     problem = model("x' = -x; x(0) = 1; t = 0 .. 1")
-    monkeypatch.setattr(cvode, "_library", lambda: None)
+    monkeypatch.setattr(cvode, "library", lambda: None)
     with pytest.raises(ss.StiffscopeError, match='"fast" extra'):
         problem.solve()
     monkeypatch.delenv(cvode.ENGINE_VARIABLE)

@@ -5,20 +5,18 @@ It only ever succeeds or hands over: whatever it cannot do, SciPy does or explai
 
 import math
 import os
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
-from stiffscope.curves import is_distinct
+from stiffscope.curves import is_distinct, move_origins
 from stiffscope.errors import StiffscopeError
 from stiffscope.language.routine import Routine
 from stiffscope.solving.engine import OUT_OF_STEPS, SINGULAR, Stretch, Task
+from stiffscope.solving.runner import Runner, library
 from stiffscope.solving.sbml import Document, as_sbml
 from stiffscope.solving.steps import STEPS_PER_PIECE, curve_through_steps
 
@@ -35,26 +33,14 @@ _TIGHTER = 0.25
 _TIGHTEST_RTOL = 1e-14
 _DENSE_STATES = 12  # up to here, dense linear algebra is the faster
 
-_compiling = threading.Lock()
-
-
-@cache
-def _library() -> Any:
-    try:
-        import roadrunner
-    except ImportError:  # not installed, or built for another system
-        return None
-    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
-    return roadrunner
-
 
 def is_available() -> bool:
     choice = os.environ.get(ENGINE_VARIABLE, "").strip().lower()
     if choice not in ("", "scipy", "fast"):
         raise StiffscopeError(f'{ENGINE_VARIABLE} must be "scipy" or "fast", not {choice!r}.')
-    if choice == "fast" and _library() is None:
+    if choice == "fast" and library() is None:
         raise StiffscopeError(f'{ENGINE_VARIABLE}=fast needs Stiffscope with its "fast" extra.')
-    return choice != "scipy" and _library() is not None
+    return choice != "scipy" and library() is not None
 
 
 class CompiledModel:
@@ -63,7 +49,7 @@ class CompiledModel:
     def __init__(self, slopes: Routine, document: Document) -> None:
         self._document, self._count = document, len(slopes.outputs)
         self._constants = Routine(slopes.tape, document.constants + document.exponents)
-        self._idle: list[tuple[Any, Any]] = [self._compiled()]
+        self._idle: list[Runner] = [self._compiled()]
 
     @classmethod
     def of(cls, slopes: Routine) -> "CompiledModel | None":
@@ -73,27 +59,22 @@ class CompiledModel:
         except RuntimeError:
             return None
 
-    def _compiled(self) -> tuple[Any, Any]:
+    def _compiled(self) -> Runner:
         document, states = self._document, [f"y{i}" for i in range(self._count)]
-        with _compiling:
-            runner = _library().RoadRunner(document.text)
-        runner.timeCourseSelections = ["clock", *states]
-        integrator = runner.getIntegrator()
-        if self._count <= _DENSE_STATES:
-            integrator.setValue("jacobian", "difference_quotient")
-            integrator.setValue("linear_solver", "dense")
         names = [*states, "start", "unit"]
         names += [f"c{slot}" for slot in document.constants]
         names += [f"e{slot}" for slot in document.exponents]
-        known = {name: i for i, name in enumerate(runner.model.getGlobalParameterIds())}
-        return runner, np.array([known[name] for name in names], dtype=np.int32)
+        runner = Runner(document.text, names, ["clock", *states])
+        if self._count <= _DENSE_STATES:
+            runner.configure({"jacobian": "difference_quotient", "linear_solver": "dense"})
+        return runner
 
     def values_of(self, constants: Sequence[float]) -> list[float]:
         values, plain = self._constants.bind(constants)(0.0, []), len(self._document.constants)
         return values[:plain] + [float(not exponent.is_integer()) for exponent in values[plain:]]
 
     @contextmanager
-    def borrowed(self) -> Iterator[tuple[Any, Any]]:
+    def borrowed(self) -> Iterator[Runner]:
         try:
             copy = self._idle.pop()
         except IndexError:
@@ -111,21 +92,19 @@ class Cvode:
     def _steps(self, task: Task, unit: float, times: Array | None = None) -> Array | None:
         """One row per step, or for each of these scaled times: the scaled time, and the states."""
         rtol = max(_TIGHTER * task.rtol, _TIGHTEST_RTOL)
-        with self._model.borrowed() as (runner, places):
-            values = np.array([*task.initial, task.start, unit, *self._values])
-            runner.model.setGlobalParameterValues(places, values)
-            set_value = runner.getIntegrator().setValue
-            set_value("variable_step_size", times is None)
-            set_value("relative_tolerance", rtol)
-            set_value("absolute_tolerance", (task.atol * (rtol / task.rtol)).tolist())
-            set_value("maximum_time_step", min(task.max_step / unit, 1.0))
-            set_value("max_output_rows", STEPS_PER_PIECE * task.max_steps + 1)
+        values = np.array([*task.initial.tolist(), task.start, unit, *self._values])
+        settings = {
+            "relative_tolerance": rtol,
+            "absolute_tolerance": (task.atol * (rtol / task.rtol)).tolist(),
+            "maximum_time_step": min(task.max_step / unit, 1.0),
+            "max_output_rows": STEPS_PER_PIECE * task.max_steps + 1,
             # Last and every time, since libroadrunner drops it when it rebuilds its solver.
-            set_value("minimum_time_step", _SHORTEST_STEP)
+            "minimum_time_step": _SHORTEST_STEP,
+        }
+        until = (task.end - task.start) / unit if times is None else times
+        with self._model.borrowed() as runner:
             try:
-                if times is not None:
-                    return np.array(runner.simulate(times=times.tolist()))
-                return np.array(runner.simulate(0.0, (task.end - task.start) / unit))
+                return runner.run(values, settings, until)
             except RuntimeError:
                 return None
 
@@ -175,8 +154,5 @@ def _shifted(curve: PPoly, start: float, end: float | None) -> PPoly | None:
         return None
     lefts = np.append(start, breaks[kept[1:]])
     coefficients = curve.c[:, kept]
-    moves = ((lefts - start) - curve.x[kept])[:, None]
-    for top in range(len(coefficients) - 1, 0, -1):
-        for power in range(1, top + 1):
-            coefficients[power] += moves * coefficients[power - 1]
+    move_origins(coefficients, ((lefts - start) - curve.x[kept])[:, None])
     return PPoly.construct_fast(np.ascontiguousarray(coefficients), np.append(lefts, breaks[-1]))

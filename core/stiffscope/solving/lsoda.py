@@ -4,7 +4,6 @@
 output. So one pass finds the steps, and its repeat is read at six points per step.
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -25,6 +24,7 @@ from stiffscope.solving.engine import (
     Task,
     Undefined,
 )
+from stiffscope.threads import ignoring_warnings
 
 _CALLS_PER_STEP = 2
 _CHECK_EVERY = 32  # calls; checking at each would double the cost of a small model
@@ -88,7 +88,7 @@ class _Pass:
             except Undefined as error:
                 return self._rejected(str(error))
 
-        with warnings.catch_warnings(action="ignore", category=ODEintWarning):
+        with ignoring_warnings(ODEintWarning):
             values, report = odeint(
                 derivative,
                 task.initial,
