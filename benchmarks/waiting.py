@@ -103,7 +103,7 @@ def main() -> None:
                 "view": view,
                 "first picture, s": f"{quiet[view]:.1f}",
                 "complete, s": f"{complete[view]:.1f}",
-                f"first picture beside {load} busy programs / quiet": f"{busy[view] / quiet[view]:.1f}",
+                f"beside {load} busy programs / quiet": f"{busy[view] / quiet[view]:.1f}",
             }
             for view in quiet
         ]
