@@ -109,14 +109,19 @@ def _probes(terms: Routine, constants: Sequence[float], curve: PPoly, cells: Cel
     path, span = Path(curve, terms.states), curve.x[-1] - curve.x[0]
     sizes = np.zeros(len(terms.outputs))
     found = [cells.only(slice(0))]
-    for _ in range(_MAX_LEVELS):
+    for level in range(_MAX_LEVELS):
+        bounds = terms.bounds(cells, path.bounds(cells), constants)
+        low, high = np.empty((2, len(sizes), cells.size))
+        for row, slot in enumerate(terms.outputs):
+            low[row], high[row] = bounds[slot]
+        # Mostly the least size that the bounds allow settles it, and no values are needed.
+        least = np.maximum(low, -high).max(axis=1)
+        if level == 0 and (high - low <= _SWING * least[:, None]).all() and least.max() < np.inf:
+            break
         middle = cells.middle
         values = np.abs(terms.values(middle, path.at(middle), constants))
-        sizes = np.maximum(sizes, np.nan_to_num(values, nan=0, posinf=0).max(axis=1))
-        bounds = terms.bounds(cells, path.bounds(cells), constants)
-        swings = np.zeros(cells.size, dtype=bool)
-        for slot, size in zip(terms.outputs, sizes, strict=True):
-            swings |= bounds[slot][1] - bounds[slot][0] > _SWING * size
+        sizes = np.maximum(sizes, np.where(values < np.inf, values, 0).max(axis=1))
+        swings = (high - low > _SWING * sizes[:, None]).any(axis=0)
         swings &= cells.divisible(span)
         if not swings.any():
             break

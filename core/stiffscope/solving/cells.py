@@ -1,6 +1,5 @@
 """Short intervals of time, and bounds on the states within them."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
+from stiffscope.curves import move_origins
 from stiffscope.language.intervals import Interval
 
 # Near t = 0 floats are far finer than anything worth resolving. This is a share of the span.
@@ -71,14 +71,16 @@ class Path:
         """On state i, and as state n + i on its slope, from the Taylor series at the middle."""
         if not self._states:
             return {}
-        middle, radius = cells.middle, cells.width[:, None] / 2
-        derivatives = [self._curve(middle, order) for order in range(len(self._curve.c))]
+        breaks, middle, radius = self._curve.x, cells.middle, cells.width / 2
+        pieces = np.searchsorted(breaks[1:-1], middle, side="right")
+        series = self._curve.c[:, pieces].transpose(0, 2, 1).copy()
+        move_origins(series, middle - breaks[pieces])
+        slopes = series[:-1] * np.arange(len(series) - 1, 0, -1)[:, None, None]
         bounds = {}
-        for offset, (centre, *higher) in ((0, derivatives), (self._count, derivatives[1:])):
-            terms = (np.abs(d) * radius**k / math.factorial(k) for k, d in enumerate(higher, 1))
-            reach = sum(terms)
-            for i, low, high in zip(
-                self._states, (centre - reach).T, (centre + reach).T, strict=True
-            ):
+        for offset, coefficients in ((0, series), (self._count, slopes)):
+            centre, reach = coefficients[-1], np.zeros_like(series[0])
+            for size in np.abs(coefficients[:-1]):
+                reach = (reach + size) * radius
+            for i, low, high in zip(self._states, centre - reach, centre + reach, strict=True):
                 bounds[offset + i] = low, high
         return bounds

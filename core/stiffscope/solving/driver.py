@@ -181,19 +181,22 @@ class _Driver:
                 self._loosen_or_raise(task, stretch)
             return t, y
 
-        good_until = self._good_until(curve, scales, may_follow=not is_loose)
+        values = node_values(curve)
+        good_until = self._good_until(curve, values, scales, may_follow=not is_loose)
         if has_failed and good_until == curve.x[-1] and not self._loosen_or_raise(task, stretch):
             return t, y
         if good_until <= t:
             return t, y
-        curve = cropped(curve, t, good_until)
+        if good_until < curve.x[-1]:
+            curve = cropped(curve, t, good_until)
+            values = node_values(curve)
         if dynamics.is_opaque and self._is_contradicted(task, curve):
             return t, y
         if is_loose and self._stumbles:
             self._refuse_poles(curve)
         if not self._engines.stays_in_domain(curve):
             return t, y
-        return self._accept(curve, task, scales, is_guarded=good_until == change)
+        return self._accept(curve, values, task, scales, is_guarded=good_until == change)
 
     def _refuse_poles(self, curve: PPoly) -> None:
         """At a loose tolerance, a step can hop over the pole that made the solver stumble."""
@@ -202,10 +205,9 @@ class _Driver:
         if is_steep.any() and (poles := is_steep & self._dynamics.unbounded_steps(curve)).any():
             raise SolveError(f"{SINGULAR} near t = {curve.x[poles.argmax()]:.6g}.")
 
-    def _good_until(self, curve: PPoly, scales: Array, *, may_follow: bool) -> float:
+    def _good_until(self, curve: PPoly, values: Array, scales: Array, *, may_follow: bool) -> float:
         """Up to when a stretch stands. What was learned from the rest is kept for the next try."""
         sizes, start = self._sizes, curve.x[0]
-        values = node_values(curve)
         peaks = np.maximum(sizes.peaks, np.abs(values).max(axis=0))
         missed = self._dynamics.hidden_times(curve, peaks)
         if missed := [time for time in missed if is_distinct(start, time, self._span)]:
@@ -298,9 +300,8 @@ class _Driver:
         return True
 
     def _accept(
-        self, curve: PPoly, task: Task, scales: Array, *, is_guarded: bool
+        self, curve: PPoly, values: Array, task: Task, scales: Array, *, is_guarded: bool
     ) -> tuple[float, Array]:
-        values = node_values(curve)
         self._sizes.accept(curve.x, values, scales)
         self.has_lost |= bool(self._sizes.lost.any())
         self._assembly.add(curve)

@@ -18,12 +18,17 @@ class Undefined(Exception):
 
 @dataclass(frozen=True)
 class RightHandSide:
-    """A smooth ODE. The costs count the arithmetic operations of one call."""
+    """A smooth ODE. The costs count the arithmetic operations of one call.
+
+    `on_arrays` is `derivative` for many times, with states and slopes of shape (states, times).
+    It does not raise, and may be NaN where `derivative` finds a limit.
+    """
 
     derivative: Callable[[float, Array], Sequence[float]]
     jacobian: Callable[[float, Array], Any] | None = None
     cost: int = 0
     jacobian_cost: int = 0
+    on_arrays: Callable[[Array, Array], Array] | None = None
 
 
 class Task(NamedTuple):

@@ -6,7 +6,6 @@ and ruinous if it grows back. Following it down costs steps for every factor of 
 where that is cheap, and else once the noise is seen to matter.
 """
 
-from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
@@ -14,7 +13,8 @@ from numpy.typing import NDArray
 
 from stiffscope.arrays import TINY, Array
 from stiffscope.solving.dynamics import Dynamics
-from stiffscope.solving.engine import Undefined
+from stiffscope.solving.engine import RightHandSide
+from stiffscope.solving.probing import PROBE, growth_rates, slope_terms, slopes_at
 
 Mask = NDArray[np.bool_]
 
@@ -34,7 +34,6 @@ _CHEAP_DECAY, _CHEAP_STEPS = 300, 6000
 _SOURCE_POWER = 6
 # Terms this many times larger than their sum cancel, and leave no digits to follow.
 _CANCELLING = 1e3
-_PROBE = 1e-6
 _ROUNDING = 1e-11  # A slope this much smaller than its terms is their noise.
 # A state has settled once it would change by less than this share over the whole span.
 _SETTLED = 1e-6
@@ -111,11 +110,12 @@ class Sizes:
         peaks = np.abs(values).max(axis=0)
         overrated = (self.peaks == 0) & (values[0] == 0) & (peaks > _DEEPEST_SCALE)
         overrated &= self.typical(values[0]) > _OVERRATED * peaks
-        for i in np.flatnonzero(overrated).tolist():
-            at = np.abs(values[:, i]).argmax()
-            _, terms = self._terms(i, t[at], values[at])
-            steepest = np.abs(np.diff(values[:, i]) / np.diff(t)).max()
-            overrated[i] = steepest > _ROUNDING * terms.sum()
+        if not len(states := np.flatnonzero(overrated)):
+            return False
+        tops = np.abs(values[:, states]).argmax(axis=0)
+        _, terms = slope_terms(self._dynamics.right_hand_side(), t[tops], values[tops], states)
+        steepest = np.abs(np.diff(values[:, states], axis=0) / np.diff(t)[:, None]).max(axis=0)
+        overrated[states] = steepest > _ROUNDING * terms.sum(axis=1)
         self._expected[overrated] = peaks[overrated]
         return bool(overrated.any())
 
@@ -167,30 +167,10 @@ class Sizes:
         self._first_scales[i] = max(min(seed, _SMALL * scale), _DEEPEST_SCALE)
         return 0 if self._first_scales[i] < scale else None
 
-    def _slopes(self) -> Callable[[float, Array], Array]:
-        derivative = self._dynamics.right_hand_side().derivative
-
-        def slopes(t: float, y: Array) -> Array:
-            try:
-                return np.array(derivative(float(t), y))
-            except Undefined:
-                return np.full(len(y), np.nan)
-
-        return slopes
-
-    def _terms(self, i: int, t: float, y: Array) -> tuple[float, Array]:
-        """The slope of state i, and the size of the terms in it that each state makes."""
-        slopes = self._slopes()
-        slope, terms = slopes(t, y)[i], np.zeros(len(y))
-        for j in np.flatnonzero(y):
-            probe = y.copy()
-            probe[j] *= 1 + _PROBE
-            terms[j] = abs(slopes(t, probe)[i] - slope) / _PROBE
-        return slope, np.nan_to_num(terms)
-
     def _cancels(self, i: int, t: float, y: Array) -> bool:
         """Whether the slope of state i is a difference of other states' far larger terms."""
-        slope, terms = self._terms(i, t, y)
+        ode = self._dynamics.right_hand_side()
+        (slope,), (terms,) = slope_terms(ode, np.array([t]), y[None], np.array([i]))
         return bool(terms.sum() - terms[i] > _CANCELLING * (terms[i] + abs(slope)))
 
     def accept(self, t: Array, values: Array, scales: Array) -> None:
@@ -239,7 +219,7 @@ class Sizes:
         self, t: Array, values: Array, small: Mask, blind: Mask, scales: Array
     ) -> None:
         steps = np.flatnonzero(blind.any(axis=1))
-        durations, slopes = np.diff(t, append=t[-1])[steps] + TINY, self._slopes()
+        durations = np.diff(t, append=t[-1])[steps] + TINY
         # Brief spells, and states at rest in a model without time, look the same throughout.
         is_brief = durations.sum() < _BRIEF * self._span
         is_at_rest = blind[steps].all() and not small[steps].any() and not self._dynamics.uses_time
@@ -247,28 +227,32 @@ class Sizes:
         # Half of the samples are spread over the steps, and half over the time.
         share = np.arange(len(steps)) / len(steps) + np.cumsum(durations) / durations.sum()
         firsts = np.unique(np.searchsorted(share, np.linspace(0, 2, samples, endpoint=False)))
-        for group in np.split(np.arange(len(steps)), firsts[1:]):
-            if not len(group):
-                continue
-            k = steps[group[len(group) // 2]]
-            probes = np.where(small[k], _SMALL**2 * scales, _PROBE * np.abs(values[k]))
-            y = np.where(small[k], np.abs(values[k]), values[k])
-            rate = _growth_rate(slopes, t[k], y, probes, np.flatnonzero(blind[k]))
-            self._growth = max(self._growth + rate * durations[group].sum(), 0.0)
+        firsts = firsts[firsts < len(steps)]
+        middles = steps[(firsts + np.append(firsts[1:], len(steps))) // 2]
+        probes = np.where(small[middles], _SMALL**2 * scales, PROBE * np.abs(values[middles]))
+        y = np.where(small[middles], np.abs(values[middles]), values[middles])
+        ode = self._dynamics.right_hand_side()
+        rates = growth_rates(ode, t[middles], y, probes, blind[middles])
+        growths = rates * np.add.reduceat(durations, firsts)
+        for k, growth in zip(middles.tolist(), growths.tolist(), strict=True):
+            self._growth = max(self._growth + growth, 0.0)
             if self._growth > (_RUINOUS_GROWTH if self._thorough else _SUSPECT_GROWTH):
                 self.matters(blind[k])
         k = steps[len(steps) // 2] if small[steps[len(steps) // 2]].any() else steps[-1]
-        if small[k].any() and self._is_magnified(t[k], values[k], small[k], scales):
+        if small[k].any() and self._is_magnified(ode, t[k], values[k], small[k], scales):
             self.matters(small[k])
 
     @np.errstate(all="ignore")
-    def _is_magnified(self, t: float, y: Array, small: Mask, scales: Array) -> bool:
+    def _is_magnified(
+        self, ode: RightHandSide, t: float, y: Array, small: Mask, scales: Array
+    ) -> bool:
         """Whether a logarithm, a ratio or a threshold makes the digits of small states count."""
-        slopes, uneven = self._slopes(), np.linspace(1, 2, len(y))
+        uneven = np.linspace(1, 2, len(y))
         tiny = _SMALL**5 * scales
         trials = [tiny * uneven, np.maximum(tiny * 1e-200, 1e-305) * uneven[::-1], self.typical(y)]
         a, b, large = (np.where(small, trial, y) for trial in trials)
-        drift = np.abs(slopes(t, a) - slopes(t, b)) * self._span
+        slopes = slopes_at(ode, np.array([t, t]), np.array([a, b]))
+        drift = np.abs(slopes[0] - slopes[1]) * self._span
         seen = [self._dynamics.observed(float(t), point) for point in (a, b, large)]
         return bool(
             (drift > _VISIBLE * self.typical(y))[~small].any()
@@ -282,21 +266,3 @@ def _rises_from_source(t: Array, size: Array, small: Mask) -> bool:
         return True
     power = (t[out] - t[0]) * (size[out] - size[out - 1]) / ((t[out] - t[out - 1]) * size[out])
     return bool(power < _SOURCE_POWER and size[out] > size[0] / _SMALL)
-
-
-@np.errstate(all="ignore")
-def _growth_rate(
-    slopes: Callable[[float, Array], Array], t: float, y: Array, probes: Array, states: np.ndarray
-) -> float:
-    """How fast a disturbance of these states grows, by the Jacobian's leading eigenvalue."""
-    base, block = slopes(t, y)[states], np.empty((len(states), len(states)))
-    for column, j in enumerate(states):
-        probe = y.copy()
-        probe[j] += probes[j]
-        block[:, column] = (slopes(t, probe)[states] - base) / probes[j]
-    if not np.isfinite(block).all():
-        return 0.0
-    eigenvalues = np.linalg.eigvals(block) if len(block) > 1 else block[0]
-    rate = float(eigenvalues.real.max())
-    # A conserved quantity has the rate zero, which finite differences only come near.
-    return rate if abs(rate) > 10 * _PROBE * np.abs(eigenvalues).max() else 0.0

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
 from stiffscope.errors import SolveError
+from stiffscope.language.operations import EDGED
 from stiffscope.language.routine import Function, Routine
+from stiffscope.solving.cells import Path
 from stiffscope.solving.dynamics import Noise
 from stiffscope.solving.engine import RightHandSide, Undefined
 from stiffscope.solving.program import Program
@@ -17,6 +20,7 @@ from stiffscope.solving.program import Program
 _NUDGE, _FROM_ZERO = 1e-7, 1e-3
 _LIMIT_SPREAD = 1e-3
 _ZOOM_POINTS, _ZOOM_ROUNDS = 64, 4
+_REMEMBERED = 32  # models, as many as keep their programs
 
 
 def limit_of(function: Function, t: float, y: Sequence[float]) -> list[float] | None:
@@ -52,8 +56,9 @@ def right_hand_side(program: Program, constants: Sequence[float]) -> RightHandSi
         return limit
 
     cost = len(program.slopes.moving)
+    on_arrays = partial(program.slopes.values, constants=constants)
     if program.jacobian is None:
-        return RightHandSide(derivative, cost=cost)
+        return RightHandSide(derivative, cost=cost, on_arrays=on_arrays)
     routine, places = program.jacobian[0], np.array(program.jacobian[1], dtype=int)
     entries = routine.bind(constants)
 
@@ -66,7 +71,31 @@ def right_hand_side(program: Program, constants: Sequence[float]) -> RightHandSi
         matrix[places] = values
         return matrix.reshape(count, count)
 
-    return RightHandSide(derivative, jacobian, cost, len(routine.moving) + count**2 // 10)
+    jacobian_cost = len(routine.moving) + count**2 // 10
+    return RightHandSide(derivative, jacobian, cost, jacobian_cost, on_arrays)
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _edges(routine: Routine) -> tuple[list[int], Routine]:
+    """The steps that have an edge, and a routine for their first arguments, then their last."""
+    slots = [slot for slot in routine.moving if routine.has_edge(slot)]
+    arguments = [routine.tape.steps[slot].arguments[place] for place in (0, -1) for slot in slots]
+    return slots, Routine(routine.tape, arguments)
+
+
+def _passes_an_edge(
+    routine: Routine, constants: Sequence[float], curve: PPoly, times: Array
+) -> bool:
+    """Whether leniency may have been used at these times. This needs few states, and no powers."""
+    slots, arguments = _edges(routine)
+    values = arguments.values(times, Path(curve, arguments.states).at(times), constants)
+    for slot, first, last in zip(slots, values, values[len(slots) :], strict=False):
+        operation = routine.tape.steps[slot].operation
+        low, high = EDGED[operation]
+        is_inside = low <= first.min() and first.max() <= high
+        if not is_inside and (operation != "^" or (last % 1).any() or np.isnan(first).any()):
+            return True
+    return False
 
 
 def check_roots(program: Program, constants: Sequence[float], curve: PPoly, noise: Noise) -> None:
@@ -87,7 +116,7 @@ def check_roots(program: Program, constants: Sequence[float], curve: PPoly, nois
         return np.flatnonzero(undefined.any(axis=0))
 
     times = np.union1d(curve.x, (curve.x[1:] + curve.x[:-1]) / 2)
-    if not len(found := outside(times)):
+    if not _passes_an_edge(routine, constants, curve, times) or not len(found := outside(times)):
         return
     for _ in range(_ZOOM_ROUNDS):
         times = np.linspace(times[max(found[0] - 1, 0)], times[found[0]], _ZOOM_POINTS)
