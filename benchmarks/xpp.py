@@ -45,7 +45,8 @@ def judge(source: str) -> str:
         problem = ss.parse_problem(text).replace(t_span=(start, start + total))
         run = problem.solve(rtol=RTOL)
     except (ss.ModelError, ss.SolveError) as error:
-        return f"refused: {getattr(error, 'cause', error)}"
+        cause = str(getattr(error, "cause", error))
+        return f"refused: {cause.partition('. ')[0]}"  # without the way round and the quote
     table, looser = (reference(body, start, total, tolerance) for tolerance in (RTOL, 100 * RTOL))
     if table is None or looser is None or table.shape != looser.shape:
         return "no reference from xppaut"

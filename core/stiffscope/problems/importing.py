@@ -1,13 +1,24 @@
 """Telling model files apart by their content, and turning each into model text."""
 
-from stiffscope.errors import ModelError
+from scipy.interpolate import PPoly
+
+from stiffscope.errors import ModelError, SolveError
 from stiffscope.language.lines import MAX_CHARACTERS
 from stiffscope.language.sbml import sbml_to_text
+from stiffscope.language.sbml.span import with_shorter_span
 from stiffscope.language.xpp import is_xpp, translate_xpp
 from stiffscope.problems.parser import parse_problem
 from stiffscope.problems.problem import Problem
+from stiffscope.problems.systems import OdeSystem
+from stiffscope.solving.driver import DEFAULT_RTOL, MAX_OPERATIONS, MAX_STEPS, integrate
+from stiffscope.solving.dynamics import Dynamics
 from stiffscope.text import decode
 
+# A guessed span may take this share of the steps that the solver grants one stretch. That leaves
+# room for other parameters, and ends a hopeless trial at its first stretch.
+_SHARE_OF_STEPS = 0.5
+_OPERATIONS_PER_STATE = 25  # the least that the solver reckons with
+_MOST_CUTS = 3  # each to a tenth. A span that is shorter still would show nothing.
 _ARCHIVES = {
     b"PK\x03\x04": "a ZIP archive, such as a COMBINE archive",
     b"\x1f\x8b": "compressed with gzip",
@@ -22,7 +33,7 @@ def read_model(content: bytes | str) -> Problem:
                 raise ModelError(f"This file is {kind}; unpack it, and open the model inside.")
     text = decode(content) if isinstance(content, bytes) else content
     if text.lstrip().startswith("<"):
-        return _converted(sbml_to_text(text), "SBML")
+        return _from_sbml(text)
     try:
         return parse_problem(text)
     except ModelError:
@@ -35,9 +46,50 @@ def read_model(content: bytes | str) -> Problem:
         raise translation.traced(error) from None
 
 
-def _converted(text: str, origin: str) -> Problem:
+def _from_sbml(xml: str) -> Problem:
+    text = sbml_to_text(xml)
     try:
-        return parse_problem(text)
+        problem = parse_problem(text)
     except ModelError as error:
         # Its line is one of a text that the user has never seen.
-        raise ModelError(f"This {origin} model cannot be used: {error.cause}") from None
+        raise ModelError(f"This SBML model cannot be used: {error.cause}") from None
+    guess = problem.t_span[1]
+    for end in (float(f"{guess / 10**cuts:.3g}") for cuts in range(_MOST_CUTS + 1)):
+        if _solves_with_ease(problem, end):
+            return problem if end == guess else parse_problem(with_shorter_span(text, end))
+    return problem  # The span is not to blame, and a solve will say what is.
+
+
+class _TooManySteps(Exception):
+    """Ends a trial from inside the solver."""
+
+
+def _solves_with_ease(problem: Problem, end: float) -> bool:
+    """Whether the usual solve reaches this end with steps to spare. No clock decides that.
+
+    The steps are counted, since a solver that is granted fewer also takes other ones.
+    """
+    system, (values, _) = problem.system, problem.conditions_at(None)
+    assert isinstance(system, OdeSystem)
+    steps = 0
+
+    def counting() -> Dynamics:
+        dynamics = system.dynamics(values, end)
+        first_change = dynamics.first_change  # which sees every stretch
+        cost = max(dynamics.cost, _OPERATIONS_PER_STATE * len(system.states))
+        allowed = _SHARE_OF_STEPS * min(MAX_STEPS, MAX_OPERATIONS // cost)
+
+        def counted(curve: PPoly) -> float | None:
+            nonlocal steps
+            if (steps := steps + len(curve.x)) > allowed:
+                raise _TooManySteps
+            return first_change(curve)
+
+        dynamics.first_change = counted  # type: ignore[method-assign]
+        return dynamics
+
+    try:
+        integrate(counting, 0.0, end, DEFAULT_RTOL)
+    except (SolveError, _TooManySteps):
+        return False
+    return True

@@ -147,6 +147,7 @@ def test_what_the_author_meant_is_read_with_a_note(lines, value, note):
         ("x'=0|global -1 1 - 2*t{x=max(x,1); x=x+1}", 2),
         ("x'=a|!a=b|!b=2*c|par c=1", 2),
         ("x'=f(1)|f(u)=u*b|b=2", 2),
+        ("x'=1|aux open%=x|@ output=run_%d.dat, total=3 % ms", 3),
         ("x' = k|par k=2 mV|x(0) = 1e-1", 2.1),
         ("x'=2*-1+2^-1*4--1;|-------|end", 1),
         ("x '=f (1, 2) % remark|f ( u , v )=v", 2),
@@ -168,6 +169,7 @@ def test_a_table_follows_its_parameters():
     ("statement", "cause"),
     [
         ("y'=delay(x,1)", "chain of first-order stages"),
+        ("y=int{exp(-t)#x}", "Volterra"),
         ("0=x-1", "fast ODE"),
         ("a=1+a/2", "loop a → a.*fast ODE"),
         ("table f f.tab", "interp"),

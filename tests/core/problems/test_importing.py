@@ -4,6 +4,8 @@ import math
 import pytest
 
 import stiffscope as ss
+from stiffscope.language.lines import MAX_CHARACTERS
+from stiffscope.problems.importing import read_model
 
 SBML = """<?xml version="1.0" encoding="UTF-8"?>
 <sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2">
@@ -34,7 +36,7 @@ def test_a_file_is_told_by_its_content(tmp_path, text, encoding):
         (gzip.compress(SBML.encode()), "gzip"),
         (b"PK\x03\x04", "ZIP"),
         (b"<html></html>", "SBML"),
-        (b"x' = 1\n" * 80_000, "500,000"),
+        (b"x' = 1\n" * (MAX_CHARACTERS // 6), f"{MAX_CHARACTERS:,}"),
     ],
     ids=range(6),
 )
@@ -52,3 +54,34 @@ def test_three_hundred_states_are_solved_and_one_more_is_refused():
     assert ss.parse_problem(chain(300)).solve()["x299"][-1] == pytest.approx(299 / math.e)
     with pytest.raises(ss.ModelError, match="the limit is 300"):
         ss.parse_problem(chain(301))
+
+
+def sbml_with_rate(rate):
+    start, end = SBML.index("<apply>"), SBML.index("</math>")
+    return SBML[:start] + rate + SBML[end:]
+
+
+def test_a_guessed_span_that_solves_is_kept():
+    assert read_model(SBML).t_span == (0, 5)
+
+
+def test_a_guessed_span_ends_before_a_blow_up():
+    problem = read_model(sbml_with_rate("<apply><times/><ci>x</ci><ci>x</ci></apply>"))
+    assert problem.t_span == (0, 0.5)
+    assert "0 to 0.5 is assumed, as a trial solve to 5 failed" in problem.description
+    assert problem.solve()["x"][-1] == pytest.approx(2)
+    assert ss.parse_problem(problem.text) == problem
+
+
+def test_a_guessed_span_is_cut_where_it_takes_too_many_steps():
+    # x' = cos(t^3) says nothing of its pace at the start.
+    time = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
+    rate = f"<apply><cos/><apply><power/>{time}<cn>3</cn></apply></apply>"
+    problem = read_model(sbml_with_rate(rate))
+    assert problem.t_span == (0, 10)
+    assert problem.solve()["x"][-1] == pytest.approx(1.7761, abs=1e-3)
+
+
+def test_a_span_is_kept_if_no_shorter_one_helps():
+    rate = "<apply><ln/><apply><minus/><ci>x</ci></apply></apply>"
+    assert "trial" not in read_model(sbml_with_rate(rate)).description

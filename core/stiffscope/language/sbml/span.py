@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stiffscope.language.sbml.terms import Term
+from stiffscope.language.sbml.terms import Term, number
 from stiffscope.language.sbml.values import StartValues
 
 _USUAL_END = 100.0
@@ -39,6 +39,15 @@ def time_span(values: StartValues, formulas: Sequence[Term]) -> tuple[float, str
     if _PAST_LAST_SWITCH * last > end:
         end, reason = _PAST_LAST_SWITCH * last, "assumed, to pass the last timed switch"
     return _rounded_up(end), reason
+
+
+def with_shorter_span(text: str, end: float) -> str:
+    """The text of an imported model, whose guessed span proved too long for the solver."""
+    body, _, guess = text.rstrip().rpartition("\nt = 0 .. ")
+    last = number(end).text
+    reason = f"0 to {last} is assumed, as a trial solve to {guess} failed or took too many steps."
+    body = re.sub(rf"(?<=no time span; )0 to {re.escape(guess)} is [^.]*\.", reason, body, count=1)
+    return f"{body}\nt = 0 .. {last}\n"
 
 
 def _rounded_up(value: float) -> float:

@@ -9,6 +9,7 @@ from stiffscope.language.xpp.notes import Notes, quoted
 _RANGE = re.compile(r"\[(\d{1,6})\.\.(\d{1,6})\]")
 _INDEX = re.compile(r"\[j(?:([-+*])(\d{1,6}))?\]", re.I)
 _DONE = re.compile(r"(?:d|do|don)\s*(?:#.*)?|done\b[^=#]*(?:#.*)?", re.I)
+_INTEGRAL_OR_COMMENT = re.compile(r"(\bint(?:\[.{1,20}\])?\{[^{}]*\})|#.*", re.I)
 _FIXED_INDEX = re.compile(r"\[(\d{1,6})\]")
 FORMULA = "\0"  # marks an initial value that is to be worked out
 
@@ -56,7 +57,7 @@ def joined_lines(text: str, notes: Notes) -> list[Line]:
         if _DONE.fullmatch(line):
             break
         if not line.startswith("#include"):
-            line = "" if line.startswith('"') else line.partition("#")[0].rstrip()
+            line = "" if line.startswith('"') else _uncommented(line)
         if line:
             lines.append((first, line))
             if is_swallowed and not line.startswith("%"):
@@ -65,6 +66,11 @@ def joined_lines(text: str, notes: Notes) -> list[Line]:
                 )
         is_swallowed = "\\" in raw
     return lines
+
+
+def _uncommented(line: str) -> str:
+    # In an integral, # stands for a convolution.
+    return _INTEGRAL_OR_COMMENT.sub(r"\1", line).rstrip()
 
 
 def _indexed(line: str, j: int, number: int) -> str:

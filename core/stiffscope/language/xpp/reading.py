@@ -99,12 +99,13 @@ def _statement(written: str, number: int, notes: Notes) -> list[Definition]:
     for pattern, feature in _UNSUPPORTED_LINES.items():
         if re.match(pattern, written, re.I):
             raise unsupported(feature, number)
-    line = written.partition("%")[0].rstrip("; \t")  # as in MATLAB, whence many models come
+    if written.startswith("@"):
+        return _options(written[1:], number, notes)
+    # Many models come from MATLAB, with its comments and semicolons.
+    line = written[: _comment_start(written)].rstrip("; \t")
     if match := _EVENT.fullmatch(line):
         kind = {"-1": "falling", "0": "at zero"}.get(match[1], "rising")
         return [Definition(kind, "", match[2].strip().strip("{}"), number, split_list(match[3]))]
-    if line.startswith("@"):
-        return _options(line[1:], number, notes)
     if (match := _SETTINGS.fullmatch(line)) and _is_list(match[1], match[2]):
         kind = "initial" if match[1][0] in "iI" else "parameter"
         return _settings(kind, match[2].replace(FORMULA, ""), number, notes)
@@ -121,6 +122,12 @@ def _statement(written: str, number: int, notes: Notes) -> list[Definition]:
             return [Definition(kind, name, formula, number, arguments)]
     _pass_over(written, number, notes)
     return []
+
+
+def _comment_start(line: str) -> int | None:
+    label = re.match(r"au\w*\s+[^\s=]+", line, re.I)  # which may hold any sign
+    start = line.find("%", label.end() if label else 0)
+    return start if start >= 0 else None
 
 
 def _pass_over(line: str, number: int, notes: Notes) -> None:

@@ -9,7 +9,7 @@ from stiffscope.language.xpp.notes import Notes, quoted
 
 SIGNED_NUMBER = re.compile(rf"[-+]?{NUMBER}", re.I)
 _HEAD = re.compile(r"(?<![^\s,;])([a-z_]\w*)(\s*\(0\))?(\s*=(?!=)\s*)", re.I)
-_NUMBER_AND_REMARK = re.compile(rf"([-+]?{NUMBER})\s+([a-zµμ_(\[].*)", re.I)
+_NUMBER_AND_REMARK = re.compile(rf"([-+]?{NUMBER})\s+([a-zµμ_(\[%].*)", re.I)
 
 
 class Setting(NamedTuple):
