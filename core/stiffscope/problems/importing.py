@@ -14,9 +14,9 @@ from stiffscope.solving.driver import DEFAULT_RTOL, MAX_OPERATIONS, MAX_STEPS, i
 from stiffscope.solving.dynamics import Dynamics
 from stiffscope.text import decode
 
-# A guessed span may take this share of the steps that the solver grants one stretch. That leaves
-# room for other parameters, and ends a hopeless trial at its first stretch.
-_SHARE_OF_STEPS = 0.5
+# A guessed span may take the steps that the solver grants so many stretches. Sound solves may use
+# up one before they loosen a tolerance, and more would leave no room for other parameters.
+_STRETCHES_ALLOWED = 1.5
 _OPERATIONS_PER_STATE = 25  # the least that the solver reckons with
 _MOST_CUTS = 3  # each to a tenth. A span that is shorter still would show nothing.
 _ARCHIVES = {
@@ -77,7 +77,7 @@ def _solves_with_ease(problem: Problem, end: float) -> bool:
         dynamics = system.dynamics(values, end)
         first_change = dynamics.first_change  # which sees every stretch
         cost = max(dynamics.cost, _OPERATIONS_PER_STATE * len(system.states))
-        allowed = _SHARE_OF_STEPS * min(MAX_STEPS, MAX_OPERATIONS // cost)
+        allowed = _STRETCHES_ALLOWED * min(MAX_STEPS, MAX_OPERATIONS // cost)
 
         def counted(curve: PPoly) -> float | None:
             nonlocal steps
