@@ -18,6 +18,8 @@ from stiffscope.text import decode
 # up one before they loosen a tolerance, and more would leave no room for other parameters.
 _STRETCHES_ALLOWED = 1.5
 _OPERATIONS_PER_STATE = 25  # the least that the solver reckons with
+# A restart costs hundreds of steps, so their number is foreseen from the pace of the first ones.
+_RESTARTS_ALLOWED, _RESTARTS_WATCHED = 2_000, 200
 _MOST_CUTS = 3  # each to a tenth. A span that is shorter still would show nothing.
 _ARCHIVES = {
     b"PK\x03\x04": "a ZIP archive, such as a COMBINE archive",
@@ -71,7 +73,7 @@ def _solves_with_ease(problem: Problem, end: float) -> bool:
     """
     system, (values, _) = problem.system, problem.conditions_at(None)
     assert isinstance(system, OdeSystem)
-    steps = 0
+    steps = restarts = 0
 
     def counting() -> Dynamics:
         dynamics = system.dynamics(values, end)
@@ -80,8 +82,10 @@ def _solves_with_ease(problem: Problem, end: float) -> bool:
         allowed = _STRETCHES_ALLOWED * min(MAX_STEPS, MAX_OPERATIONS // cost)
 
         def counted(curve: PPoly) -> float | None:
-            nonlocal steps
-            if (steps := steps + len(curve.x)) > allowed:
+            nonlocal steps, restarts
+            steps, restarts = steps + len(curve.x), restarts + 1
+            restarts_by_now = max(_RESTARTS_WATCHED, _RESTARTS_ALLOWED * curve.x[-1] / end)
+            if steps > allowed or restarts > restarts_by_now:
                 raise _TooManySteps
             return first_change(curve)
 

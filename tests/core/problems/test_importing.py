@@ -84,6 +84,13 @@ def test_a_guessed_span_is_cut_where_it_takes_too_many_steps(monkeypatch):
     assert problem.solve()["x"][-1] == pytest.approx(1.7761, abs=1e-3)
 
 
+def test_a_guessed_span_is_cut_where_it_takes_too_many_restarts(monkeypatch):
+    monkeypatch.setattr("stiffscope.problems.importing._RESTARTS_ALLOWED", 50)
+    monkeypatch.setattr("stiffscope.problems.importing._RESTARTS_WATCHED", 20)
+    time = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
+    assert read_model(sbml_with_rate(f"<apply><floor/>{time}</apply>")).t_span == (0, 10)
+
+
 def test_a_span_is_kept_if_no_shorter_one_helps():
     rate = "<apply><ln/><apply><minus/><ci>x</ci></apply></apply>"
     assert "trial" not in read_model(sbml_with_rate(rate)).description
