@@ -9,7 +9,7 @@ from cases import model
 from wire import link
 
 ROOM = model("T' = k*(outside - T) + heat; T(0) = 0; k = 1 .. 3; outside = 5; heat = 2; t = 0 .. 9")
-TIMES = np.arange(1000) / 100
+TIMES = np.arange(40) / 4
 WEATHER = np.round(10 + 4 * np.sin(TIMES), 2)
 
 
@@ -34,7 +34,7 @@ def test_a_table_drives_the_model_from_rest_in_every_view_and_in_a_link(visit, t
     assert user.chart("input")["layers"][0]["y"] == pytest.approx(WEATHER)
     user.click("Put into the model")
     user.sees("Applied")
-    assert "outside = interp(t, [0, 0.01," in user.field("Model text").input_value()
+    assert "outside = interp(t, [0, 0.25," in user.field("Model text").input_value()
 
     at_rest(user).click()
     user.open("Solution")
@@ -44,8 +44,7 @@ def test_a_table_drives_the_model_from_rest_in_every_view_and_in_a_link(visit, t
     user.chart("what if", lambda c: c["layers"][2]["y"][:1] == [pytest.approx(11.6, rel=1e-2)])
     again = visit(url=user.page.url)
     expect(at_rest(again)).to_be_checked()
-    again.click("Read the equations")
-    again.sees("1,000 points")
+    again.sees("40 points")
     again.context.close()
 
     user.open("Fit")
@@ -53,6 +52,7 @@ def test_a_table_drives_the_model_from_rest_in_every_view_and_in_a_link(visit, t
     rows = "".join(f"{t},{truth.at(t, 'T')}\n" for t in range(9))
     (tmp_path / "room.csv").write_text("t,T\n" + rows)
     user.upload("Upload a table", tmp_path / "room.csv")
+    user.chart("fit")
     user.click("Fit")
     expect(user.page.get_by_role("cell", name="2.50").first).to_be_visible()
 

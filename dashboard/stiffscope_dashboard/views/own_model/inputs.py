@@ -73,7 +73,7 @@ class InputPanel(pn.viewable.Viewer):
             ),
         }
         for widget in self.choices.values():
-            widget.param.watch(lambda _: self._showing or self._preview(), "value")
+            widget.param.watch(self._choose, "value")
         self._use = button(
             "Put into the model",
             "Write the input into the model text, and apply that.",
@@ -128,6 +128,10 @@ class InputPanel(pn.viewable.Viewer):
         if field.value in ("", self._suggested_name):
             with self._showing:
                 field.value = self._suggested_name = name_from(self.choices["values"].value)
+
+    def _choose(self, _: object) -> None:
+        if not self._showing:
+            self._preview()
 
     def _preview(self) -> None:
         if self._table is None:
