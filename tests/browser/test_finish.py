@@ -7,6 +7,7 @@ from stiffscope_dashboard.views.convergence import ConvergenceView
 from wire import link
 
 BOXES = f"() => Object.values(({FIGURES})()).map(v => v.el.getBoundingClientRect().toJSON())"
+RANKED = f"() => [...({FIGURES})().ranking.model.left[0].major_label_overrides.values()]"
 SCROLLS_SIDEWAYS = "e => e.scrollWidth > e.clientWidth + 1"
 
 
@@ -49,7 +50,7 @@ def test_four_parameters_fit_a_projector(visit, view, last):
     user.page.wait_for_function(f"({BOXES})().every(box => box.bottom <= 768)")
     expect(user.field("p4 Drag")).to_be_in_viewport(ratio=1)
     if view == "What if":
-        expect(user.page.get_by_role("cell", name="p4")).to_be_in_viewport(ratio=1)
+        assert sorted(user.page.evaluate(RANKED)) == ["p1", "p2", "p3", "p4"]
 
 
 def test_a_view_that_waits_shows_a_bar_which_moves_nothing(visit):

@@ -30,7 +30,7 @@ def test_a_table_drives_the_model_from_rest_in_every_view_and_in_a_link(visit, t
     expect(user.field("Table")).to_have_value("time,outside\n0,1\n2,3\n2,4\n")
 
     (tmp_path / "weather.csv").write_text(table(TIMES, WEATHER), encoding="utf-8")
-    user.upload("Upload a table", tmp_path / "weather.csv")
+    user.upload("Upload a record", tmp_path / "weather.csv")
     assert user.chart("input")["layers"][0]["y"] == pytest.approx(WEATHER)
     user.click("Put into the model")
     user.sees("Applied")
@@ -44,6 +44,7 @@ def test_a_table_drives_the_model_from_rest_in_every_view_and_in_a_link(visit, t
     user.chart("what if", lambda c: c["layers"][2]["y"][:1] == [pytest.approx(11.6, rel=1e-2)])
     again = visit(url=user.page.url)
     expect(at_rest(again)).to_be_checked()
+    again.click("Read the equations")
     again.sees("40 points")
     again.context.close()
 

@@ -87,7 +87,8 @@ def test_a_click_on_a_map_moves_the_sliders_and_a_new_problem_clears_it(visit):
 
 
 def test_training_goes_on_unasked_and_a_long_note_leaves_the_status_on_screen(visit):
-    fold = model("x' = x*(1 - x)*(x - a); x(0) = 0.43; a = 0.1 .. 0.9; t = 0 .. 200")
+    # Three thresholds, since a single one is pinned down within the first further stage.
+    fold = model("x' = x*(1 - x)*(x - 0.5 - 0.4*sin(a)); x(0) = 0.43; a = 1 .. 11; t = 0 .. 200")
     user = visit(link(fold, view="What if"))
     user.sees("it changes its character")
     user.sees(re.compile(r"Trained on ([3-9]\d|\d{3}) solves"))

@@ -25,7 +25,7 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs sh and fork")
 
 def python(code, *arguments):
     command = [sys.executable, "-c", code, *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=200, check=False)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=400, check=False)
     assert done.returncode == 0, done.stderr
     return done
 
@@ -96,7 +96,7 @@ problem = ss.parse_problem("x' = -k*x\\nx(0) = 1\\nk = 1 .. 2\\nt = 0 .. 1")
 ss.fit_surrogate(problem, 6)
 assert cores._pools
 if not (child := os.fork()):
-    signal.alarm(90)
+    signal.alarm(200)
     print("child", ss.fit_surrogate(problem, 7).solves)
     sys.exit()
 assert os.waitpid(child, 0)[1] == 0

@@ -21,6 +21,7 @@ _FENCES = {"abs": ("|", "|"), "floor": ("⌊", "⌋"), "ceil": ("⌈", "⌉")}
 # In characters of MathML: what fits the sidebar, and what a page is sent at most.
 _FEW_ROWS, _LITTLE_MARKUP, _MOST_MARKUP = 3, 1100, 400_000
 _MOST_LISTED = 6  # items of a list; a longer one is shown by its ends
+_ELLIPSIS = "<mtext>…</mtext>"
 
 
 class _Typeset(NamedTuple):
@@ -111,7 +112,7 @@ def _called(function: str, arguments: list[_Typeset]) -> _Typeset:
 
 def _listed(items: list[float | _Typeset]) -> _Typeset:
     if len(items) > _MOST_LISTED:
-        items = [*items[:2], _Typeset("<mtext>…</mtext>", _ATOM), items[-1]]
+        items = [*items[:2], _Typeset(_ELLIPSIS, _ATOM), items[-1]]
     markup = "<mo>,</mo>".join(
         item.markup if isinstance(item, _Typeset) else _number(item) for item in items
     )
@@ -226,7 +227,8 @@ def equations_html(model: Equations) -> str:
     """Short equations as they are. Long ones behind a button, which shows them page-wide."""
     # Plain initial values are in the table of parameters.
     rows = _limited(_rows(model, with_plain_starts=False), "The rest is under Your model.")
-    if len(rows) <= _FEW_ROWS and sum(map(len, rows)) <= _LITTLE_MARKUP:
+    is_narrow = not any(_ELLIPSIS in row for row in rows)
+    if is_narrow and len(rows) <= _FEW_ROWS and sum(map(len, rows)) <= _LITTLE_MARKUP:
         return _group("".join(rows))
     return (
         '<button class="opener" popovertarget="equations">Read the equations</button>'

@@ -83,7 +83,7 @@ class InputPanel(pn.viewable.Viewer):
         self._choosing = toolbar(*self.choices.values(), self._use)
         self._choosing.visible = False
         opener = upload(
-            "Upload a table",
+            "Upload a record",
             "A text table or a workbook.",
             _MAX_BYTES,
             lambda files: self._open(*files[0]),
