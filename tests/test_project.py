@@ -18,8 +18,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A module may import from its own layer, and from those before it.
 LAYERS = {
     "core/stiffscope": (
-        "errors notes threads arrays progress text curves jumps metrics gp language solving "
-        "problems tables storage warping design surrogate analysis __init__"
+        "errors notes threads child_process arrays progress text curves jumps metrics gp language "
+        "solving problems tables storage warping design surrogate analysis __init__"
     ),
     "dashboard/stiffscope_dashboard": (
         "formatting sources drawing computing plots lessons jobs store widgets export views "

@@ -1,11 +1,11 @@
 """A bar for long calls, in a terminal or a notebook."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
 from stiffscope.arrays import flag
+from stiffscope.threads import ignoring_warnings
 
 
 class Advance(Protocol):
@@ -18,7 +18,7 @@ def bar(progress: bool, total: float | None, unit: str) -> Iterator[Advance]:
     if not flag(progress, "progress"):
         yield lambda amount, remark="": None
         return
-    with warnings.catch_warnings(action="ignore"):  # in a notebook without widgets, it uses text
+    with ignoring_warnings():  # in a notebook without widgets, it uses text
         from tqdm.auto import tqdm
     with tqdm(total=total, unit=f" {unit}", miniters=0) as shown:
 

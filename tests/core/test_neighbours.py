@@ -14,6 +14,7 @@ from stiffscope.solving.cvode import ENGINE_VARIABLE, CompiledModel, Cvode
 from stiffscope.solving.engine import RightHandSide, Task
 from stiffscope.solving.lsoda import Lsoda
 from stiffscope.solving.program import program_of
+from stiffscope.solving.records import Records
 from stiffscope.solving.sbml import as_sbml
 from stiffscope.threads import ignoring_warnings
 
@@ -60,7 +61,7 @@ def stiff_slopes():
 
 def compiled_anew():
     """All that the compiled engine gives, in both of its modes."""
-    engine = Cvode(CompiledModel.of(stiff_slopes()), [])
+    engine = Cvode(CompiledModel.of(stiff_slopes()), [], Records([]))
     task = Task(0.0, 200.0, np.array([2.0, 0.0]), 1e-8, np.full(2, 1e-12), 4.0, 10_000)
     curve = engine.dense(task).curve
     return np.append(curve.c, engine.sampled(task, np.array([1.0, 200.0])))

@@ -3,8 +3,8 @@
 An interval covers the error of sampling, at 95%, and an estimate of the surrogate's own.
 """
 
-import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +17,7 @@ from stiffscope.analysis.sampling import Question, Samples
 from stiffscope.arrays import TINY, Array
 from stiffscope.notes import Note
 from stiffscope.problems.coverage import spread_points
+from stiffscope.threads import ignoring_warnings
 from stiffscope.warping.prediction import Z_95
 
 # An index whose interval reaches further than this from it does not rank the parameters.
@@ -113,9 +114,9 @@ def _rms(errors: Array, values: Array) -> Array:
     return np.sqrt(np.nanmean(np.where(np.isnan(values), np.nan, errors) ** 2, axis=0))
 
 
-def _quietly() -> warnings.catch_warnings:
+def _quietly() -> AbstractContextManager[None]:
     """An output that is nowhere defined comes out as NaN, which needs no warning."""
-    return warnings.catch_warnings(action="ignore", category=RuntimeWarning)
+    return ignoring_warnings(RuntimeWarning)
 
 
 def quantiles_of(question: Question, samples: Samples, levels: Array) -> Outcomes:

@@ -1,6 +1,7 @@
 """Expressions, parsed into postfix order so that no later stage recurses."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Collection, Mapping
 from types import MappingProxyType
 from typing import NamedTuple, TypeVar
@@ -112,7 +113,7 @@ def constant_value(expression: Expression, line: int) -> float:
 
     def lookup(item: Lookup, at: tuple[float, str], _: object) -> tuple[float, str]:
         values = np.array(item.values, dtype=float)
-        held = values[max(np.searchsorted(item.points, at[0], side="right") - 1, 0)]
+        held = values[max(bisect_right(item.points, at[0]) - 1, 0)]
         return float(held if item.kind == "steps" else np.interp(at[0], item.points, values)), at[1]
 
     value, cause = fold(

@@ -97,6 +97,18 @@ def _choice(branch: Interval, a: Interval, b: Interval) -> Interval:
     return a if branch[0] else b
 
 
+def _segments(points: Interval, t: Interval) -> Interval:
+    """A cell that ends on a point lies before it."""
+    first = points[0].segments(t[0])
+    return first, np.maximum(points[0].segments(np.nextafter(t[1], -np.inf)), first)
+
+
+def _items(numbers: Interval, index: Interval) -> Interval:
+    """Cells are cut at the points, so over several segments any bound will do."""
+    own, is_single = numbers[0].items(index[0]), index[0] == index[1]
+    return np.where(is_single, own, -np.inf), np.where(is_single, own, np.inf)
+
+
 _DOMAINS = (
     dict.fromkeys(("exp", "atan", "sinh", "tanh", "erf", "asinh"))
     | dict.fromkeys(("log", "ln", "log10", "log2", "sqrt"), (0, math.inf))
@@ -119,5 +131,7 @@ BOUNDS: dict[str, Callable[..., Interval]] = {
     "factorial": lambda a: _monotone("factorial", (0, math.inf), (np.floor(a[0]), np.ceil(a[1]))),
     "angle on side": _angle,
     "if": _choice,
+    "segment of record": _segments,
+    "item of": _items,
     **{name: partial(_monotone, name, domain) for name, domain in _DOMAINS.items()},
 }

@@ -12,6 +12,9 @@ from stiffscope.errors import ModelError
 
 KINDS = ("interp", "steps")
 MAX_POINTS = 20_000
+# Fewer points stay switches, which a surrogate can take for landmarks. In a record, each value that
+# is no number costs two switches of its own.
+_FEWEST_IN_A_RECORD, _MOST_NAMED_IN_A_RECORD = 33, 8
 
 
 class Lookup(NamedTuple):
@@ -24,6 +27,11 @@ class Lookup(NamedTuple):
     @property
     def arity(self) -> int:
         return 1 + self.values.count(None)
+
+    @property
+    def may_be_record(self) -> bool:
+        """Whether engines should stop at its points by themselves, if its argument is time."""
+        return len(self.points) >= _FEWEST_IN_A_RECORD and self.arity - 1 <= _MOST_NAMED_IN_A_RECORD
 
 
 def check_points(kind: str, points: Sequence[float], count: int, line: int) -> None:

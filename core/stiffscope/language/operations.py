@@ -84,6 +84,7 @@ _OPERATORS = {
     ),
     # What `interp` and `steps` are made of. The first argument is a list of numbers.
     "segment of": Operation(Numbers.segment, Numbers.segments, ("0", "0")),
+    "segment of record": Operation(Numbers.segment, Numbers.segments, ("0", "0")),
     "item of": Operation(Numbers.item, Numbers.items, ("0", "0")),
 }
 

@@ -146,7 +146,7 @@ class Routine:
         while bad:
             slot = bad[0]
             operation, arguments, _ = self.tape.steps[slot]
-            if operation in ("segment of", "item of"):
+            if operation in ("segment of", "segment of record", "item of"):
                 arguments = arguments[1:]
             elif operation == "if":
                 arguments = (arguments[0], arguments[1 if values[arguments[0]] else 2])

@@ -3,6 +3,9 @@
 Each `abs`, `min`, comparison and so on is written with `heaviside`, `sign` or `floor`. Those then
 read their value, the *branch*, from a constant. Their argument is the *guard*, which shows when the
 branch must change.
+
+An `interp` or `steps` is a switch too, whose branch is its segment. But a long one of time, a
+*record*, is left as it is: engines stop at its points by themselves, which is far cheaper.
 """
 
 import math
@@ -68,6 +71,24 @@ class FrozenTape(Tape):
         self.switches: list[Switch] = []
         self._branches: dict[tuple[str, int, Numbers | None], int] = {}
 
+    @property
+    def records(self) -> dict[int, Numbers]:
+        """The points of each, by the slot of its segment."""
+        return {
+            slot: self.lists[int(self.steps[step.arguments[0]].value)]
+            for slot, step in enumerate(self.steps)
+            if step.operation == "segment of record" and self.moves[slot]
+        }
+
+    def with_records_held(self) -> Tape:
+        """With the same slots. Each record's segment is a further constant, after the branches."""
+        held, first = Tape(), self.first_branch + len(self.switches)
+        constants = {slot: Step("constant", value=i) for i, slot in enumerate(self.records, first)}
+        held.lists = self.lists
+        for slot, (step, line) in enumerate(zip(self.steps, self.lines, strict=True)):
+            held.add(constants.get(slot, step), line)
+        return held
+
     def copy_from(self, tape: Tape, outputs: Sequence[int]) -> list[int]:
         """Add what these slots of an ordinary tape need, and return their new slots."""
         slots: dict[int, int] = {}
@@ -88,9 +109,11 @@ class FrozenTape(Tape):
             return super().apply(operation, arguments, line)
         if operation in _SWITCHES:
             return self._branch(operation, first, line)
-        if operation == "segment of":
+        is_of_time = self.steps[arguments[-1]].operation == "time"
+        is_record = operation == "segment of record" and is_of_time
+        if operation in ("segment of", "segment of record") and not is_record:
             points = self.lists[int(self.steps[first].value)]
-            return self._branch(operation, arguments[1], line, points)
+            return self._branch("segment of", arguments[1], line, points)
         if operation in _IN_SWITCHES:
             return self.formula(_IN_SWITCHES[operation], {"a": first, "b": arguments[-1]}, line)
         if operation == "if" and self.moves[first]:

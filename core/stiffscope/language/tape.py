@@ -79,7 +79,8 @@ class Tape:
     def lookup(self, item: Lookup, x: int, named: Sequence[int], line: int) -> int:
         """`named` are the slots of its values that are no numbers."""
         points = Numbers(item.points)
-        segment = self.apply("segment of", (self.listed(points), x), line)
+        finding = "segment of record" if item.may_be_record else "segment of"
+        segment = self.apply(finding, (self.listed(points), x), line)
 
         def chosen(numbers: Sequence[float]) -> int:
             return self.apply("item of", (self.listed(Numbers(numbers)), segment), line)

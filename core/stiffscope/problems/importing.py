@@ -1,23 +1,21 @@
 """Telling model files apart by their content, and turning each into model text."""
 
-from scipy.interpolate import PPoly
+from functools import partial
+from pathlib import Path
 
 from stiffscope.errors import ModelError, SolveError
 from stiffscope.language.lines import MAX_CHARACTERS
 from stiffscope.language.sbml import sbml_to_text
 from stiffscope.language.sbml.span import with_shorter_span
-from stiffscope.language.xpp import is_xpp, translate_xpp
+from stiffscope.language.xpp import is_xpp, translate_xpp, with_tables_listed
 from stiffscope.problems.parser import parse_problem
 from stiffscope.problems.problem import Problem
-from stiffscope.problems.systems import OdeSystem
-from stiffscope.solving.driver import DEFAULT_RTOL, MAX_OPERATIONS, MAX_STEPS, integrate
-from stiffscope.solving.dynamics import Dynamics
-from stiffscope.text import decode
+from stiffscope.solving.driver import DEFAULT_RTOL, Effort, integrate
+from stiffscope.text import decode, read_bytes
 
 # A guessed span may take the steps that the solver grants so many stretches. Sound solves may use
 # up one before they loosen a tolerance, and more would leave no room for other parameters.
 _STRETCHES_ALLOWED = 1.5
-_OPERATIONS_PER_STATE = 25  # the least that the solver reckons with
 # A restart costs hundreds of steps, so their number is foreseen from the pace of the first ones.
 _RESTARTS_ALLOWED, _RESTARTS_WATCHED = 2_000, 200
 _MOST_CUTS = 3  # each to a tenth. A span that is shorter still would show nothing.
@@ -27,8 +25,11 @@ _ARCHIVES = {
 }
 
 
-def read_model(content: bytes | str) -> Problem:
-    """From our own format, SBML or XPP. What reads as our own is never taken for another."""
+def read_model(content: bytes | str, folder: Path | None = None) -> Problem:
+    """From our own format, SBML or XPP. What reads as our own is never taken for another.
+
+    An XPP file may name tables that lie in the `folder`.
+    """
     if isinstance(content, bytes):
         for start, kind in _ARCHIVES.items():
             if content.startswith(start):
@@ -41,11 +42,17 @@ def read_model(content: bytes | str) -> Problem:
     except ModelError:
         if len(text) > MAX_CHARACTERS or not is_xpp(text):
             raise
-    translation = translate_xpp(text)
+    translation = translate_xpp(with_tables_listed(text, partial(_beside, folder)))
     try:
         return parse_problem(translation.text)
     except ModelError as error:
         raise translation.traced(error) from None
+
+
+def _beside(folder: Path | None, name: str) -> str | None:
+    if folder is None or not (folder / name).is_file():
+        return None
+    return decode(read_bytes(folder / name, MAX_CHARACTERS))
 
 
 def _from_sbml(xml: str) -> Problem:
@@ -71,29 +78,17 @@ def _solves_with_ease(problem: Problem, end: float) -> bool:
 
     The steps are counted, since a solver that is granted fewer also takes other ones.
     """
-    system, (values, _) = problem.system, problem.conditions_at(None)
-    assert isinstance(system, OdeSystem)
-    steps = restarts = 0
+    values, _ = problem.conditions_at(None)
 
-    def counting() -> Dynamics:
-        dynamics = system.dynamics(values, end)
-        first_change = dynamics.first_change  # which sees every stretch
-        cost = max(dynamics.cost, _OPERATIONS_PER_STATE * len(system.states))
-        allowed = _STRETCHES_ALLOWED * min(MAX_STEPS, MAX_OPERATIONS // cost)
-
-        def counted(curve: PPoly) -> float | None:
-            nonlocal steps, restarts
-            steps, restarts = steps + len(curve.x), restarts + 1
-            restarts_by_now = max(_RESTARTS_WATCHED, _RESTARTS_ALLOWED * curve.x[-1] / end)
-            if steps > allowed or restarts > restarts_by_now:
-                raise _TooManySteps
-            return first_change(curve)
-
-        dynamics.first_change = counted  # type: ignore[method-assign]
-        return dynamics
+    def watch(effort: Effort) -> None:
+        restarts_by_now = max(_RESTARTS_WATCHED, _RESTARTS_ALLOWED * effort.reach / end)
+        if effort.budgets > _STRETCHES_ALLOWED or effort.tries > restarts_by_now:
+            raise _TooManySteps
 
     try:
-        integrate(counting, 0.0, end, DEFAULT_RTOL)
+        integrate(
+            partial(problem.system.dynamics, values, end), 0.0, end, DEFAULT_RTOL, watch=watch
+        )
     except (SolveError, _TooManySteps):
         return False
     return True

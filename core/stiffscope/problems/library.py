@@ -1,5 +1,6 @@
 """The built-in models, and model files."""
 
+import os
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -58,7 +59,7 @@ def load_problem(name: FilePath) -> Problem:
         return _built_in(str(name))
     if isinstance(name, str) and name.isidentifier() and not Path(name).exists():
         raise StiffscopeError(unknown("problem", name, BUILT_IN))
-    return read_model(read_bytes(name, MAX_FILE_BYTES))
+    return read_model(read_bytes(name, MAX_FILE_BYTES), Path(os.fsdecode(name)).parent)
 
 
 @cache

@@ -59,7 +59,7 @@ class Branches:
     ) -> float | None:
         routines = self._program.each_guard[k]
         search = Search(routines, constants, self.band(k, constants), curve, span)
-        time = search.first_exit(edges)
+        time = search.first_exit(self._program.records.with_points(edges))
         # A sum of states that hugs its threshold has by then been sampled far finer than it bends.
         steps = (routines[0].tape.steps[slot].operation for slot in routines[0].moving)
         if search.was_exhausted and not set(steps) <= {"state", "+", "-", "*", "negate", "if"}:
@@ -79,7 +79,7 @@ class Branches:
             given = [self.constants[i] for i in used]
             if k not in self._exits or self._exits[k][0] != given or self._exits[k][1] <= t:
                 time = self._exit_in_time(k, t, end, span)
-                self._exits[k] = given, math.inf if time is None else time
+                self._exits[k] = given, end if time is None else time
         return min([end, *(time for _, time in self._exits.values())])
 
     def next_on(

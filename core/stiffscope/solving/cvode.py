@@ -7,6 +7,7 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -16,9 +17,10 @@ from stiffscope.curves import is_distinct, move_origins
 from stiffscope.errors import StiffscopeError
 from stiffscope.language.routine import Routine
 from stiffscope.solving.engine import OUT_OF_STEPS, SINGULAR, Stretch, Task
-from stiffscope.solving.runner import Runner, library
+from stiffscope.solving.records import Records
+from stiffscope.solving.runner import Runner, library, silence
 from stiffscope.solving.sbml import Document, as_sbml
-from stiffscope.solving.steps import STEPS_PER_PIECE, curve_through_steps
+from stiffscope.solving.steps import STEPS_PER_PIECE, pieces_through_steps
 
 ENGINE_VARIABLE = "STIFFSCOPE_ENGINE"
 
@@ -86,13 +88,14 @@ class CompiledModel:
 
 
 class Cvode:
-    def __init__(self, model: CompiledModel, constants: Sequence[float]) -> None:
-        self._model, self._values = model, model.values_of(constants)
+    """It starts afresh at each point of the `records`."""
 
-    def _steps(self, task: Task, unit: float, times: Array | None = None) -> Array | None:
-        """One row per step, or for each of these scaled times: the scaled time, and the states."""
+    def __init__(self, model: CompiledModel, constants: Sequence[float], records: Records) -> None:
+        self._model, self._constants, self._records = model, list(constants), records
+
+    @contextmanager
+    def _prepared(self, task: Task, unit: float, *, is_stepwise: bool) -> Iterator[Runner]:
         rtol = max(_TIGHTER * task.rtol, _TIGHTEST_RTOL)
-        values = np.array([*task.initial.tolist(), task.start, unit, *self._values])
         settings = {
             "relative_tolerance": rtol,
             "absolute_tolerance": (task.atol * (rtol / task.rtol)).tolist(),
@@ -101,58 +104,92 @@ class Cvode:
             # Last and every time, since libroadrunner drops it when it rebuilds its solver.
             "minimum_time_step": _SHORTEST_STEP,
         }
-        until = (task.end - task.start) / unit if times is None else times
-        with self._model.borrowed() as runner:
-            try:
-                return runner.run(values, settings, until)
-            except RuntimeError:
-                return None
+        with self._model.borrowed() as runner, silence:
+            runner.prepare(settings, is_stepwise=is_stepwise)
+            yield runner
+
+    def _inputs(self, y: Array, start: float, unit: float) -> list[float]:
+        values = self._model.values_of(self._constants + self._records.segments_at(start))
+        return [*y.tolist(), start, unit, *values]
 
     def sampled(self, task: Task, times: Array) -> Array | None:
-        unit, elapsed = _time_unit(task), times - task.start
-        rows = self._steps(task, unit, (np.append(0, elapsed) if elapsed[0] else elapsed) / unit)
-        if rows is None or len(rows) < len(times) or not np.isfinite(rows).all():
-            return None
-        return rows[-len(times) :, 1:]
+        y, found = task.initial, [task.initial[None]] if times[0] == task.start else []
+        with self._prepared(task, _time_unit(task.end - task.start), is_stepwise=False) as runner:
+            for start, end in pairwise(self._records.edges(task.start, task.end)):
+                own = times[slice(*times.searchsorted([start, end], side="right"))]
+                unit, asked = _time_unit(end - start), np.unique([start, *own, end]) - start
+                try:
+                    rows = runner.run(self._inputs(y, start, unit), asked / unit)[:, 1:]
+                except RuntimeError:
+                    return None
+                if len(rows) < len(asked) or not np.isfinite(rows).all():
+                    return None
+                found.append(rows[1 : 1 + len(own)])
+                y = rows[-1]
+        return np.vstack(found)
 
     def dense(self, task: Task) -> Stretch:
-        duration, unit = task.end - task.start, _time_unit(task)
-        rows = self._steps(task, unit) if task.max_step > _SHORTEST_STEP * unit else None
-        if rows is None or len(rows) < 2 or not np.isfinite(rows).all():
+        edges = self._records.edges(task.start, task.end)
+        longest = _time_unit(max(end - start for start, end in pairwise(edges)))
+        if task.max_step <= _SHORTEST_STEP * longest:
             return Stretch(None, 0, SINGULAR)
-        elapsed, work = rows[:, 0] * unit, len(rows) // STEPS_PER_PIECE
-        is_whole = elapsed[-1] >= duration * (1 - _ROUNDING)
-        if not is_whole and work < task.max_steps:
+        runs, y, count, reach = list[Array](), task.initial, 0, task.start
+        with self._prepared(task, longest, is_stepwise=True) as runner:
+            for start, end in pairwise(edges):
+                unit = _time_unit(end - start)
+                try:
+                    rows = runner.run(self._inputs(y, start, unit), (end - start) / unit)
+                except RuntimeError:
+                    return Stretch(None, count // STEPS_PER_PIECE, SINGULAR)
+                rows[:, 0] *= unit
+                runs.append(rows)
+                y, count = rows[-1, 1:], count + len(rows)
+                is_whole = rows[-1, 0] >= (end - start) * (1 - _ROUNDING)
+                reach = end if is_whole else start + rows[-1, 0]
+                if not is_whole or count >= STEPS_PER_PIECE * task.max_steps:
+                    break
+        work = count // STEPS_PER_PIECE
+        is_cut_short = reach < task.end
+        curve = None if is_cut_short and work < task.max_steps else _curve(runs, edges, reach)
+        if curve is None:
             return Stretch(None, work, SINGULAR)
-        widths = np.diff(elapsed)
-        if widths[-1] <= 0 or (widths[:-1] <= _COLLAPSED * elapsed[:-2]).any():
-            return Stretch(None, work, SINGULAR)
-        curve = _shifted(
-            curve_through_steps(elapsed, rows[:, 1:]), task.start, task.end if is_whole else None
-        )
-        if curve is None or not np.isfinite(curve.c).all():
-            return Stretch(None, work, SINGULAR)
-        return Stretch(curve, work, "" if is_whole else OUT_OF_STEPS)
+        return Stretch(curve, work, OUT_OF_STEPS if is_cut_short else "")
 
 
-def _time_unit(task: Task) -> float:
+def _time_unit(duration: float) -> float:
     """A power of two, which scales without rounding."""
-    return float(2.0 ** math.ceil(math.log2(task.end - task.start)))
+    return float(2.0 ** math.ceil(math.log2(duration)))
 
 
-def _shifted(curve: PPoly, start: float, end: float | None) -> PPoly | None:
-    """A curve in elapsed time, moved to its start. Floats are coarser there, so breaks move."""
-    breaks = start + curve.x
-    breaks[-1] = breaks[-1] if end is None else end
-    if not start:
-        return PPoly.construct_fast(curve.c, breaks)
-    if not is_distinct(start, breaks[-1], 0):
+def _curve(runs: list[Array], starts: Sequence[float], end: float) -> PPoly | None:
+    """Through the rows of runs from these starts, each in its own elapsed time; None if unsound."""
+    lengths = [len(run) for run in runs]
+    rows = runs[0] if len(runs) == 1 else np.vstack(runs)
+    if min(lengths) < 2 or not np.isfinite(rows).all():
         return None
+    elapsed, lasts = rows[:, 0], np.cumsum(lengths) - 1
+    least = _COLLAPSED * elapsed[:-1]
+    least[lasts - 1], least[lasts[:-1]] = 0, -np.inf  # A last step may be a mere remainder.
+    if (np.diff(elapsed) <= least).any():
+        return None
+    firsts, coefficients = pieces_through_steps(elapsed, rows[:, 1:], lengths)
+    if not np.isfinite(coefficients).all():
+        return None
+    if len(runs) == 1 and not starts[0]:
+        return PPoly.construct_fast(coefficients, np.append(elapsed[firsts], end))
+    origins = np.array(starts)[lasts.searchsorted(firsts)]
+    return _shifted(coefficients, origins, elapsed[firsts], end)
+
+
+def _shifted(coefficients: Array, origins: Array, elapsed: Array, end: float) -> PPoly | None:
+    """Pieces in elapsed time, moved to their origins. Floats are coarser there, so breaks move."""
+    breaks = np.append(origins + elapsed, end)
     # Of pieces that merge, the last stays. It is expanded anew about its rounded start.
     kept = np.flatnonzero(is_distinct(breaks[:-1], breaks[1:], 0))
     if not len(kept):
         return None
-    lefts = np.append(start, breaks[kept[1:]])
-    coefficients = curve.c[:, kept]
-    move_origins(coefficients, ((lefts - start) - curve.x[kept])[:, None])
-    return PPoly.construct_fast(np.ascontiguousarray(coefficients), np.append(lefts, breaks[-1]))
+    origins, coefficients = origins[kept], coefficients[:, kept]
+    lefts = np.where(np.diff(origins, prepend=-np.inf) > 0, origins, breaks[kept])
+    lefts[0] = breaks[0]
+    move_origins(coefficients, ((lefts - origins) - elapsed[kept])[:, None])
+    return PPoly.construct_fast(np.ascontiguousarray(coefficients), np.append(lefts, end))

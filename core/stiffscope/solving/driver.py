@@ -66,23 +66,35 @@ class Earlier(NamedTuple):
     step: float
 
 
+class Effort(NamedTuple):
+    """Of a solve so far: its time, its tries, and its steps in budgets of one stretch."""
+
+    reach: float
+    tries: int
+    budgets: float
+
+
 def integrate(
     make: Callable[[], Dynamics],
     start: float,
     end: float,
     rtol: float,
     resumed: Earlier | None = None,
+    watch: Callable[[Effort], None] = lambda effort: None,
 ) -> Solution:
-    """Solve from the initial values, or from the state at which an earlier run ended."""
+    """Solve from the initial values, or from the state at which an earlier run ended.
+
+    `watch` is called after each try, and may end the solve by raising.
+    """
     hasty = _Driver(make(), start, end, rtol, thorough=False)
     try:
-        return hasty.run(resumed)
+        return hasty.run(resumed, watch)
     except NoiseMatters:
         pass
     except SolveError:
         if not hasty.has_lost:
             raise
-    return _Driver(make(), start, end, rtol, thorough=True).run(resumed)
+    return _Driver(make(), start, end, rtol, thorough=True).run(resumed, watch)
 
 
 class _Driver:
@@ -104,7 +116,7 @@ class _Driver:
         self.has_lost = False
 
     @np.errstate(all="ignore")
-    def run(self, resumed: Earlier | None) -> Solution:
+    def run(self, resumed: Earlier | None, watch: Callable[[Effort], None]) -> Solution:
         dynamics, t = self._dynamics, self._start
         initial = resumed.state if resumed else dynamics.initial()
         arrival = dynamics.begin(t, initial, resumed=bool(resumed))
@@ -118,8 +130,12 @@ class _Driver:
             self._last_step = resumed.step
         else:
             self._sizes.expect(self._rough_sizes(y), y)
+        tries = 0
         while t < self._end:
-            t, y = self._advance(t, y)
+            (t, y), tries = self._advance(t, y), tries + 1
+            watch(
+                Effort(t, tries, _STRETCHES_IN_BUDGET - self._steps_left / self._steps_per_stretch)
+            )
         return self._assembly.finished(self._end, y, self._all_notes())
 
     def _allow_for_coarse_time(self) -> None:

@@ -14,8 +14,10 @@ from stiffscope.solving.cells import Cells, Path
 from stiffscope.solving.dynamics import Arrival, Dynamics, Noise
 from stiffscope.solving.engine import Engine, RightHandSide, Undefined
 from stiffscope.solving.firing import Events
+from stiffscope.solving.lsoda import Lsoda
 from stiffscope.solving.program import Program
 from stiffscope.solving.rebounds import Rebounds
+from stiffscope.solving.records import LsodaBySegments
 
 _MAX_PASSED = 1000
 # Without a clock, the states themselves carry a pulse, and only a long step can skip it.
@@ -64,9 +66,17 @@ class HybridDynamics(Dynamics):
     def right_hand_side(self) -> RightHandSide:
         return taped.right_hand_side(self._program, self._branches.constants)
 
+    def plain_engine(self) -> Lsoda:
+        records = self._program.records
+        return (
+            LsodaBySegments(self.right_hand_side(), records) if records else super().plain_engine()
+        )
+
     def compiled_engine(self) -> Engine | None:
         model = self._program.compiled if cvode.is_available() else None
-        return cvode.Cvode(model, self._branches.constants) if model else None
+        return (
+            cvode.Cvode(model, self._branches.constants, self._program.records) if model else None
+        )
 
     def begin(self, t: float, y: Array, *, resumed: bool) -> Arrival:
         self._start = t
@@ -74,6 +84,7 @@ class HybridDynamics(Dynamics):
         return Arrival(y) if resumed else self.arrive(t, y)
 
     def next_stop(self, t: float, end: float) -> float:
+        end = self._program.records.next_stop(t, end)
         return min(self._branches.next_by_time(t, end, self._span), self._events.next_after(t))
 
     def enter(self, start: float, stop: float, noise: Noise) -> None:

@@ -10,6 +10,7 @@ from stiffscope.language.switches import FrozenTape
 from stiffscope.language.tape import Recorder, Step, Tape
 from stiffscope.solving.bumps import shaping_slots
 from stiffscope.solving.cvode import CompiledModel
+from stiffscope.solving.records import Records
 
 # Beyond this, finite differences are about as fast, and far quicker to compile.
 _MAX_JACOBIAN_STEPS = 50_000
@@ -130,7 +131,13 @@ class Program:
 
     @cached_property
     def compiled(self) -> CompiledModel | None:
-        return CompiledModel.of(self.slopes)
+        """It takes the segment of each record as a further constant."""
+        tape = self.frozen.with_records_held()
+        return CompiledModel.of(Routine(tape, self.slopes.outputs, lenient=True))
+
+    @cached_property
+    def records(self) -> Records:
+        return Records(list(self.frozen.records.values()))
 
     @cached_property
     def steering(self) -> set[int]:

@@ -46,7 +46,7 @@ def _fatal_messages_only() -> Iterator[None]:
             logger.setLevel(level)
 
 
-_silence = SharedSetting(_fatal_messages_only)
+silence = SharedSetting(_fatal_messages_only)
 
 
 def _load_options() -> Any:
@@ -64,7 +64,7 @@ class Runner:
     """
 
     def __init__(self, sbml: str, inputs: Sequence[str], columns: Sequence[str]) -> None:
-        with _compiling, _silence:
+        with _compiling, silence:
             self._runner = library().RoadRunner(sbml, _load_options())
             self._runner.setIntegrator("cvode")
             self._runner.timeCourseSelections = list(columns)
@@ -75,17 +75,18 @@ class Runner:
 
     def configure(self, settings: Mapping[str, object]) -> None:
         """Give the integrator these settings, in order."""
-        with _silence:
+        with silence:
             for name, value in settings.items():
                 self._integrator.setValue(name, value)
 
-    def run(self, inputs: Array, settings: Mapping[str, object], until: float | Array) -> Array:
+    def prepare(self, settings: Mapping[str, object], *, is_stepwise: bool) -> None:
+        self.configure({"variable_step_size": is_stepwise, **settings})
+
+    def run(self, inputs: Sequence[float], until: float | Array) -> Array:
         """From time zero: a row for each step up to one time, or for each of several times."""
-        is_stepwise = isinstance(until, float)
-        with _silence:
-            self._model.setGlobalParameterValues(self._places, inputs)
-            self.configure({"variable_step_size": is_stepwise, **settings})
-            if is_stepwise:
+        with silence:
+            self._model.setGlobalParameterValues(self._places, np.array(inputs))
+            if isinstance(until, float):
                 rows = self._runner.simulate(0.0, until)
             else:
                 rows = self._runner.simulate(times=np.asarray(until).tolist())

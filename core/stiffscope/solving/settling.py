@@ -110,4 +110,5 @@ def _oscillates(t: Array, values: Array) -> bool:
     passages = np.count_nonzero(np.diff(values > values.mean()))
     is_late = t > t[-1] / 2
     early, late = np.ptp(values[~is_late]), np.ptp(values[is_late])
-    return passages >= _PASSAGES and _STEADY_SWING[0] * early <= late <= _STEADY_SWING[1] * early
+    is_steady = _STEADY_SWING[0] * early <= late <= _STEADY_SWING[1] * early
+    return bool(passages >= _PASSAGES and is_steady)

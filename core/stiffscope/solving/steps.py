@@ -1,7 +1,8 @@
 """Dense output from the steps of a multistep method, of which only times and values are known."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
 
@@ -43,29 +44,36 @@ def _pruned(times: Array, differences: Array, exists: np.ndarray) -> Array:
     return differences
 
 
-def _pieces(t: Array) -> tuple[np.ndarray, np.ndarray]:
+def _pieces(t: Array, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The row at which each piece starts, and which pieces are single steps and no even group."""
-    grouped = (len(t) - 1) // STEPS_PER_PIECE * STEPS_PER_PIECE
-    widths = (t[1 : grouped + 1] - t[:grouped]).reshape(-1, STEPS_PER_PIECE).T.copy()
-    is_uneven = widths.max(axis=0) > _UNEVEN * widths.min(axis=0)
-    is_single = np.ones(len(t) - 1, dtype=bool)
-    is_single[:grouped] = is_uneven.repeat(STEPS_PER_PIECE)
+    rows, widths = np.arange(len(t)), np.diff(t, append=np.nan)
+    widths[:-1][first[1:] != first[:-1]] = np.nan
+    groups = np.flatnonzero((rows - first) % STEPS_PER_PIECE == 0)
+    members = groups + np.arange(STEPS_PER_PIECE)[:, None]
+    spans = widths.take(members, mode="clip")
+    is_even = spans.max(axis=0) <= _UNEVEN * spans.min(axis=0)
+    is_single = ~np.isnan(widths)
+    is_single[members[:, is_even]] = False
     is_start = is_single.copy()
-    is_start[::STEPS_PER_PIECE] = True
+    is_start[groups[is_even]] = True
     return is_start.nonzero()[0], is_single[is_start].nonzero()[0]
 
 
-def curve_through_steps(t: Array, y: Array) -> PPoly:
-    """A piecewise quintic through rising times and values of shape (times, states)."""
-    starts, singles = _pieces(t)
+def pieces_through_steps(t: Array, y: Array, lengths: Sequence[int]) -> tuple[np.ndarray, Array]:
+    """Quintics through times and values of shape (times, states), as the engine gave them.
+
+    The rows are those of several runs of these `lengths`, in each of which the times rise. Returns
+    the row at which each piece starts, and the coefficients as `PPoly` takes them.
+    """
+    first = np.repeat(np.cumsum(lengths) - lengths, lengths)
+    starts, singles = _pieces(t, first)
     rows = starts + np.arange(6)[:, None]
-    around = starts[singles] + _NEAREST_FIRST[:, None]
-    rows[:, singles] = np.maximum(around, 0)
-    times, exists = t[rows], around >= 0
+    around, floor = starts[singles] + _NEAREST_FIRST[:, None], first[starts[singles]]
+    rows[:, singles] = np.maximum(around, floor)
+    times, exists = t[rows], around >= floor
     # Before the first point there are none. Made-up times keep the table finite.
-    times[:, singles] = np.where(exists, times[:, singles], t[0] + around * (t[-1] - t[0]))
+    times[:, singles] = np.where(exists, times[:, singles], (around - floor) * t.max())
 
     table = _newton(times, y.take(rows, axis=0).transpose(0, 2, 1).copy())
     table[..., singles] = _pruned(times[:, singles], table.take(singles, axis=2), exists)
-    coefficients = np.ascontiguousarray(_powers(times, table)[::-1].transpose(0, 2, 1))
-    return PPoly.construct_fast(coefficients, np.append(times[0], t[-1]))
+    return starts, np.ascontiguousarray(_powers(times, table)[::-1].transpose(0, 2, 1))

@@ -1,6 +1,5 @@
 """Which class a point of the box belongs to, and how sure that is."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +16,7 @@ from sklearn.gaussian_process import GaussianProcessClassifier, kernels
 from stiffscope.arrays import TINY, Array, Indices
 from stiffscope.gp.axes import Axes
 from stiffscope.surrogate.layout import is_adjacent
+from stiffscope.threads import ignoring_warnings
 
 # A solver's verdict has no noise, so the latent function may be as steep as rounding allows.
 VARIANCE_BOUNDS, SCALE_BOUNDS = (10.0, 1e6), (0.05, 100.0)
@@ -56,7 +56,7 @@ def _fitted(
             places, chosen
         )
     # A parameter that does not matter ends at the longest scale, which is no fault.
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with ignoring_warnings(ConvergenceWarning):
         return GaussianProcessClassifier(kernel, optimizer=_search).fit(places, chosen)
 
 

@@ -2,7 +2,6 @@
 
 import copy
 import threading
-import warnings
 from collections.abc import Hashable
 from contextlib import AbstractContextManager
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from stiffscope import AccuracyWarning, Problem, Surrogate, fit_surrogate
 from stiffscope.problems.runs import Runs
 from stiffscope.surrogate.inspection import seconds_per_solve
 from stiffscope.surrogate.training import next_stage
+from stiffscope.threads import ignoring_warnings
 
 # Each step is a number of solves to reach, or a point to solve at, as pairs of name and value.
 Step = int | tuple[tuple[str, float], ...]
@@ -25,7 +25,7 @@ _lock = threading.Lock()  # a Dask worker runs jobs on several threads
 
 def _unwarned() -> AbstractContextManager[None]:
     """The page shows a surrogate's notes, so the server's log need not."""
-    return warnings.catch_warnings(action="ignore", category=AccuracyWarning)
+    return ignoring_warnings(AccuracyWarning)
 
 
 def fit_quietly(runs: Runs, states: tuple[str, ...]) -> Surrogate:

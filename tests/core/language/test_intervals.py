@@ -2,12 +2,15 @@ import numpy as np
 import pytest
 
 from stiffscope.language.intervals import BOUNDS
+from stiffscope.language.lookups import Numbers
 from stiffscope.language.operations import OPERATIONS
 
 CONSTANTS = [None, -3.0, -2.0, -0.5, 0.0, 1.5, 2.0, 3.0]
 
 
-@pytest.mark.parametrize("name", [name for name in BOUNDS if name != "if"])
+@pytest.mark.parametrize(
+    "name", [name for name in BOUNDS if name not in ("if", "segment of record", "item of")]
+)
 @np.errstate(all="ignore")
 def test_bounds_hold_every_value_in_their_intervals(name):
     rng, operation = np.random.default_rng(0), OPERATIONS[name]
@@ -25,3 +28,10 @@ def test_bounds_hold_every_value_in_their_intervals(name):
             is_checked &= ends[0, 0] > 0
         slack = 1e-12 * np.abs(values)
         assert ((low <= values + slack) & (values - slack <= high))[is_checked].all()
+
+
+def test_a_record_is_bounded_within_a_segment_and_up_to_its_end():
+    points, values = Numbers([1.0, 2.0]), Numbers([5.0, 6.0, 7.0])
+    cells = np.array([0, 1, 1.5]), np.array([1, 2, 2.5])
+    low, high = BOUNDS["item of"]((values,), BOUNDS["segment of record"]((points,), cells))
+    assert (low.tolist(), high.tolist()) == ([5, 6, -np.inf], [5, 6, np.inf])

@@ -104,7 +104,7 @@ def test_higher_orders(spring, start):
         ("x'' = -x", r"add a line such as `x'\(0\) = 1`"),
         ("x' = -x\nx'(0) = 1", "takes no initial value"),
         ("x' = k'", "no equation has it"),
-        ("x' = 1\ny + x = 2", "without a derivative"),
+        ("x' = 1\ny + x = 2", "Algebraic equations are not supported"),
         ("x' = 1\nx(t) = 2", "defined elsewhere"),
         ("x' = f(x)\nf(u) = f(u - 1)", "cannot call itself"),
         ("x' = f(x, 1)\nf(u) = u", "takes 1 argument, not 2"),

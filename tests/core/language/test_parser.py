@@ -65,7 +65,7 @@ def test_text_means_what_a_scientist_means(right, extra, expected):
         (model("1/0"), "division by zero"),
         (model("9^9^9^9"), "too large"),
         (model("(" * 5000 + "x" + ")" * 5000), "nested more than"),
-        (model("(" * 250_000 + "x" + ")" * 250_000), "longer than the limit"),
+        (model("(" * 1_000_000 + "x" + ")" * 1_000_000), "longer than the limit"),
         (model("-" * 5000 + "x"), "nested more than"),
         (model("a", "a = b + x\nb = a"), "circular definition"),
         (model("a", "a = 1\na = 2"), "Line 5: `a` is defined twice, here and on line 4"),

@@ -172,7 +172,7 @@ def test_a_table_follows_its_parameters():
         ("y=int{exp(-t)#x}", "Volterra"),
         ("0=x-1", "fast ODE"),
         ("a=1+a/2", "loop a → a.*fast ODE"),
-        ("table f f.tab", "interp"),
+        ("table f f.tab", "Paste its numbers"),
         ("table f % 3 0 2 x*t", "cannot use x"),
         ("table f % 1 0 2 t", "from 2 to"),
         ("par k=0,5", "name=value"),
@@ -218,3 +218,18 @@ def test_random_formulas_agree_with_xppaut(tmp_path):
         for n in (f"y{i}" for i in range(150))
     ]
     assert ours == pytest.approx(np.loadtxt(tmp_path / "output.dat")[-1, 2:], rel=1e-6)
+
+
+@pytest.mark.parametrize(("count", "area"), [("3", 10.0), ("i3", 8.0)])
+def test_a_table_of_listed_numbers_is_read_from_beside_the_file(tmp_path, count, area):
+    (tmp_path / "w.tab").write_text(f"{count}\n0\n4\n1\n3\n3\n")
+    (tmp_path / "a.ode").write_text("table w w.tab\nx'=w(t)\n@ total=4\ndone\n")
+    assert ss.load_problem(tmp_path / "a.ode").solve()["x"][-1] == pytest.approx(area)
+    (tmp_path / "w.tab").write_text("no numbers in here")
+    with pytest.raises(ss.ModelError, match="Paste its numbers"):
+        ss.load_problem(tmp_path / "a.ode")
+
+
+def test_a_long_table_of_a_formula_may_drive_a_model(tmp_path):
+    (tmp_path / "a.ode").write_text("table w % 201 0 4 a*t\npar a=3\nx'=w(t)\n@ total=4\ndone\n")
+    assert ss.load_problem(tmp_path / "a.ode").solve()["x"][-1] == pytest.approx(24)

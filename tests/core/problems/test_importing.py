@@ -74,8 +74,7 @@ def test_a_guessed_span_ends_before_a_blow_up():
 
 
 def test_a_guessed_span_is_cut_where_it_takes_too_many_steps(monkeypatch):
-    for module in ("solving.driver", "problems.importing"):
-        monkeypatch.setattr(f"stiffscope.{module}.MAX_STEPS", 25_000)
+    monkeypatch.setattr("stiffscope.solving.driver.MAX_STEPS", 25_000)
     # x' = cos(t^3) says nothing of its pace at the start.
     time = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
     rate = f"<apply><cos/><apply><power/>{time}<cn>3</cn></apply></apply>"

@@ -99,7 +99,7 @@ def test_a_failed_solve_names_its_cause(right, message):
 
 
 def test_a_failure_names_the_parameters():
-    with pytest.raises(ss.StiffscopeError, match=r"p1 = 0.*division by zero"):
+    with pytest.raises(ss.StiffscopeError, match=r"division by zero.*p1 = 0"):
         ss.load_problem("tunnel_diode").solve({"p1": 0})
 
 

@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -34,7 +33,7 @@ from stiffscope.problems.wording import initial_label
 from stiffscope.surrogate.fitting import fit_surrogate, states_to_learn
 from stiffscope.surrogate.surrogate import Surrogate, default_solves
 from stiffscope.text import FilePath
-from stiffscope.threads import one_blas_thread
+from stiffscope.threads import ignoring_warnings, one_blas_thread
 
 # A surrogate guides the search where curves swing this often, and it needs few solves.
 _SWINGS, _MOST_GUIDED_DIMENSIONS, _MOST_GUIDED_EXPERIMENTS = 3, 2, 3
@@ -124,7 +123,7 @@ class Campaign:
     @one_blas_thread
     @np.errstate(over="ignore", invalid="ignore")  # far from the data, a model may be huge
     def step(self, executor: Executor | None = None) -> "Campaign":
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        with ignoring_warnings(AccuracyWarning):
             search = self._search
             if search is None:
                 self._begin(executor)
@@ -150,7 +149,7 @@ class Campaign:
             f"The search was stopped {why}. These are the best values so far; better ones may "
             "exist, and the standard errors hold only at an optimum."
         )
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        with ignoring_warnings(AccuracyWarning):
             self._conclude(self._search, [Note(text, "stopped")])
         return self
 
@@ -291,7 +290,7 @@ def _separate_names(
 
 
 def _quietly_fitted(runs: Source, data: Measurements) -> Surrogate:
-    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+    with ignoring_warnings(AccuracyWarning):
         return fit_surrogate(runs, states=states_to_learn(runs, *data.signals))
 
 

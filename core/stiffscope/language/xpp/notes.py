@@ -11,8 +11,8 @@ _WAYS_ROUND = {
     "An algebraic equation": "Solve it for its unknown by hand, or relax 0=g(y) with a fast ODE, "
     "y'=g(y)/eps, whose sign makes y settle.",
     "Noise": "Put its mean in its place, or a parameter that you then vary.",
-    "A table in another file": "Put f(u)=0 in its place, open the file, and in the model text "
-    "write its numbers as f(u) = interp(u, [points], [values]).",
+    "A table in another file": "Paste its numbers into this line, as in table f @ 3 0 10 4 2 9 for "
+    "three values from 0 to 10. From Python, it may also lie beside the model's file.",
     "A Volterra integral": "If its kernel is a sum of exponentials, give each term an ODE.",
     "A special function of arrays": "Write it with sum()of() and shift.",
     "Another file": "Paste its lines in place of this one.",

@@ -1,6 +1,7 @@
 """The lines of an XPP file, sorted into definitions and settings."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from stiffscope.errors import ModelError
@@ -8,6 +9,7 @@ from stiffscope.language.xpp.arrays import FORMULA, expanded_lines
 from stiffscope.language.xpp.formulas import NUMBER
 from stiffscope.language.xpp.notes import Notes, quoted, unsupported
 from stiffscope.language.xpp.settings import (
+    SIGNED_NUMBER,
     note_misreading,
     read_options,
     read_settings,
@@ -17,7 +19,7 @@ from stiffscope.language.xpp.settings import (
 _NAME = r"[a-z_]\w*"
 _XPP_ONLY = re.compile(
     r"^[ \t]*(?:@|d(?:one)?[ \t\r]*$|(?:p|par\w*|n|num\w*|i|ini\w*|aux)[ \t]+\w+[ \t]*="
-    r"|global[ \t]+[-+]?[01][ \t{]|table[ \t]+\w+[ \t]+%)",
+    r"|global[ \t]+[-+]?[01][ \t{]|table[ \t]+\w+[ \t]+[%@])",
     re.I | re.M,
 )
 _OUR_SPAN = re.compile(r"^[ \t]*t[ \t]*=[^\n]*\.\.", re.M)
@@ -26,7 +28,7 @@ _UNSUPPORTED_LINES = {
     r"[^=]*=.*\bint[{\[]|(?:v|vol\w*)\s+\w+\s*=": "A Volterra integral",
     r"spec\w*\s+\w+\s*=": "A special function of arrays",
     r"(?:w|wie\w*|weiner)\s+[a-z]|markov\s+\w+\s+\d": "Noise",
-    r"tab\w*\s+(?!of\s)[a-z_]\w*\s+(?:@\s|[^%\s]\S*$)": "A table in another file",
+    r"tab\w*\s+(?!of\s)[a-z_]\w*\s+(?:@\s+\D|[^%@\s]\S*$)": "A table in another file",
     r"0\s*=|solv\w*\s+\w+\s*(?:=|$)": "An algebraic equation",
     r"export\s*\{": "Compiled code",
     r"mksol\s": "A chemical solution of pHtools",
@@ -42,6 +44,8 @@ _DEFINITIONS = {
 }
 _EVENT = re.compile(r"g\w*\s+([-+]?1|0)(?![\w.])(\s*\{[^{}]*\}\s*|[^{}]+)\{([^{}]*)\}", re.I)
 _TABLE = re.compile(rf"ta\w*\s+({_NAME})\s+%\s*(\S+)\s+(\S+)\s+(\S+)\s+(.*)", re.I)
+_LISTED_TABLE = re.compile(rf"ta\w*\s+({_NAME})\s+@\s*(i?)\s*(\d+)\s+(\S+)\s+(\S+)\s+(.*)", re.I)
+_TABLE_FILE = re.compile(rf"^([ \t]*ta\w*[ \t]+{_NAME})[ \t]+(\w[\w.-]*)[ \t]*$", re.I | re.M)
 # For xppaut this is 0, since it is neither a bare number nor begins with a minus sign.
 _MISSED_START = re.compile(rf"\s*(\w+\(0\))\s*=(?:\s+-|\s*\+|\s*(?>{NUMBER})\s*[;#%a-z])", re.I)
 # xppaut goes by the first letter, so that it also takes some prose for a list of settings.
@@ -74,6 +78,18 @@ class Definition:
     is_fallback: bool = False
 
 
+def with_tables_listed(text: str, read: Callable[[str], str | None]) -> str:
+    """With the numbers of each table's file in place of its name, if `read` finds them."""
+
+    def listed(match: re.Match[str]) -> str:
+        numbers = (read(match[2]) or "").split()
+        is_table = len(numbers) > 3 and all(map(SIGNED_NUMBER.fullmatch, numbers[1:]))
+        is_table = is_table and numbers[0].removeprefix("i").isdecimal()
+        return f"{match[1]} @ {' '.join(numbers)}" if is_table else match[0]
+
+    return _TABLE_FILE.sub(listed, text)
+
+
 def is_xpp(text: str) -> bool:
     """Whether the text has a statement that only XPP has, and no time span of ours."""
     return bool(_XPP_ONLY.search(text)) and not _OUR_SPAN.search(text)
@@ -96,6 +112,9 @@ def _statement(written: str, number: int, notes: Notes) -> list[Definition]:
         return []
     if match := _TABLE.fullmatch(written):
         return [Definition("table", match[1], match[5], number, list(match.group(2, 3, 4)))]
+    if match := _LISTED_TABLE.fullmatch(written):
+        kind = "stepped table" if match[2] else "listed table"
+        return [Definition("table", match[1], match[6], number, [*match.group(3, 4, 5), kind])]
     for pattern, feature in _UNSUPPORTED_LINES.items():
         if re.match(pattern, written, re.I):
             raise unsupported(feature, number)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from stiffscope.errors import ModelError
 from stiffscope.language.equations import MAX_STATES
 from stiffscope.language.lines import MAX_CHARACTERS
+from stiffscope.language.lookups import MAX_POINTS
 from stiffscope.language.xpp.arrays import joined_lines
 from stiffscope.language.xpp.formulas import BUILT_IN, plain_number
 from stiffscope.language.xpp.names import Names, spelling, varying_names
@@ -18,7 +19,6 @@ from stiffscope.language.xpp.settings import SIGNED_NUMBER
 
 _DEFAULT_TOTAL = 20.0
 _MAX_FILLED_IN_CHARACTERS = 5_000  # Formulas that are pasted into each other can double each time.
-_MAX_TABLE_POINTS = 20_000  # as many as `interp` takes
 _MOD = "xpp_mod(a, b) = mod(a, abs(b)) + if(a < 0 and b < 0 and mod(a, abs(b)) > 0, 2*b, 0)"
 _EVENTS = {"rising": ">=", "falling": "<=", "at zero": ""}
 
@@ -216,24 +216,27 @@ def _event(event: Definition, named: Names) -> str:
 
 
 def _table(table: Definition, named: Names, reads: set[str], notes: Notes) -> list[str]:
-    """Its formula as a function, and straight lines between that function's values."""
+    """Straight lines between its listed numbers, or between the values of its formula."""
     count, low, high = (
-        plain_number(text, "A table's range", table.line) for text in table.arguments
+        plain_number(text, "A table's range", table.line) for text in table.arguments[:3]
     )
-    if not (2 <= count <= _MAX_TABLE_POINTS and count == math.floor(count) and low < high):
-        message = f"A table needs from 2 to {_MAX_TABLE_POINTS:,} points, and a range that rises."
+    if not (2 <= count <= MAX_POINTS and count == math.floor(count) and low < high):
+        message = f"A table needs from 2 to {MAX_POINTS:,} points, and a range that rises."
         raise ModelError(message, table.line)
-    if not all(map(SIGNED_NUMBER.fullmatch, table.arguments)):
+    if not all(map(SIGNED_NUMBER.fullmatch, table.arguments[:3])):
         notes.add("A table's range is worked out, where xppaut takes leading numbers", table.name)
     notes.add("Tables hold their end values beyond the ends, where xppaut extrapolates", table.name)
-    formula = replace(table, name=named.unused(f"{table.name}_formula"), arguments=["t"])
     points = [f"{low + (high - low) * i / (count - 1):.15g}" for i in range(int(count))]
-    values = ", ".join(f"{formula.name}({point})" for point in points)
-    u = named.unused("u")
-    return [
-        _line(formula, named, reads),
-        f"{spelling(table.name)}({u}) = interp({u}, [{', '.join(points)}], [{values}])",
-    ]
+    if table.arguments[3:]:
+        lines, values = [], table.formula.replace(",", " ").split()
+        if not all(map(SIGNED_NUMBER.fullmatch, values)):
+            raise ModelError("After @ and its range, a table lists plain numbers.", table.line)
+    else:
+        formula = replace(table, name=named.unused(f"{table.name}_formula"), arguments=["t"])
+        lines, values = [_line(formula, named, reads)], [f"{formula.name}({p})" for p in points]
+    kind, u = "steps" if "stepped table" in table.arguments else "interp", named.unused("u")
+    lists = f"[{', '.join(points)}], [{', '.join(values)}]"
+    return [*lines, f"{spelling(table.name)}({u}) = {kind}({u}, {lists})"]
 
 
 def _line(definition: Definition, named: Names, reads: set[str]) -> str:
