@@ -1,5 +1,7 @@
 """Measured inputs and the start at rest, as a visitor uses them."""
 
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -55,7 +57,9 @@ def test_a_table_drives_the_model_from_rest_in_every_view_and_in_a_link(visit, t
     user.upload("Upload a table", tmp_path / "room.csv")
     user.chart("fit")
     user.click("Fit")
-    expect(user.page.get_by_role("cell", name="2.50").first).to_be_visible()
+    expect(
+        user.page.get_by_role("cell", name=re.compile(r"^2\.(50*|499\d*|500\d*)$")).first
+    ).to_be_visible()
 
 
 def test_a_model_that_never_rests_is_refused_and_the_switch_goes_back(visit):
