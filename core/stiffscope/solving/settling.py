@@ -25,6 +25,7 @@ _STILL = 1e-8
 # Windows grow fast while they are cheap, which also shows a slow drift behind a fast approach.
 _FAST_GROWTH, _SLOW_GROWTH, _CHEAP_PIECES = 30, 2, 300
 _LONGEST = 1e14  # spans. A decay as 1/t needs 1e11.
+_FAR_OUT = 1e6  # spans. A solver that fails only there has followed a state that kept moving.
 _MOST_PIECES = 300_000
 # A state oscillates if it passes its mean this often in a window, with a swing that hardly changes.
 _PASSAGES, _STEADY_SWING = 30, (0.99, 1.05)
@@ -73,13 +74,17 @@ def _at_rest(
 ) -> Array:
     y, names = np.array(initial), program.equations.states
     window, peaks = _first_window(program, parameters, y, span), np.abs(y)
-    pieces, was_still = 0, False
+    pieces, was_still, complaint = 0, False, ""
     while True:
         make = partial(HybridDynamics, program, parameters, window, y.copy)
         # Held to the sizes so far, or the solver would follow the last swings down into its noise.
-        curve = integrate(
-            make, 0.0, window, DEFAULT_RTOL, Earlier(y, peaks, 0.0) if pieces else None
-        ).curve
+        earlier = Earlier(y, peaks, 0.0) if pieces else None
+        try:
+            curve = integrate(make, 0.0, window, DEFAULT_RTOL, earlier).curve
+        except SolveError:
+            if complaint and window > _FAR_OUT * span:
+                raise SolveError(complaint) from None
+            raise
         values = node_values(curve)
         y, ranges = values[-1], np.ptp(values, axis=0)
         peaks = np.maximum(peaks, np.abs(values).max(axis=0))
@@ -91,10 +96,12 @@ def _at_rest(
             if _oscillates(curve.x, values[:, i]):
                 raise SolveError(f"`{names[i]}` keeps oscillating.")
         pieces, was_still = pieces + len(values), is_still
+        i = int(np.argmax(ranges / np.where(peaks, peaks, 1)))
+        is_one_way = abs(y[i] - values[0, i]) > ranges[i] / 2
+        motion = "runs away" if is_one_way else "keeps oscillating"
+        complaint = f"`{names[i]}` {motion}." if moves[i] else ""
         if pieces > _MOST_PIECES or window > _LONGEST * span:
-            i = int(np.argmax(ranges / np.where(peaks, peaks, 1)))
-            is_one_way = abs(y[i] - values[0, i]) > ranges[i] / 2
-            raise SolveError(f"`{names[i]}` {'runs away' if is_one_way else 'keeps oscillating'}.")
+            raise SolveError(complaint or "it moves too slowly to tell.")
         window *= _FAST_GROWTH if is_cheap else _SLOW_GROWTH
     return np.where(ranges > _VANISHING * np.abs(y), 0.0, y)
 
