@@ -23,11 +23,11 @@ from scipy.optimize import least_squares
 import stiffscope as ss
 from calibration_cases import ranged
 from report import print_table
-from stiffscope.analysis.calibration.campaign import Campaign
-from stiffscope.analysis.calibration.reading import measurements_for, tables_of
 from stiffscope.arrays import Array
-from stiffscope.solving.program import program_of
-from stiffscope.solving.sbml import as_sbml
+from stiffscope.calibration.calibrator import Campaign
+from stiffscope.calibration.data.collecting import measurements_for, tables_of
+from stiffscope.solving.engines.engine_document import as_sbml
+from stiffscope.solving.models.program import program_of
 
 _RTOL, _REACHED, _FAILED = 1e-7, 0.05, 1e6
 

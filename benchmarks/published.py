@@ -21,7 +21,7 @@ from scipy.signal import find_peaks
 import stiffscope as ss
 from report import print_table, timed
 from stiffscope.arrays import Array
-from stiffscope.problems.importing import read_model
+from stiffscope.problems.texts.importing import read_model
 
 _POINTS, _TIMES = 50, 4001
 _PROMINENCE, _FEWEST_PEAKS = 0.2, 3

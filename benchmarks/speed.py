@@ -11,9 +11,9 @@ import roadrunner
 
 import stiffscope as ss
 from report import print_table, timed
-from stiffscope.problems.library import BUILT_IN
-from stiffscope.solving.program import program_of
-from stiffscope.solving.sbml import as_sbml
+from stiffscope.problems.texts.library import BUILT_IN
+from stiffscope.solving.engines.engine_document import as_sbml
+from stiffscope.solving.models.program import program_of
 
 CURVES = 1000
 SMOOTH = [name for name in BUILT_IN if name not in ("repeated_dosing", "izhikevich")]

@@ -19,7 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = {
     "core/stiffscope": (
         "errors notes threads child_process arrays progress text curves jumps metrics gp language "
-        "solving problems tables storage warping design surrogate analysis __init__"
+        "solving problems tables storage warping design surrogate analysis calibration __init__"
     ),
     "dashboard/stiffscope_dashboard": (
         "formatting sources drawing computing plots lessons jobs store widgets export views "

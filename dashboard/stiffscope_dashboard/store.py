@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import param
 
 from stiffscope import load_problem
-from stiffscope.analysis.calibration.measurements import Measurements
-from stiffscope.analysis.calibration.objective import RESIDUALS
-from stiffscope.analysis.calibration.reading import measurements_for
+from stiffscope.calibration.data.collecting import measurements_for
+from stiffscope.calibration.data.measurements import Measurements
+from stiffscope.calibration.search.objective import RESIDUALS
 from stiffscope.design.published import is_from_paper
 from stiffscope.design.sequential import ERRORS, MAX_POINTS
 from stiffscope.design.study import Method

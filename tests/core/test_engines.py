@@ -8,12 +8,12 @@ import pytest
 import stiffscope as ss
 from cases import model
 from stiffscope.metrics import relative_error
-from stiffscope.problems.library import BUILT_IN
 from stiffscope.problems.problem import _solve
-from stiffscope.solving import cvode
-from stiffscope.solving.lsoda import Lsoda
-from stiffscope.solving.program import program_of
-from stiffscope.solving.sbml import as_sbml
+from stiffscope.problems.texts.library import BUILT_IN
+from stiffscope.solving.engines import cvode
+from stiffscope.solving.engines.engine_document import as_sbml
+from stiffscope.solving.engines.lsoda import Lsoda
+from stiffscope.solving.models.program import program_of
 
 pytest.importorskip("roadrunner")
 

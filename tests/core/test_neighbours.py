@@ -10,12 +10,12 @@ import pytest
 
 import stiffscope as ss
 from cases import model
-from stiffscope.solving.cvode import ENGINE_VARIABLE, CompiledModel, Cvode
-from stiffscope.solving.engine import RightHandSide, Task
-from stiffscope.solving.lsoda import Lsoda
-from stiffscope.solving.program import program_of
-from stiffscope.solving.records import Records
-from stiffscope.solving.sbml import as_sbml
+from stiffscope.solving.engines.cvode import ENGINE_VARIABLE, CompiledModel, Cvode
+from stiffscope.solving.engines.engine_document import as_sbml
+from stiffscope.solving.engines.interface import RightHandSide, Task
+from stiffscope.solving.engines.lsoda import Lsoda
+from stiffscope.solving.engines.records import Records
+from stiffscope.solving.models.program import program_of
 from stiffscope.threads import ignoring_warnings
 
 STIFF = "x' = y; y' = 100*(1 - x^2)*y - x; x(0) = 2; y(0) = 0; t = 0 .. 200"

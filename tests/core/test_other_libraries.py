@@ -14,7 +14,7 @@ import pytest
 import stiffscope as ss
 from stiffscope.child_process import run_script
 from stiffscope.language.sbml import sbml_to_text, translation
-from stiffscope.tables.workbooks import read_sheets
+from stiffscope.tables.formats.workbooks import read_sheets
 
 DECAY = """<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2">
 <model id="m"><listOfParameters><parameter id="x" value="1" constant="false"/></listOfParameters>
@@ -90,7 +90,7 @@ def test_the_memory_watch_sees_and_stops_what_a_launcher_started(tmp_path, monke
 FORKING = """
 import os, signal, sys
 import stiffscope as ss
-from stiffscope.surrogate import cores
+from stiffscope.surrogate.training import cores
 cores.START_SECONDS, cores.loky.cpu_count = 0, lambda: 2
 problem = ss.parse_problem("x' = -k*x\\nx(0) = 1\\nk = 1 .. 2\\nt = 0 .. 1")
 ss.fit_surrogate(problem, 6)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cases import model
-from stiffscope.solving.probing import growth_rates, slopes_at
-from stiffscope.solving.program import program_of
-from stiffscope.solving.taped import right_hand_side
+from stiffscope.solving.guards.probing import growth_rates, slopes_at
+from stiffscope.solving.models.program import program_of
+from stiffscope.solving.models.slopes import right_hand_side
 
 
 def ode_of(slopes):

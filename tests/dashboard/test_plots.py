@@ -15,7 +15,7 @@ from bokeh.document import Document
 import stiffscope as ss
 import stiffscope_dashboard as sd
 from stiffscope.design.study import Method
-from stiffscope.problems.library import BUILT_IN
+from stiffscope.problems.texts.library import BUILT_IN
 from stiffscope_dashboard.app import VIEWS
 from stiffscope_dashboard.drawing.figure import LiveFigure
 from stiffscope_dashboard.export.script import script

@@ -14,9 +14,9 @@ import numpy as np
 from stiffscope.arrays import TINY, Array
 from stiffscope.errors import SolveError, StiffscopeError
 from stiffscope.language.sbml.marks import marked_constants
-from stiffscope.problems.knobs import knobs_of, suggested_range, turned
 from stiffscope.problems.parameters import MAX_VARIED
 from stiffscope.problems.problem import Problem
+from stiffscope.problems.texts.knobs import knobs_of, suggested_range, turned
 from stiffscope.problems.trajectory import Trajectory
 
 _NUDGE, _HAIR = 1e-3, 1e-12

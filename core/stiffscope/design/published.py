@@ -7,9 +7,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from stiffscope.design.study import Method
-from stiffscope.problems.library import load_problem
 from stiffscope.problems.problem import Problem
 from stiffscope.problems.source import Source
+from stiffscope.problems.texts.library import load_problem
 
 
 class PaperStudy(NamedTuple):

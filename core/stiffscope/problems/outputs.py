@@ -10,8 +10,8 @@ from stiffscope.arrays import Array
 from stiffscope.curves import is_distinct, piece_nodes, quintic_pieces
 from stiffscope.errors import StiffscopeError
 from stiffscope.language.equations import Equations
-from stiffscope.solving.program import program_of
-from stiffscope.solving.taped import limit_of
+from stiffscope.solving.models.program import program_of
+from stiffscope.solving.models.slopes import limit_of
 
 # How far a state is moved to see whether only its noise made an output undefined.
 _NOISE_OF_VALUE, _NOISE_OF_SIZE = 1e-8, 1e-11

@@ -17,11 +17,11 @@ from stiffscope.arrays import Array, finite_number, flag, within
 from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError, unknown
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import MAX_VARIED, Box, Parameter, describe
-from stiffscope.problems.rewriting import with_line, with_settling
 from stiffscope.problems.source import Point, Source
 from stiffscope.problems.systems import System
+from stiffscope.problems.texts.rewriting import with_line, with_settling
+from stiffscope.problems.texts.wording import Wording, input_line
 from stiffscope.problems.trajectory import Trajectory
-from stiffscope.problems.wording import Wording, input_line
 from stiffscope.solving.driver import DEFAULT_RTOL
 
 SOLVE_CACHE_BYTES = 128_000_000
@@ -184,7 +184,7 @@ class Problem(Source):
         return problem._rewritten(inputs, settles) if inputs or settles != self.settles else problem
 
     def _rewritten(self, inputs: object, settles: bool) -> "Problem":
-        from stiffscope.problems.parser import parse_problem  # which makes problems
+        from stiffscope.problems.texts.parser import parse_problem  # which makes problems
 
         if not self.text:
             raise StiffscopeError("`inputs` and `settle` need a model text, not a Python function.")

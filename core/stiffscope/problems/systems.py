@@ -17,8 +17,8 @@ from stiffscope.problems.outputs import Outputs
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.solving.draft import draft_states
 from stiffscope.solving.driver import DEFAULT_RTOL, Earlier, integrate
-from stiffscope.solving.dynamics import Dynamics
-from stiffscope.solving.sizes import may_have_lost
+from stiffscope.solving.guards.tolerances import may_have_lost
+from stiffscope.solving.models.dynamics import Dynamics
 from stiffscope.solving.solution import Solution
 
 _SHORTEST_SHARE = 1e-6  # of the span, for when only its start is asked for

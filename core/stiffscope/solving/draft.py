@@ -4,8 +4,8 @@ import numpy as np
 
 from stiffscope.arrays import Array
 from stiffscope.errors import SolveError
-from stiffscope.solving.dynamics import Dynamics
-from stiffscope.solving.engine import SINGULAR, Task
+from stiffscope.solving.engines.interface import SINGULAR, Task
+from stiffscope.solving.models.dynamics import Dynamics
 
 # The absolute tolerance, over the relative one and the smallest initial value. It is low, since
 # nothing here notices a state that sinks out of sight and grows back.

@@ -16,11 +16,11 @@ from stiffscope.arrays import Array
 from stiffscope.curves import cropped, is_distinct, node_values
 from stiffscope.errors import SolveError
 from stiffscope.notes import Note
-from stiffscope.solving.dynamics import Arrival, Dynamics, Noise
-from stiffscope.solving.engine import OUT_OF_STEPS, SINGULAR, Stretch, Task
-from stiffscope.solving.handover import Engines
-from stiffscope.solving.progress import Progress
-from stiffscope.solving.sizes import NoiseMatters, Sizes, may_have_lost
+from stiffscope.solving.engines.handover import Engines
+from stiffscope.solving.engines.interface import OUT_OF_STEPS, SINGULAR, Stretch, Task
+from stiffscope.solving.guards.chatter import Progress
+from stiffscope.solving.guards.tolerances import NoiseMatters, Sizes, may_have_lost
+from stiffscope.solving.models.dynamics import Arrival, Dynamics, Noise
 from stiffscope.solving.solution import Assembly, Solution
 
 DEFAULT_RTOL = 1e-10

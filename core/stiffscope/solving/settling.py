@@ -14,10 +14,10 @@ from stiffscope.curves import node_values
 from stiffscope.errors import SolveError
 from stiffscope.language.equations import Equations
 from stiffscope.language.routine import Routine
-from stiffscope.solving import taped
 from stiffscope.solving.driver import DEFAULT_RTOL, Earlier, integrate
-from stiffscope.solving.hybrid import HybridDynamics
-from stiffscope.solving.program import Program, program_of
+from stiffscope.solving.models import slopes as taped
+from stiffscope.solving.models.program import Program, program_of
+from stiffscope.solving.models.text_dynamics import HybridDynamics
 
 # A state is still if it moves by less than this share of its largest size in a whole window. That
 # is well above the solver's noise, and what is left to decay after such a window is far smaller.

@@ -13,10 +13,13 @@ from stiffscope.problems.runs import Runs, as_source
 from stiffscope.problems.source import Source
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.storage import archive
+from stiffscope.surrogate.layout import Layout, spread_out
 from stiffscope.surrogate.model import MAX_SOLVES
 from stiffscope.surrogate.surrogate import Surrogate, surrogate_from_bytes
-from stiffscope.surrogate.sweeps import fit_runs
+from stiffscope.surrogate.training.loop import PROBES, Fit, Result
+from stiffscope.surrogate.training.solves import GivenRuns
 from stiffscope.text import FilePath, read_bytes
+from stiffscope.threads import one_blas_thread
 
 # Of a sweep, by default. More cost cubic time, and seldom lower the error.
 _RUNS_USED = 200
@@ -174,3 +177,19 @@ def load_surrogate(path: FilePath) -> Surrogate:
         If the file is missing, damaged, too large, or from a newer version.
     """
     return surrogate_from_bytes(read_bytes(path, archive.MAX_BYTES))
+
+
+@one_blas_thread
+def fit_runs(runs: Runs, states: Sequence[str], most: int, align: bool) -> Result:
+    if not runs.box.dimensions and len(runs) > 1:
+        raise StiffscopeError("The runs differ in no parameter; give each its parameter values.")
+    coverage = runs.coverage
+    places = runs.points[:, coverage.columns]
+    chosen = spread_out(places, most)
+    supply = GivenRuns([runs[i] for i in chosen], runs.clock)
+    fit = Fit(supply, states, coverage.free, align=align, may_split=coverage.base is None)
+    # On a grid, a step to the next level is as near along one parameter as along another.
+    levels = np.array([len(np.unique(column)) for column in places[chosen].T], dtype=float)
+    fit.update(Layout(places[chosen], coverage.spread(PROBES, 0), levels / levels.max(initial=1)))
+    models, notes = fit.finish()
+    return Result(models, coverage.notes + notes)

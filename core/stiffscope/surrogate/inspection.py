@@ -8,10 +8,10 @@ import numpy as np
 
 from stiffscope.arrays import Array
 from stiffscope.notes import Note
-from stiffscope.surrogate.acquisition import solvable
 from stiffscope.surrogate.model import StateModel
 from stiffscope.surrogate.surrogate import Surrogate
-from stiffscope.surrogate.training import Training
+from stiffscope.surrogate.training.acquisition import solvable
+from stiffscope.surrogate.training.loop import Training
 
 
 def model_of(surrogate: Surrogate, state: str | None) -> StateModel:

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from stiffscope.arrays import TINY, Array, Indices
-from stiffscope.surrogate.behaviour import Behaviour
-from stiffscope.surrogate.classifier import Classifier
+from stiffscope.surrogate.classes.behaviour import Behaviour
+from stiffscope.surrogate.classes.classifier import Classifier
 from stiffscope.surrogate.layout import is_adjacent
-from stiffscope.surrogate.patch import Patch
-from stiffscope.surrogate.trials import INACCURATE, Errors
+from stiffscope.surrogate.patches.cross_validation import INACCURATE, Errors
+from stiffscope.surrogate.patches.patch import Patch
 from stiffscope.warping.landmarks import BY_CHANGES
 from stiffscope.warping.prediction import Prediction, read_curve
 

@@ -20,13 +20,13 @@ from stiffscope.problems.source import Source
 from stiffscope.progress import bar
 from stiffscope.storage import archive
 from stiffscope.storage.solve_folder import SolveFolder
-from stiffscope.surrogate import file_format
-from stiffscope.surrogate.acquisition import solvable
-from stiffscope.surrogate.dispatch import Dispatch
+from stiffscope.surrogate.classes.regimes import Regimes, regimes_of
 from stiffscope.surrogate.layout import Layout, new_points
 from stiffscope.surrogate.model import MAX_SOLVES, StateModel
-from stiffscope.surrogate.regimes import Regimes, regimes_of
-from stiffscope.surrogate.training import FEWEST_RUNS, PROBES, Training, next_stage
+from stiffscope.surrogate.saving import file_format
+from stiffscope.surrogate.training.acquisition import solvable
+from stiffscope.surrogate.training.dispatch import Dispatch
+from stiffscope.surrogate.training.loop import FEWEST_RUNS, PROBES, Training, next_stage
 from stiffscope.text import FilePath
 from stiffscope.threads import one_blas_thread
 from stiffscope.warping.prediction import Prediction

@@ -3,7 +3,7 @@
 import math
 import re
 
-from stiffscope.tables.dialect import Dialect
+from stiffscope.tables.formats.dialect import Dialect
 
 _GAP = re.compile(
     r"|[-–—.?*/]+|-?nan|n[./]?[ad]\.?|<na>|nat|null|none|nil|missing|k\.a\.|#n/[ad]|#nv", re.I

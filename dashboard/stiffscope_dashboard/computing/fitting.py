@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from stiffscope import SolveError, StiffscopeError, Surrogate
-from stiffscope.analysis.calibration.campaign import Campaign
+from stiffscope.calibration.calibrator import Campaign
 from stiffscope.problems.parameters import Box, Parameter
-from stiffscope.tables.columns import Columns, read_columns
+from stiffscope.tables.measured import Columns, read_columns
 from stiffscope_dashboard.sources import Source, run_at
 
 _JOB_SECONDS = 0.5

@@ -9,11 +9,11 @@ from stiffscope import StiffscopeError
 from stiffscope.arrays import Array
 from stiffscope.language.lookups import MAX_POINTS
 from stiffscope.problems.parameters import format_number
-from stiffscope.problems.rewriting import with_line
-from stiffscope.problems.wording import input_line
-from stiffscope.tables.columns import Columns, read_columns
-from stiffscope.tables.dialect import DecimalMarkError
-from stiffscope.tables.names import bare_name
+from stiffscope.problems.texts.rewriting import with_line
+from stiffscope.problems.texts.wording import input_line
+from stiffscope.tables.formats.dialect import DecimalMarkError
+from stiffscope.tables.headings.heading_parts import bare_name
+from stiffscope.tables.measured import Columns, read_columns
 from stiffscope_dashboard.formatting import counted
 
 Kind = Literal["interp", "steps"]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stiffscope import Problem, StiffscopeError
 from stiffscope.language.lines import MAX_CHARACTERS
-from stiffscope.problems.importing import read_model
+from stiffscope.problems.texts.importing import read_model
 from stiffscope.text import decode
 from stiffscope_dashboard.computing.survey import check
 

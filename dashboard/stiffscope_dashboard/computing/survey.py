@@ -7,8 +7,8 @@ import numpy as np
 from stiffscope.analysis.screening import with_influential_varied
 from stiffscope.design.learner import initial_points
 from stiffscope.errors import SolveError
-from stiffscope.problems.knobs import knobs_of
 from stiffscope.problems.problem import Problem
+from stiffscope.problems.texts.knobs import knobs_of
 from stiffscope.warping.extrema import find_extrema
 from stiffscope.warping.landmarks import Track
 

@@ -11,7 +11,7 @@ from cachetools import LRUCache
 from stiffscope import AccuracyWarning, Problem, Surrogate, fit_surrogate
 from stiffscope.problems.runs import Runs
 from stiffscope.surrogate.inspection import seconds_per_solve
-from stiffscope.surrogate.training import next_stage
+from stiffscope.surrogate.training.loop import next_stage
 from stiffscope.threads import ignoring_warnings
 
 # Each step is a number of solves to reach, or a point to solve at, as pairs of name and value.

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from stiffscope import StiffscopeError
-from stiffscope.tables.reading import Reading, interpret
-from stiffscope.tables.sources import read_tables
+from stiffscope.tables.formats.files import read_tables
+from stiffscope.tables.sweeps import Reading, interpret
 
 
 class Attempt(NamedTuple):

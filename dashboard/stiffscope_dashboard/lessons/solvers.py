@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from stiffscope import Problem
 from stiffscope.arrays import Array
-from stiffscope.solving.engine import RightHandSide
+from stiffscope.solving.engines.interface import RightHandSide
 
 
 class Steps(NamedTuple):

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from stiffscope.analysis.calibration.campaign import Campaign
-from stiffscope.analysis.calibration.objective import sums_of_squares
-from stiffscope.analysis.calibration.reading import measurements_for
 from stiffscope.arrays import Array
+from stiffscope.calibration.calibrator import Campaign
+from stiffscope.calibration.data.collecting import measurements_for
+from stiffscope.calibration.search.objective import sums_of_squares
 from stiffscope_dashboard.computing.fitting import example_table
 from stiffscope_dashboard.drawing.chart import Chart, line, points, rule
 from stiffscope_dashboard.formatting import percent, short

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from stiffscope import Prediction, SolveError
-from stiffscope.analysis.calibration.measurements import Measurements
-from stiffscope.analysis.calibration.objective import Objective, sums_of_squares
-from stiffscope.analysis.calibration.result import Calibration, fit_details
 from stiffscope.arrays import TINY, Array
+from stiffscope.calibration.data.measurements import Measurements
+from stiffscope.calibration.result import Calibration, fit_details
+from stiffscope.calibration.search.objective import Objective, sums_of_squares
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import Parameter, describe
 from stiffscope_dashboard.computing.fitting import on_its_axis

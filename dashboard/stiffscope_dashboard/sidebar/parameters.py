@@ -7,7 +7,7 @@ import panel as pn
 
 from stiffscope import Problem, StiffscopeError
 from stiffscope.language.statements import Setting, parse_setting
-from stiffscope.problems.knobs import knobs_of, suggested_range, turned
+from stiffscope.problems.texts.knobs import knobs_of, suggested_range, turned
 from stiffscope_dashboard.computing.survey import check
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.store import Store

@@ -5,7 +5,7 @@ from typing import Any
 import panel as pn
 
 from stiffscope import load_problem
-from stiffscope.problems.library import BUILT_IN
+from stiffscope.problems.texts.library import BUILT_IN
 from stiffscope_dashboard.computing.survey import survey
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.plots.axes import MUS, NUS, UNITS

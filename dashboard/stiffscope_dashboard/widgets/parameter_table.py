@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import param
 from panel.custom import JSComponent
 
-from stiffscope.problems.knobs import Knob
+from stiffscope.problems.texts.knobs import Knob
 
 Change = str | bool  # a setting as it was typed, or whether to vary
 

@@ -11,8 +11,8 @@ from scipy.optimize import curve_fit
 import stiffscope as ss
 from calibration_cases import PUBLISHED, SPIKING, hidden_values, noisy, ranged
 from cases import model
-from stiffscope.analysis.calibration.campaign import Campaign
-from stiffscope.analysis.calibration.reading import measurements_for, tables_of
+from stiffscope.calibration.calibrator import Campaign
+from stiffscope.calibration.data.collecting import measurements_for, tables_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
 

@@ -6,8 +6,8 @@ import pytest
 
 import stiffscope as ss
 from cases import model
-from stiffscope.analysis.calibration.matching import UnmatchedColumn
-from stiffscope.analysis.calibration.reading import measurements_for, tables_of
+from stiffscope.calibration.data.collecting import measurements_for, tables_of
+from stiffscope.calibration.data.matching import UnmatchedColumn
 
 PROBLEM = model("x' = -k*x; y' = k*x; x(0) = 1; y(0) = 0; k = 0.1 .. 3; dose = 1; t = 0 .. 10")
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from stiffscope.analysis.calibration.measurements import Measurements
-from stiffscope.analysis.calibration.misfit import misfit
-from stiffscope.analysis.calibration.objective import Objective
-from stiffscope.analysis.calibration.unknowns import search_box
+from stiffscope.calibration.data.measurements import Measurements
+from stiffscope.calibration.inference.misfit import misfit
+from stiffscope.calibration.search.objective import Objective
+from stiffscope.calibration.search.unknowns import search_box
 from stiffscope.problems.parameters import Parameter
 
 T = np.linspace(0.03, 1, 24)

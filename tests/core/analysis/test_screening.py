@@ -8,8 +8,8 @@ import stiffscope as ss
 from cases import model
 from stiffscope.analysis import screening
 from stiffscope.analysis.screening import by_influence, with_influential_varied
-from stiffscope.problems.importing import read_model
-from stiffscope.problems.knobs import knobs_of, turned
+from stiffscope.problems.texts.importing import read_model
+from stiffscope.problems.texts.knobs import knobs_of, turned
 
 
 def varied(problem):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stiffscope as ss
-from stiffscope.problems.library import BUILT_IN
+from stiffscope.problems.texts.library import BUILT_IN
 
 
 def model(right, extra=""):

@@ -9,7 +9,7 @@ import pytest
 
 import stiffscope as ss
 from stiffscope.language.xpp import is_xpp, xpp_to_text
-from stiffscope.problems.importing import read_model
+from stiffscope.problems.texts.importing import read_model
 
 
 def final(source, state="x"):

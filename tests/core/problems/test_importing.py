@@ -5,7 +5,7 @@ import pytest
 
 import stiffscope as ss
 from stiffscope.language.lines import MAX_CHARACTERS
-from stiffscope.problems.importing import read_model
+from stiffscope.problems.texts.importing import read_model
 
 SBML = """<?xml version="1.0" encoding="UTF-8"?>
 <sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2">
@@ -84,8 +84,8 @@ def test_a_guessed_span_is_cut_where_it_takes_too_many_steps(monkeypatch):
 
 
 def test_a_guessed_span_is_cut_where_it_takes_too_many_restarts(monkeypatch):
-    monkeypatch.setattr("stiffscope.problems.importing._RESTARTS_ALLOWED", 50)
-    monkeypatch.setattr("stiffscope.problems.importing._RESTARTS_WATCHED", 20)
+    monkeypatch.setattr("stiffscope.problems.texts.importing._RESTARTS_ALLOWED", 50)
+    monkeypatch.setattr("stiffscope.problems.texts.importing._RESTARTS_WATCHED", 20)
     time = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
     assert read_model(sbml_with_rate(f"<apply><floor/>{time}</apply>")).t_span == (0, 10)
 

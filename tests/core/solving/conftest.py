@@ -1,7 +1,7 @@
 import pytest
 
 from stiffscope.problems.problem import _solve
-from stiffscope.solving.cvode import ENGINE_VARIABLE
+from stiffscope.solving.engines.cvode import ENGINE_VARIABLE
 
 
 @pytest.fixture(autouse=True, params=["scipy", "fast"])

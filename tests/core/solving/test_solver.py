@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import stiffscope as ss
 from stiffscope.language.operations import FUNCTIONS
-from stiffscope.solving import hybrid
+from stiffscope.solving.models import text_dynamics as hybrid
 
 
 def test_dense_output_matches_an_exact_stiff_solution():

@@ -3,7 +3,7 @@ import pytest
 
 from stiffscope.gp.kriging import Hyperparameters, fit_hyperparameters
 from stiffscope.gp.outliers import without_outliers
-from stiffscope.surrogate.classifier import Classifier
+from stiffscope.surrogate.classes.classifier import Classifier
 
 
 @pytest.mark.parametrize("seed", range(6))

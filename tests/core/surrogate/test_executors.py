@@ -7,7 +7,7 @@ import pytest
 
 import stiffscope as ss
 from stiffscope.problems import systems
-from stiffscope.surrogate import cores
+from stiffscope.surrogate.training import cores
 
 PROBLEM = ss.load_problem("van_der_pol_nonstiff")
 T = np.linspace(0, 20, 300)

@@ -6,7 +6,7 @@ import pytest
 import stiffscope as ss
 from cases import BUILT_IN, OTHERS, Truth, model
 from stiffscope.gp.kriging import Hyperparameters, Kriging
-from stiffscope.surrogate import tabulation
+from stiffscope.surrogate.patches import tabulation
 
 DECAY = model("x' = -k*x; x(0) = 1; k = 1 .. 3; t = 0 .. 2")
 T = np.linspace(0, 2, 101)

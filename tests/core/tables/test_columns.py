@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from stiffscope.errors import StiffscopeError
-from stiffscope.tables.columns import read_columns
-from stiffscope.tables.names import bare_name
+from stiffscope.tables.headings.heading_parts import bare_name
+from stiffscope.tables.measured import read_columns
 
 
 def test_gaps_short_rows_and_labels():

@@ -10,10 +10,10 @@ import scipy.io
 import xlwt
 
 import stiffscope as ss
-from stiffscope.tables import workbooks
-from stiffscope.tables.columns import read_columns
-from stiffscope.tables.reading import interpret
-from stiffscope.tables.sources import read_tables
+from stiffscope.tables.formats import workbooks
+from stiffscope.tables.formats.files import read_tables
+from stiffscope.tables.measured import read_columns
+from stiffscope.tables.sweeps import interpret
 
 RUN = [["time", "x"], [0, 1], [0.5, 1.234], [2, 9]]
 

@@ -1,7 +1,7 @@
 import pytest
 
 import stiffscope as ss
-from stiffscope.tables.file_names import from_file_names
+from stiffscope.tables.headings.file_names import from_file_names
 
 
 def written(folder, texts):

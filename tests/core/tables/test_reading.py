@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import stiffscope as ss
 from stiffscope.metrics import relative_error
-from stiffscope.tables import sources
-from stiffscope.tables.file_names import from_file_names
+from stiffscope.tables.formats import files as sources
+from stiffscope.tables.headings.file_names import from_file_names
 
 ASSETS = Path(__file__).parents[3] / "assets"
 TIMES = [0, 0.25, 0.5, 1.5]

@@ -1,6 +1,6 @@
 """SBML, levels 2 and 3, as model text. docs/sbml.md says what is read and what is refused."""
 
-from stiffscope.language.sbml.screening import screened
+from stiffscope.language.sbml.prechecks import screened
 from stiffscope.language.sbml.translation import translated
 
 __all__ = ["sbml_to_text"]

@@ -7,7 +7,7 @@ import libsbml
 from stiffscope.child_process import run_script
 from stiffscope.errors import ModelError
 from stiffscope.language.sbml import flattening
-from stiffscope.language.sbml.screening import screened
+from stiffscope.language.sbml.prechecks import screened
 
 # Of a model with submodels, once all are filled in. Flattening takes more than linear time.
 MAX_SUBMODELS, MAX_FLAT_SIZE = 300, 1_500_000

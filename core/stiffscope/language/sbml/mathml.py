@@ -10,7 +10,7 @@ import libsbml
 from stiffscope.errors import ModelError
 from stiffscope.language.operations import RESERVED
 from stiffscope.language.sbml import terms
-from stiffscope.language.sbml.names import names_in
+from stiffscope.language.sbml.identifiers import names_in
 from stiffscope.language.sbml.system import System
 from stiffscope.language.sbml.terms import ONE, ZERO, Term, joined
 

@@ -7,8 +7,8 @@ import libsbml
 
 from stiffscope.errors import ModelError
 from stiffscope.language.sbml import terms
+from stiffscope.language.sbml.identifiers import Names
 from stiffscope.language.sbml.mathml import Formulas, arguments_of
-from stiffscope.language.sbml.names import Names
 from stiffscope.language.sbml.system import System, plain_value
 from stiffscope.language.sbml.terms import ONE, ZERO, Term, number, product, ratio
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from stiffscope.errors import ModelError
 from stiffscope.language.expressions import constant_value, parse_expression
-from stiffscope.language.sbml.names import NAME, Names, names_in
+from stiffscope.language.sbml.identifiers import NAME, Names, names_in
 from stiffscope.language.sbml.terms import Term
 
 

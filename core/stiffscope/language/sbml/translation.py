@@ -29,7 +29,7 @@ def _is_libsbml_contested() -> bool:
 def _here(xml: str) -> str:
     # These import libsbml, which is slow to load.
     from stiffscope.language.sbml.document import read_document
-    from stiffscope.language.sbml.writing import model_text
+    from stiffscope.language.sbml.text_layout import model_text
 
     document = read_document(xml)
     try:

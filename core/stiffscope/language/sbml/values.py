@@ -12,7 +12,7 @@ from stiffscope.errors import ModelError
 from stiffscope.language.equations import Equation
 from stiffscope.language.expressions import Expression, Scope, parse_expression
 from stiffscope.language.operations import OPERATIONS
-from stiffscope.language.sbml.names import names_in
+from stiffscope.language.sbml.identifiers import names_in
 from stiffscope.language.sbml.system import System
 from stiffscope.language.sbml.terms import Term
 from stiffscope.language.tape import Recorder, Step, Tape

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from stiffscope.errors import ModelError
 from stiffscope.language.expressions import Scope, constant_value, names_in, parse_expression
 from stiffscope.language.operations import FUNCTIONS
-from stiffscope.language.xpp.notes import unsupported
+from stiffscope.language.xpp.remarks import unsupported
 
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _TOKEN = re.compile(rf"{NUMBER}|i'|\w+|\*\*|[<>=!]=|\S")

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from stiffscope import StiffscopeError
-from stiffscope.analysis.calibration.matching import name_among
-from stiffscope.analysis.calibration.reading import known_names
 from stiffscope.arrays import finite_number
-from stiffscope.tables.names import bare_name
-from stiffscope.tables.vocabulary import time_rank
+from stiffscope.calibration.data.collecting import known_names
+from stiffscope.calibration.data.matching import name_among
+from stiffscope.tables.headings.heading_parts import bare_name
+from stiffscope.tables.headings.vocabulary import time_rank
 from stiffscope_dashboard.computing.fitting import Table
 from stiffscope_dashboard.store import COLUMNS_AS_FOUND, Store
 from stiffscope_dashboard.widgets.controls import button, select, text_input, toolbar

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 import panel as pn
 
-from stiffscope.analysis.calibration.result import Calibration
+from stiffscope.calibration.result import Calibration
 from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid, room_for
 from stiffscope_dashboard.plots.fit import landscape, results_table

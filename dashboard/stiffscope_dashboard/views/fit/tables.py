@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 
 from stiffscope import StiffscopeError
-from stiffscope.tables.dialect import DecimalMarkError
+from stiffscope.tables.formats.dialect import DecimalMarkError
 from stiffscope_dashboard.computing.fitting import Table, example_table, read_table
 from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import AS_FOUND

@@ -8,9 +8,9 @@ import panel as pn
 import panel_material_ui as pmui
 
 from stiffscope import StiffscopeError
-from stiffscope.analysis.calibration.campaign import Campaign
-from stiffscope.analysis.calibration.matching import UnmatchedColumn
-from stiffscope.analysis.calibration.objective import RESIDUALS, Objective
+from stiffscope.calibration.calibrator import Campaign
+from stiffscope.calibration.data.matching import UnmatchedColumn
+from stiffscope.calibration.search.objective import RESIDUALS, Objective
 from stiffscope_dashboard.computing.fitting import Table, advance
 from stiffscope_dashboard.computing.training import fit_quietly
 from stiffscope_dashboard.drawing.chart import Charts
@@ -21,7 +21,7 @@ from stiffscope_dashboard.plots.fit import best_fit, by_hand, was_stopped
 from stiffscope_dashboard.sources import Point, Source
 from stiffscope_dashboard.store import AS_FOUND
 from stiffscope_dashboard.views.base import View, together
-from stiffscope_dashboard.views.fit.reading import Reading
+from stiffscope_dashboard.views.fit.column_summary import Reading
 from stiffscope_dashboard.views.fit.results import Outcome, Results
 from stiffscope_dashboard.views.fit.tables import TableControls
 from stiffscope_dashboard.views.parts.influence import found_ranges

@@ -7,9 +7,9 @@ import panel as pn
 
 from stiffscope import StiffscopeError
 from stiffscope.problems.parameters import format_number
-from stiffscope.tables.reading import Reading
-from stiffscope.tables.reshaping import LAYOUTS
-from stiffscope.tables.sources import MAX_BYTES
+from stiffscope.tables.formats.files import MAX_BYTES
+from stiffscope.tables.layouts.reshaping import LAYOUTS
+from stiffscope.tables.sweeps import Reading
 from stiffscope_dashboard.computing.uploads import Attempt, read_upload
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call

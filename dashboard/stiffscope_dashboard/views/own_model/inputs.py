@@ -10,7 +10,7 @@ import panel as pn
 from stiffscope import StiffscopeError
 from stiffscope.language.lines import MAX_CHARACTERS
 from stiffscope.problems.parameters import format_number
-from stiffscope.tables.columns import Columns
+from stiffscope.tables.measured import Columns
 from stiffscope_dashboard.computing.inputs import (
     Input,
     input_from,
@@ -22,7 +22,7 @@ from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.preview import input_preview
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.views.own_model.data import DECIMALS
-from stiffscope_dashboard.views.own_model.equations import EquationsPanel
+from stiffscope_dashboard.views.own_model.editor import EquationsPanel
 from stiffscope_dashboard.widgets.controls import (
     button,
     code_area,

@@ -10,7 +10,7 @@ from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.views.base import View
 from stiffscope_dashboard.views.own_model.data import DataPanel
-from stiffscope_dashboard.views.own_model.equations import EquationsPanel
+from stiffscope_dashboard.views.own_model.editor import EquationsPanel
 from stiffscope_dashboard.views.own_model.inputs import InputPanel
 from stiffscope_dashboard.views.own_model.saved import SavedPanel
 from stiffscope_dashboard.views.solution import current_solution

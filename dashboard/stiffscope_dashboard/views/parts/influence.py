@@ -1,7 +1,7 @@
 """Giving ranges to the constants that matter most."""
 
 from stiffscope import StiffscopeError
-from stiffscope.problems.knobs import turned
+from stiffscope.problems.texts.knobs import turned
 from stiffscope_dashboard.computing.survey import influential_ranges
 from stiffscope_dashboard.jobs.visit import Visit
 from stiffscope_dashboard.store import Store

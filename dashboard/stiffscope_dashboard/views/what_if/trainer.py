@@ -6,7 +6,7 @@ from stiffscope import Surrogate
 from stiffscope.surrogate.fitting import states_to_learn
 from stiffscope.surrogate.inspection import for_state
 from stiffscope.surrogate.surrogate import default_solves
-from stiffscope.surrogate.training import next_stage
+from stiffscope.surrogate.training.loop import next_stage
 from stiffscope_dashboard.computing.survey import CHEAP_SECONDS
 from stiffscope_dashboard.computing.training import (
     Plan,

@@ -1,1 +1,0 @@
-"""Fitting parameters to measurements."""

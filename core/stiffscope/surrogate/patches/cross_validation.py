@@ -1,0 +1,168 @@
+"""One way of modelling some runs of one state, scored by leaving each run out.
+
+The l² error in physical time counts a late spike twice, and a smear only once. So the score takes
+timing and shape apart, and uses the l² error only where that is too small to see.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stiffscope.arrays import TINY, Array, Indices
+from stiffscope.gp.kriging import Hyperparameters
+from stiffscope.gp.likelihood import NUGGET
+from stiffscope.surrogate.layout import Layout
+from stiffscope.surrogate.patches.residuals import (
+    ABSURD,
+    RANGES_PER_SPAN,
+    Curves,
+    LeaveOneOut,
+    Recipe,
+    misses,
+)
+
+SOLVER_NOISE = 1e-9
+INACCURATE = 0.01
+_INVISIBLE = 1e-3
+# An oscillation that is averaged away counts this many more times, as it is no solution's shape.
+_SMEAR = 3
+# The smoothest kernels expect more gain from one more run than real solutions give.
+_OPTIMISM = 1.7
+_AT_A_KINK = 0.5  # of a residual, where the kernel did no better than the nearest run
+# Length scales shorter by the first factor may honestly be worse by the second.
+_SHORTER, _TUNING_GAIN = 0.75, 3
+_HOPELESS = 10.0  # A larger error would only spread to the estimates of the runs around it.
+# A logarithm makes more of a misalignment than its score shows.
+_LOG_MARGIN = 1.5
+
+
+class Errors(NamedTuple):
+    """Of each run: l² in time, and in shape, over its size; and its lag, over the span."""
+
+    total: Array
+    shape: Array
+    timing: Array
+
+
+class Trial(NamedTuple):
+    """The lowest `score` wins. It is a mean of the runs' `scores`."""
+
+    score: float
+    scores: Array
+    errors: Errors
+    curves: Curves
+    recipe: Recipe
+
+    @property
+    def roughness(self) -> float:
+        """The score, but for the square root with which a slightly mistimed jump enters it."""
+        if self.curves.has_jumps and not self.curves.is_fixed and self.score <= 2 * _INVISIBLE:
+            return max(self.score**2, self.score - _INVISIBLE)
+        return self.score
+
+
+def distances(curves: Curves, errors: Errors) -> Array:
+    """Timing and shape as one number."""
+    ranges = curves.ranges[:, 0] / curves.sizes
+    return np.hypot(errors.shape, RANGES_PER_SPAN * ranges * errors.timing)
+
+
+def smeared(curves: Curves, errors: Errors) -> Array:
+    """How much of each oscillation's swing is missed, from 0 to 1."""
+    return curves.oscillates * np.minimum(errors.shape, curves.swings) / (curves.swings + TINY)
+
+
+class Judge:
+    """Scores ways of modelling these members of a layout."""
+
+    def __init__(self, layout: Layout, members: Indices) -> None:
+        self.members, self.points = members, layout.points[members]
+        self.is_whole = len(members) == layout.count
+        place = np.full(layout.count, -1)
+        place[members] = np.arange(len(members))
+        probes, nearest = layout.surroundings
+        is_ours = place[nearest] >= 0
+        self._probes, self._nearest = probes[is_ours], place[nearest[is_ours]]
+        # Every run counts, even one that stands for next to none of the box.
+        self._weights = layout.shares[members] + layout.shares[members].mean() + TINY
+        # The worst runs of a part lie at its boundary, where little is to be gained.
+        self._exponent = 2.0 if self.is_whole else 0.5
+
+    def kernel(self, hyper: Hyperparameters) -> LeaveOneOut:
+        kriging, count = hyper.kriging(self.points), len(self.points)
+        to_residuals, left_out_std = kriging.leave_one_out()
+        if hyper.nu == math.inf:
+            left_out_std = left_out_std / _OPTIMISM
+        # Leaving a run out opens a wider gap than any that the full design has. So each residual
+        # is shrunk to the GP's std in the part of the box that is nearest to that run.
+        variances = kriging.weights(self._probes)[1] ** 2
+        counts = np.bincount(self._nearest, minlength=count)
+        local = np.bincount(self._nearest, variances, count) / np.maximum(counts, 1)
+        local[counts == 0] = variances.mean() if len(variances) else 1.0
+        typical = math.exp(np.average(np.log(local), weights=self._weights) / 2)
+        std = np.sqrt(local)
+        shrinkage = std / left_out_std
+        return LeaveOneOut(hyper, to_residuals * shrinkage[:, None], shrinkage, std, typical)
+
+    def nearest(self) -> LeaveOneOut:
+        """The kernel that takes the nearest run alone."""
+        scales = np.ones(self.points.shape[1])
+        return self.kernel(Hyperparameters(0, scales, NUGGET, kind="nearest"))
+
+    def distrusted(self, trial: Trial) -> Trial:
+        """The trial with larger residuals where two checks show that its own are too small.
+
+        Shrinkage relies on smoothness, so it is denied where the kernel did little better than the
+        nearest run, as at a kink. And a fitted kernel can meet a few runs by luck, which a slightly
+        different kernel exposes.
+        """
+        curves, recipe, kernel = trial.curves, trial.recipe, trial.recipe.kernel
+        if len(self.points) < 3 or kernel.hyper.kind == "nearest":
+            return trial
+
+        def errors_with(other: LeaveOneOut) -> Array:
+            return distances(curves, self.trial(curves, recipe._replace(kernel=other)).errors)
+
+        own = distances(curves, trial.errors) + SOLVER_NOISE
+        nearest, shorter = (
+            self.nearest(),
+            kernel.hyper._replace(scales=_SHORTER * kernel.hyper.scales),
+        )
+        steps = distances(curves, self.trial(curves, Recipe(recipe.scales, nearest)).errors)
+        gain = np.minimum(own / kernel.shrinkage / (steps / nearest.shrinkage + SOLVER_NOISE), 1)
+        factors = np.maximum(_AT_A_KINK * gain / kernel.shrinkage, 1)
+        if kernel.hyper.kind == "radial":
+            factors = np.maximum(factors, errors_with(self.kernel(shorter)) / (_TUNING_GAIN * own))
+        if (factors == 1).all():
+            return trial
+
+        def widened(old: LeaveOneOut) -> LeaveOneOut:
+            return old._replace(operator=factors[:, None] * old.operator)
+
+        details = tuple((detail, widened(old)) for detail, old in recipe.details)
+        return self.trial(curves, Recipe(recipe.scales, widened(kernel), details))
+
+    def trial(self, curves: Curves, recipe: Recipe) -> Trial:
+        missed, sizes = misses(curves, recipe), curves.sizes[:, None]
+        # However steep the curve, a shift in time cannot make it miss by more than its range.
+        most = (curves.ranges + np.abs(missed.by_value)) / sizes
+
+        def l2(miss: Array) -> Array:
+            miss = np.minimum(np.abs(miss) / sizes, ABSURD)
+            return np.sqrt((miss * np.minimum(miss, most) * curves.weights).sum(axis=1))
+
+        shape = np.minimum(np.hypot(l2(missed.shape), curves.unrepeated), _HOPELESS)
+        # Two curves that are wholly out of step differ by √2 times their swing.
+        total = np.minimum(
+            np.hypot(l2(missed.total), curves.unrepeated), shape + math.sqrt(2) * curves.swings
+        )
+        errors = Errors(total, shape, curves.rms(missed.lag / curves.span))
+        scores = np.minimum(total, _INVISIBLE + distances(curves, errors))
+        scores += _SMEAR * shape * smeared(curves, errors)
+        margin = _LOG_MARGIN if recipe.scales.value == "logarithmic" else 1
+        return Trial(margin * self.mean(scores), scores, errors, curves, recipe)
+
+    def mean(self, scores: Array) -> float:
+        powers = np.maximum(scores, SOLVER_NOISE) ** self._exponent
+        return float(powers @ self._weights / self._weights.sum()) ** (1 / self._exponent)

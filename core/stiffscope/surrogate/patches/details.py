@@ -1,0 +1,60 @@
+"""Kernels of their own for the durations of cycles and the heights of peaks."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from stiffscope.arrays import Array
+from stiffscope.gp.axes import Axes
+from stiffscope.gp.kriging import Hyperparameters, fit_hyperparameters
+from stiffscope.gp.likelihood import NUGGET
+from stiffscope.gp.outliers import without_outliers
+from stiffscope.surrogate.patches.aligned_table import Detail
+from stiffscope.surrogate.patches.cross_validation import Judge, Trial
+from stiffscope.surrogate.patches.residuals import Curves, LeaveOneOut, Recipe
+
+# So many cycles, from the start, still depend on the initial values.
+_FIRST_CYCLES = 2
+_RUNS_TO_BEND = 3  # per dimension
+
+
+def _details(curves: Curves) -> Iterator[Detail]:
+    """The first cycles one by one, and the later ones together. Peaks and troughs stand apart."""
+    cycles, knots = np.arange(len(curves.marks.anchors) - 1), np.arange(len(curves.marks.knots))
+    # The last stretch may be half a cycle, which would blur the kernel of the whole ones.
+    groups = [*cycles[:_FIRST_CYCLES, None], cycles[_FIRST_CYCLES:-1], cycles[_FIRST_CYCLES:][-1:]]
+    yield from (Detail("durations", group) for group in groups if len(group))
+    groups = [knots[1:2], knots[2:3], knots[3::2], knots[4::2]]
+    yield from (Detail("heights", group) for group in groups if len(group))
+
+
+def _kernels(judge: Judge, outputs: Array) -> Iterator[Hyperparameters]:
+    points = judge.points
+    count, dimensions = points.shape
+    bend = count >= _RUNS_TO_BEND * dimensions + 2
+    hyper = Hyperparameters(2, np.ones(dimensions), NUGGET, Axes.around(points))
+    for nu in (2, math.inf):
+        hyper = fit_hyperparameters(points, outputs, hyper._replace(nu=nu), bend=bend)
+        yield hyper
+        if robust := without_outliers(points, outputs, hyper, bend=bend):
+            yield robust
+
+
+def _best_kernel(judge: Judge, outputs: Array, shared: LeaveOneOut) -> LeaveOneOut:
+    kernels = [shared, *map(judge.kernel, _kernels(judge, outputs))]
+    return min(kernels, key=lambda k: np.sqrt(np.linalg.norm(k.operator @ outputs, axis=1)).mean())
+
+
+def with_details(judge: Judge, curves: Curves, recipe: Recipe) -> Trial:
+    """The recipe, whose time scale must be by cycle, with the best kernel for each detail."""
+    table, details = curves.table(recipe.scales), []
+    # Beyond the span a run matters only to its faster neighbours.
+    inside = (curves.time[:, curves.marks.knots[:-1]] < curves.end).mean(axis=0)
+    needed = np.sqrt(np.append(1, inside))
+    for detail in _details(curves):
+        is_height = detail.kind == "heights"
+        knots = detail.numbers if is_height else curves.alignment.anchors[detail.numbers] + 1
+        outputs = table.columns(detail) * needed[knots]
+        details.append((detail, _best_kernel(judge, outputs, recipe.kernel)))
+    return judge.trial(curves, recipe._replace(details=tuple(details)))

@@ -1,0 +1,274 @@
+"""Choosing the alignment, the scales and the kernels for some runs of one state.
+
+Every alignment is screened on a coarse table with a few stock kernels. Only the leaders get
+kernels of their own.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from stiffscope.arrays import Array, Indices
+from stiffscope.gp.axes import Axes
+from stiffscope.gp.kriging import MAX_NUGGET, Hyperparameters, fit_hyperparameters
+from stiffscope.gp.outliers import without_outliers
+from stiffscope.surrogate.patches.aligned_table import Scales
+from stiffscope.surrogate.patches.cross_validation import INACCURATE, Judge, Trial, smeared
+from stiffscope.surrogate.patches.details import with_details
+from stiffscope.surrogate.patches.family import Family
+from stiffscope.surrogate.patches.residuals import Curves, LeaveOneOut, Recipe, across
+from stiffscope.surrogate.patches.scales import POWERS, ValueScale
+
+COARSE_POSITIONS = 240
+_GOOD_ENOUGH = 1e-8
+_STOCK_SCALES = (0.2, 0.6)
+_STOCK_NUGGET = 1e-12
+# A trial this many times worse than the leader after screening does not catch up.
+_OUT_OF_REACH = 20
+_MOST_CONTENDERS = 3
+# A bent axis needs this many runs per dimension.
+_RUNS_TO_BEND = 5
+# From the Gaussian kernel's length scale to the ratio of the spectral one, and that ratio's limits.
+_SPECTRAL_RATIOS = (5, 10)
+_RATIO_BOUNDS = (1.3, 1e3)
+_SPECTRAL_NUGGETS = (1e-22, 1e-15)
+_MAX_SPECTRAL_DIMENSIONS = 4
+_MANY_RUNS = 20  # per dimension
+# Each run is scaled by its own size where the sizes differ by more than this factor.
+_UNLIKE_SIZES = 3
+# A rougher kernel is tried if the last one's score was within this factor of the best.
+_KEEPS_UP = 1.3
+# Where the runs' times differ by more than this factor, a small error in their inverse can change
+# its sign, and so throw an early point beyond the span.
+_INVERTIBLE = 10
+_NOISY_NUGGET = 0.3
+# Below this score no run is odd, and no landmark needs a kernel of its own.
+_SMOOTH = 1e-4
+# People read off periods and heights, which count for little in the score. But where no error
+# shows, so many kernels must win by this factor, since they may win by luck.
+_DETAILS_PREFERRED = 1.3
+# A blend that misses this share of the swing is ragged, so the nearest run lends its shape instead.
+_RAGGED = 0.3
+
+
+def _score(trial: Trial) -> float:
+    return trial.score
+
+
+class Selection:
+    """`natural_bends` would make wide ranges logarithmic. `earlier` is the last fit's kernel."""
+
+    def __init__(
+        self,
+        family: Family,
+        members: Indices,
+        *,
+        align: bool,
+        natural_bends: Array | None = None,
+        earlier: Hyperparameters | None = None,
+    ) -> None:
+        self.family, self.members = family, members
+        self.judge = judge = Judge(family.layout, members)
+        count, dimensions = judge.points.shape
+        axes = Axes.whole(dimensions) if judge.is_whole else Axes.around(judge.points)
+        self._may_bend = align and count >= _RUNS_TO_BEND * dimensions + 2
+        self._is_plain = not align
+        #: Whether the runs are too few to show how the curves change.
+        self.is_untested = count <= dimensions + 1 and not judge.is_whole
+        self._max_nugget = MAX_NUGGET if family.doubts(0) is None else _NOISY_NUGGET
+        # Runs lie further apart in more dimensions.
+        reach = math.sqrt(dimensions) if dimensions > 2 else 1
+        stock = [
+            Hyperparameters(math.inf, np.full(dimensions, reach * scale), _STOCK_NUGGET, axes)
+            for scale in _STOCK_SCALES
+        ]
+        if dimensions > 2:
+            stock[0] = stock[1]._replace(nu=2, scales=2 * stock[1].scales)
+        if align and natural_bends is not None and natural_bends.any():
+            stock += [hyper._replace(axes=axes._replace(bends=natural_bends)) for hyper in stock]
+        if earlier is not None:
+            stock = [earlier, *stock[1:]]
+        self._stock = [judge.kernel(hyper) for hyper in stock]
+        self._screened = self._screen(align)
+        self._tuned: dict[int, Trial] = {}
+        self._finalists: dict[int, Trial] = {}
+        #: The Gaussian kernel of the leader, for planning solves and for the next fit.
+        self.gaussian = stock[0]
+
+    def _screen(self, align: bool) -> list[Trial]:
+        judge, trials = self.judge, list[Trial]()
+        for alignment in self.family.alignments(self.members, align=align):
+            curves = self.family.curves(self.members, alignment, COARSE_POSITIONS, keep=True)
+            kernels = self._stock
+            if curves.has_jumps and not curves.is_fixed:
+                kernels = [*kernels, next(self._spectral(kernels[-1].hyper, curves), kernels[-1])]
+            in_cycles = Scales(0, by_cycle=bool(alignment.first_anchor))
+            first = Scales(1) if curves.is_fixed or curves.has_jumps else in_cycles
+            # A kernel that suits one scale can be useless on another, so all pairs are tried.
+            values = list(self._value_scales(curves))
+            recipes = [Recipe(first._replace(value=v), k) for v in values for k in kernels]
+            best = min((judge.trial(curves, recipe) for recipe in recipes), key=_score)
+            if curves.has_jumps:
+                best = self._rescaled(best, [in_cycles])
+            trials = sorted([*trials, best], key=_score)[:_MOST_CONTENDERS]
+            if trials[0].score <= _GOOD_ENOUGH:
+                break
+        return trials
+
+    def _value_scales(self, curves: Curves) -> Iterator[str]:
+        yield "linear"
+        if self._is_plain:
+            return
+        if curves.sizes.max() > _UNLIKE_SIZES * curves.sizes.min():
+            yield "by size"
+        if ValueScale(curves.value, curves.sizes, "logarithmic").is_possible:
+            yield "logarithmic"
+
+    def _better(self, trial: Trial, recipe: Recipe) -> Trial:
+        return min(trial, self.judge.trial(trial.curves, recipe), key=_score)
+
+    def _rescaled(self, trial: Trial, time_scales: Sequence[Scales]) -> Trial:
+        """The best of these time scales, and then of the value scales."""
+        for scales in () if trial.curves.is_fixed else time_scales:
+            if (other := scales._replace(value=trial.recipe.scales.value)) != trial.recipe.scales:
+                trial = self._better(trial, trial.recipe._replace(scales=other))
+        tried = trial.recipe.scales
+        for value in self._value_scales(trial.curves):
+            if value != tried.value:
+                trial = self._better(
+                    trial, trial.recipe._replace(scales=tried._replace(value=value))
+                )
+        return trial
+
+    def _with(self, trial: Trial, hyper: Hyperparameters) -> Trial:
+        return self.judge.trial(
+            trial.curves, trial.recipe._replace(kernel=self.judge.kernel(hyper))
+        )
+
+    def _outputs(self, trial: Trial) -> Array:
+        has_own_timing = any(detail.kind == "durations" for detail, _ in trial.recipe.details)
+        return across(trial.curves, trial.recipe.scales, with_timing=not has_own_timing)
+
+    def _fitted(self, trial: Trial, start: Hyperparameters, *, bend: bool = True) -> Trial:
+        hyper = fit_hyperparameters(
+            self.judge.points,
+            self._outputs(trial),
+            start,
+            bend=bend and self._may_bend,
+            max_nugget=self._max_nugget,
+        )
+        return self._with(trial, hyper)
+
+    def _robust(self, trial: Trial) -> Trial:
+        """Or with the odd runs set apart, if that is better."""
+        hyper = trial.recipe.kernel.hyper
+        if self._is_plain or trial.roughness < _SMOOTH or hyper.kind != "radial":
+            return trial
+        points, plain = self.judge.points, hyper._replace(excess=None)
+        robust = without_outliers(points, self._outputs(trial), plain, bend=self._may_bend)
+        return min(trial, self._with(trial, robust), key=_score) if robust else trial
+
+    def _spectral(self, gaussian: Hyperparameters, curves: Curves) -> Iterator[LeaveOneOut]:
+        if not 0 < len(gaussian.scales) <= _MAX_SPECTRAL_DIMENSIONS:
+            return
+        has_trend = curves.has_jumps and len(self.members) > 2 * len(gaussian.scales) + 2
+        kind = "spectral with trend" if has_trend else "spectral"
+        for nugget in _SPECTRAL_NUGGETS:
+            for factor in _SPECTRAL_RATIOS:
+                ratios = np.clip(factor * gaussian.scales, *_RATIO_BOUNDS)
+                yield self.judge.kernel(gaussian._replace(scales=ratios, nugget=nugget, kind=kind))
+
+    def _tune(self, place: int) -> Trial:
+        """A screened trial with a radial kernel of its own."""
+        if place not in self._tuned:
+            trial = self._screened[place]
+            start = trial.recipe.kernel.hyper
+            if start.kind != "radial":
+                start = self._stock[-1].hyper
+            if trial.score > _GOOD_ENOUGH:
+                trial = self._fitted(trial, start)
+            self._tuned[place] = trial
+        return self._tuned[place]
+
+    def _contenders(self, most: int) -> list[int]:
+        limit = _OUT_OF_REACH * self._screened[0].score
+        return [place for place, trial in enumerate(self._screened[:most]) if trial.score <= limit]
+
+    def leader(self, contenders: int = 1) -> Trial:
+        """Good enough to plan more solves by."""
+        tuned = min((self._tune(place) for place in self._contenders(contenders)), key=_score)
+        if tuned.recipe.kernel.hyper.kind == "radial":
+            self.gaussian = tuned.recipe.kernel.hyper
+        trial, dimensions = min(tuned, self._screened[0], key=_score), self.judge.points.shape[1]
+        # With many runs a Gaussian kernel stalls at its nugget, which would look like roughness.
+        has_many = len(self.members) > _MANY_RUNS * dimensions
+        if has_many and trial.score < INACCURATE and not self._is_plain:
+            for kernel in self._spectral(self.gaussian, trial.curves):
+                trial = self._better(trial, trial.recipe._replace(kernel=kernel))
+        return self.judge.distrusted(trial)
+
+    def finalists(self, most: int) -> list[Trial]:
+        """The leaders with every option tried, the best first."""
+        places = self._contenders(most)
+        best = min(self._tune(place).score for place in places)
+        places = [
+            place
+            for place in places
+            if self._tune(place).score <= 4 * best or self._screened[place].curves.has_jumps
+        ]
+        for place in set(places) - set(self._finalists):
+            self._finalists[place] = self._polished(self._tune(place))
+        trials = sorted((self._finalists[place] for place in places), key=_score)
+        is_ragged = np.median(smeared(trials[0].curves, trials[0].errors)) > _RAGGED
+        if is_ragged and not self._is_plain and len(self.members) > 1:
+            nearest = self.judge.nearest()
+            recipes = [(trial.curves, trial.recipe._replace(kernel=nearest)) for trial in trials]
+            trials = [self.judge.trial(*recipe) for recipe in recipes]
+        return sorted(map(self.judge.distrusted, trials), key=_score)
+
+    def _polished(self, trial: Trial) -> Trial:
+        if trial.score <= _GOOD_ENOUGH:
+            return trial
+        curves = trial.curves
+        in_cycles = (False, True) if curves.alignment.first_anchor else (False,)
+        time_scales = [Scales(power, by_cycle=by) for by in in_cycles for power in POWERS]
+        elapsed = curves.time[:, 1:] - curves.time[:, :1]
+        if (elapsed.max(axis=0) > _INVERTIBLE * elapsed.min(axis=0)).any():
+            time_scales.remove(Scales(-1))
+        rescaled = self._rescaled(trial, time_scales)
+        if rescaled is not trial:
+            refitted = self._fitted(rescaled, trial.recipe.kernel.hyper)
+            trial = min(rescaled, refitted, key=_score)
+        radial = trial.recipe.kernel.hyper
+        if not self._is_plain and (trial.score < INACCURATE or curves.has_jumps):
+            kernels = list(self._spectral(radial, curves))
+            # With the digits of a spectral kernel, what is linear in a dose or its time is exact.
+            for scales in dict.fromkeys([trial.recipe.scales, *[Scales(1)] * curves.has_jumps]):
+                for kernel in kernels:
+                    trial = self._better(trial, Recipe(scales, kernel))
+            trial = self._rescaled(trial, time_scales)
+        trial = self._best_smoothness(trial, radial)
+        if self._is_plain or trial.roughness < _SMOOTH or not curves.alignment.first_anchor:
+            return self._robust(trial)
+        # A run's size depends on where the span cuts its cycle, which would blur the heights.
+        values = [value for value in self._value_scales(curves) if value != "by size"]
+        recipes = [trial.recipe._replace(scales=Scales(0, value, True)) for value in values]
+        recipe = min((self.judge.trial(curves, recipe) for recipe in recipes), key=_score).recipe
+        detailed = with_details(self.judge, curves, recipe)
+        detailed = min(detailed, self._fitted(detailed, radial), key=_score)
+        detailed = self._robust(self._best_smoothness(detailed, radial))
+        is_visible = self.judge.mean(trial.errors.total) > INACCURATE
+        preference = _DETAILS_PREFERRED if is_visible else 1 / _DETAILS_PREFERRED
+        return detailed if detailed.score < preference * trial.score else trial
+
+    def _best_smoothness(self, trial: Trial, radial: Hyperparameters) -> Trial:
+        """Smoothest first, for as long as the kernels keep up."""
+        for nu in (math.inf, 2, 1, 0):
+            if nu == radial.nu:
+                continue
+            other = self._fitted(trial, radial._replace(nu=nu), bend=False)
+            if nu < radial.nu and other.score > _KEEPS_UP * trial.score:
+                break
+            trial = min(trial, other, key=_score)
+        return trial
