@@ -24,7 +24,7 @@ import stiffscope as ss
 from calibration_cases import ranged
 from report import print_table
 from stiffscope.arrays import Array
-from stiffscope.calibration.calibrator import Campaign
+from stiffscope.calibration.calibrator import Calibrator
 from stiffscope.calibration.data.collecting import measurements_for, tables_of
 from stiffscope.solving.engines.engine_document import as_sbml
 from stiffscope.solving.models.program import program_of
@@ -124,13 +124,13 @@ def ours(
     began, reached = time.process_time(), math.inf
     data = measurements_for(problem, tables_of(table))
     start = None if guess is None else problem.box.values(guess)
-    campaign = Campaign(problem, data, "weighted", seed=seed, start=start)
-    while campaign.result is None:
+    calibrator = Calibrator(problem, data, "weighted", seed=seed, start=start)
+    while calibrator.result is None:
         is_late = time.process_time() - began > race.seconds
-        campaign.stop() if is_late else campaign.step()
-        if (campaign.best_sum or math.inf) <= race.least + _REACHED:
+        calibrator.stop() if is_late else calibrator.step()
+        if (calibrator.best_sum or math.inf) <= race.least + _REACHED:
             reached = min(reached, time.process_time() - began)
-    return Outcome(campaign.result.sum_of_squares, reached, time.process_time() - began)
+    return Outcome(calibrator.result.sum_of_squares, reached, time.process_time() - began)
 
 
 def rows_of(race: Race, folder: Path) -> list[dict[str, object]]:

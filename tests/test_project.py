@@ -6,6 +6,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -37,6 +38,22 @@ def test_imports_run_one_way(folder):
             if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == package.name:
                 imported = [*node.module.split("."), "__init__"][1]
                 assert order.index(imported) <= order.index(layer), f"{path} imports {node.module}"
+
+
+def test_one_name_means_one_type_and_one_module_of_the_core():
+    types, modules = Counter(), Counter()
+    for folder in LAYERS:
+        for path in (ROOT / folder).rglob("*.py"):
+            text = path.read_text(encoding="utf-8")
+            types.update(re.findall(r"^(?:class )?_?([A-Z]\w*[a-z]\w*)(?: =|[(:])", text, re.M))
+            modules[path.stem] += folder.startswith("core") and path.stem != "__init__"
+    assert [name for name, count in (types + modules).items() if count > 1] == []
+
+
+def test_each_folder_of_the_core_has_a_map_of_its_modules():
+    for index in (ROOT / "core" / "stiffscope").glob("*/**/__init__.py"):
+        text = index.read_text(encoding="utf-8")
+        assert [p.stem for p in index.parent.glob("[a-z]*.py") if f"`{p.stem}`" not in text] == []
 
 
 def test_neither_the_core_nor_a_worker_imports_a_ui_library():

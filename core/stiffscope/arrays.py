@@ -12,6 +12,7 @@ from stiffscope.errors import StiffscopeError
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 # Stands in for zero in a denominator or a logarithm, well clear of underflow.
 TINY = 1e-300

@@ -10,7 +10,7 @@ from stiffscope.curves import cropped, expanded_at, piece_ends
 
 # A smaller step, relative to the curve's range, is what fitting pieces one by one leaves.
 _LEAST_JUMP = 1e-7
-_ROUNDING = 1e-13
+_SAME_VALUE = 1e-13
 # A ramp's width, as a share of the span. It is far too short to see, yet holds enough floats to
 # tell ten million heights apart.
 _RAMP_SHARE = 1e-9
@@ -28,7 +28,7 @@ class Ramps(NamedTuple):
 
 def jump_times(curve: PPoly) -> Array:
     steps = np.abs(curve.c[-1, 1:] - piece_ends(curve)[:-1])
-    least = _LEAST_JUMP * np.ptp(curve.c[-1]) + _ROUNDING * np.abs(curve.c[-1]).max()
+    least = _LEAST_JUMP * np.ptp(curve.c[-1]) + _SAME_VALUE * np.abs(curve.c[-1]).max()
     return curve.x[1:-1][steps > least]
 
 

@@ -13,8 +13,8 @@ from stiffscope.arrays import finite_number, flag, whole_number
 from stiffscope.design.study import Method
 from stiffscope.errors import unknown
 from stiffscope.gp.correlation import check_nu
+from stiffscope.problems.problem import as_problem
 from stiffscope.problems.runs import as_source
-from stiffscope.problems.source import as_problem
 from stiffscope.surrogate.surrogate import check_surrogate
 from stiffscope_dashboard.drawing.elements import to_layout
 from stiffscope_dashboard.lessons.course import LESSONS

@@ -133,12 +133,12 @@ def test_cancel_keeps_the_best_so_far_unless_pressed_again(opened, monkeypatch, 
     app, view = opened(SUBJECTS)
     said = []
 
-    def step_and_cancel(campaign):
-        if campaign.best_sum is not None and not said:
+    def step_and_cancel(calibrator):
+        if calibrator.best_sum is not None and not said:
             said.append(view.status.text)
             for _ in range(presses):
                 asyncio.get_running_loop().call_soon(view._cancel)
-        return campaign.step()
+        return calibrator.step()
 
     monkeypatch.setattr(fit_view, "advance", step_and_cancel)
     app.do(lambda: view.run.param.trigger("clicks"))

@@ -46,7 +46,9 @@ def test_the_papers_views_work_for_every_built_in(name):
     run, charts = run_at(problem, {}), solution(problem, state, 2, {}).charts
     t, x = charts["original"].layers[0].columns.values()
     # Beside a jump, every value in between is drawn too.
-    beside = run.at(np.minimum([t, t + 3e-9 * np.ptp(t) * (len(run._events) > 0)], t[-1]), state)
+    beside = run.at(
+        np.minimum([t, t + 3e-9 * np.ptp(t) * (len(run.discontinuities.events) > 0)], t[-1]), state
+    )
     slack = 0.01 * np.ptp(x)
     assert ((beside.min(axis=0) - slack <= x) & (x <= beside.max(axis=0) + slack)).all()
     rows, clock = surface_rows(problem, state, 1, [{}])

@@ -28,7 +28,7 @@ VAGUE_BEYOND = 0.25
 _BLOCKS = 8
 _FEWEST_DEFINED = 8  # samples of a feature, below which it has no index
 # Relative to its size, an output that varies less holds only rounding; or, within its error, noise.
-_ROUNDING, _NOISE = 1e-11, 1e-3
+_CONSTANT_WITHIN, _NOISE = 1e-11, 1e-3
 # An error of the share e of an output's deviation moves the root of an index by at most about e.
 # It does so only if it lines up with that parameter; this part of it covers published models.
 _ALIGNED = 0.2
@@ -107,7 +107,7 @@ def _is_flat(values: Array, error: Array) -> np.ndarray:
     spread = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
     size = np.nanmax(np.abs(values), axis=0)
     is_noise = (spread < _NOISE * size) & (np.nanstd(values, axis=0) <= 3 * error)
-    return is_noise | (spread <= _ROUNDING * size)
+    return is_noise | (spread <= _CONSTANT_WITHIN * size)
 
 
 def _rms(errors: Array, values: Array) -> Array:

@@ -12,9 +12,8 @@ from stiffscope.arrays import Array, Indices
 from stiffscope.errors import StiffscopeError
 from stiffscope.problems.problem import Problem
 from stiffscope.progress import Advance
-from stiffscope.surrogate.inspection import is_answerable, model_of
 from stiffscope.surrogate.model import NO_RIVAL
-from stiffscope.surrogate.surrogate import Surrogate
+from stiffscope.surrogate.surrogate import Surrogate, is_answerable, model_of
 from stiffscope.warping.prediction import read_curve
 
 # Thousands of solves need be no more exact than their sampling. Errors then stay below the second.

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from stiffscope.arrays import check_executor, whole_number
-from stiffscope.calibration.calibrator import Campaign
+from stiffscope.calibration.calibrator import Calibrator
 from stiffscope.calibration.data.collecting import measurements_for, tables_of
 from stiffscope.calibration.result import Calibration
 from stiffscope.errors import AccuracyWarning
@@ -107,7 +107,7 @@ def calibrate(
     tables = tables_of(measurements, decimal)
     data = measurements_for(source, tables, columns, time, time_offset, by)
     separate = () if separate is None else separate
-    campaign = Campaign(
+    calibrator = Calibrator(
         source,
         data,
         residuals,
@@ -120,13 +120,13 @@ def calibrate(
     )
     with bar(progress, 100, "%") as advance:
         shown = 0
-        while campaign.result is None:
-            campaign.step(executor)
-            reached = 100 if campaign.result else max(int(100 * campaign.progress), shown)
-            best = campaign.best_sum
+        while calibrator.result is None:
+            calibrator.step(executor)
+            reached = 100 if calibrator.result else max(int(100 * calibrator.progress), shown)
+            best = calibrator.best_sum
             advance(reached - shown, "" if best is None else f"least sum {best:.5g}")
             shown = reached
-    for note in campaign.result.notes:
+    for note in calibrator.result.notes:
         if note.topic != "reading":
             warnings.warn(note, AccuracyWarning, stacklevel=2)
-    return campaign.result
+    return calibrator.result

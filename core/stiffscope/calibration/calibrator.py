@@ -21,12 +21,13 @@ from stiffscope.calibration.search.forward import (
     distinct_experiments,
     learned,
 )
-from stiffscope.calibration.search.multistart import Search
+from stiffscope.calibration.search.multistart import Multistart
 from stiffscope.calibration.search.objective import Objective
 from stiffscope.calibration.search.unknowns import search_box
 from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError, unknown
 from stiffscope.notes import Note
 from stiffscope.problems.parameters import Box, Parameter
+from stiffscope.problems.problem import as_problem
 from stiffscope.problems.source import Source
 from stiffscope.problems.texts.knobs import knobs_of, turned
 from stiffscope.problems.texts.wording import initial_label
@@ -46,7 +47,7 @@ def _with_parameters_for(source: Source, data: Measurements) -> tuple[Source, Me
     labels = [name for name in data.experiments[0] if name not in source.box.parameters]
     if not labels:
         return source, data
-    problem = source.as_problem("An initial value per experiment")
+    problem = as_problem(source, "An initial value per experiment")
     knobs = knobs_of(problem)
     names = {label: knobs[label].parameter.name for label in labels}
     for label in labels:
@@ -59,7 +60,7 @@ def _with_parameters_for(source: Source, data: Measurements) -> tuple[Source, Me
     return problem, replace(data, experiments=experiments)
 
 
-class Campaign:
+class Calibrator:
     """Call `step` until there is a `result`. The arguments are those of `calibrate`."""
 
     def __init__(
@@ -86,7 +87,7 @@ class Campaign:
             raise StiffscopeError("seconds must be positive.")
         self._given = source if isinstance(source, Surrogate) else None
         self._problem = (
-            source.as_problem("A fit") if source.can_solve else getattr(source, "problem", None)
+            as_problem(source, "A fit") if source.can_solve else getattr(source, "problem", None)
         )
         self._budget = self._budget_of(solves, Box(fitted), data)
         if self._problem and (self._budget or self._problem.system.is_ode):
@@ -94,7 +95,7 @@ class Campaign:
         else:
             forward = BySurrogate([self._given or _quietly_fitted(source, data)])
         self.objective = Objective(forward, data, box, residuals)
-        self._search: Search | None = None
+        self._search: Multistart | None = None
         self.result: Calibration | None = None
 
     def _budget_of(self, solves: int | None, box: Box, data: Measurements) -> Budget | None:
@@ -122,7 +123,7 @@ class Campaign:
 
     @one_blas_thread
     @np.errstate(over="ignore", invalid="ignore")  # far from the data, a model may be huge
-    def step(self, executor: Executor | None = None) -> "Campaign":
+    def step(self, executor: Executor | None = None) -> "Calibrator":
         with ignoring_warnings(AccuracyWarning):
             search = self._search
             if search is None:
@@ -140,7 +141,7 @@ class Campaign:
         return self
 
     @one_blas_thread
-    def stop(self, why: str = "early") -> "Campaign":
+    def stop(self, why: str = "early") -> "Calibrator":
         """Conclude with the best so far."""
         if self._search is None:
             raise SolveError("The search has not begun.")
@@ -153,7 +154,7 @@ class Campaign:
             self._conclude(self._search, [Note(text, "stopped")])
         return self
 
-    def _search_on(self, search: Search, executor: Executor | None) -> None:
+    def _search_on(self, search: Multistart, executor: Executor | None) -> None:
         """If drafts of the solution have misled it, the search starts again without them."""
         forward = self.objective.forward
         has_drafts = isinstance(forward, BySolver) and forward.drafts
@@ -183,7 +184,7 @@ class Campaign:
         is_learned = isinstance(objective.forward, BySurrogate)
         is_wavy = not is_learned and self._swings_often()
         guide = objective if is_learned else self._guide(executor, learn_until, swings=is_wavy)
-        self._search = Search(
+        self._search = Multistart(
             objective, self._seed, guide, self._start, swings=is_wavy or is_learned
         )
 
@@ -227,7 +228,7 @@ class Campaign:
             return max(map(swings, first.curves_at(times, centre))) >= _SWINGS
         return False
 
-    def _conclude(self, search: Search, notes: list[Note]) -> None:
+    def _conclude(self, search: Multistart, notes: list[Note]) -> None:
         objective, optima = self.objective.with_deadline(math.inf), search.optima
         if isinstance(objective.forward, BySolver):
             data, place = objective.data, optima[0].place
@@ -253,7 +254,7 @@ def _names_by_label(source: Source) -> dict[str, str]:
     """An initial value may be named as `x(0)`, as well as by its parameter."""
     if not source.can_solve:
         return {}
-    problem = source.as_problem("A fit")
+    problem = as_problem(source, "A fit")
     names = {label: knob.parameter.name for label, knob in knobs_of(problem).items()}
     if equations := problem.system.equations:
         for state, expression, *_ in equations.initial_values:

@@ -1,1 +1,5 @@
-"""The paper's method: the sequential design, studies of it, and the published figures."""
+"""The paper's method.
+
+A `sequential` design has a `learner` for each of its `targets`, and `replay` goes back through it.
+A `study` compares designs, beside the `published` figures.
+"""

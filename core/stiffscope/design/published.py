@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from stiffscope.design.study import Method
-from stiffscope.problems.problem import Problem
+from stiffscope.problems.problem import Problem, as_problem
 from stiffscope.problems.source import Source
 from stiffscope.problems.texts.library import load_problem
 
@@ -54,6 +54,6 @@ def is_from_paper(source: Source) -> bool:
     """Whether these are the equations of one of the paper's problems, under its name."""
     if not source.can_solve:
         return False
-    problem = source.as_problem("A study")
+    problem = as_problem(source, "A study")
     studied = (study.problem for study in paper_studies())
     return any((problem.title, problem.system) == (p.title, p.system) for p in studied)

@@ -15,8 +15,7 @@ from stiffscope.design.targets import Examiner, Targets
 from stiffscope.errors import StiffscopeError
 from stiffscope.gp.correlation import check_nu
 from stiffscope.metrics import convergence_rate
-from stiffscope.problems.problem import Problem
-from stiffscope.problems.source import as_problem
+from stiffscope.problems.problem import Problem, as_problem
 from stiffscope.threads import one_blas_thread
 from stiffscope.warping.easing import check_mu
 from stiffscope.warping.prediction import Z_95, Prediction, band_in_time

@@ -12,8 +12,7 @@ from stiffscope.arrays import check_executor, whole_number
 from stiffscope.design.sequential import MAX_POINTS, SequentialDesign
 from stiffscope.errors import StiffscopeError
 from stiffscope.metrics import convergence_rate
-from stiffscope.problems.problem import Problem
-from stiffscope.problems.source import as_problem
+from stiffscope.problems.problem import Problem, as_problem
 from stiffscope.progress import Advance, bar
 from stiffscope.threads import one_blas_thread
 

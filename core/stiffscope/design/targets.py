@@ -12,7 +12,7 @@ from stiffscope.design.learner import initial_points
 from stiffscope.errors import SolveError
 from stiffscope.metrics import relative_error
 from stiffscope.problems.clock import Clock
-from stiffscope.problems.problem import Problem
+from stiffscope.problems.problem import Problem, as_problem
 from stiffscope.problems.source import Source
 from stiffscope.warping.prediction import monotone, read_for_scoring
 from stiffscope.warping.warp import Warp, height_of
@@ -42,7 +42,7 @@ def _warp(
 def gauging_points(source: Source) -> list[dict[str, float]]:
     """The centre of the box and of each face, where every design starts."""
     box = source.coverage.free
-    if source.can_solve and not source.as_problem("A design").system.is_ode:
+    if source.can_solve and not as_problem(source, "A design").system.is_ode:
         return [box.values(np.full(box.dimensions, 0.5))]  # A simulator may be expensive.
     return [box.values(point[1:]) for point in initial_points(box.dimensions) if point[0] == 0]
 
@@ -109,7 +109,7 @@ def true_curves(
     return points, times, np.array([run.at(times, state) for run in runs])
 
 
-class Errors(NamedTuple):
+class DesignErrors(NamedTuple):
     """In the order of the columns of a design's history, which explains them."""
 
     physical: float
@@ -177,7 +177,7 @@ class Examiner:
         powers = (place - first)[..., None] ** np.arange(4)
         self._lagrange = powers @ np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
 
-    def errors(self, means: dict[str, Array]) -> Errors:
+    def errors(self, means: dict[str, Array]) -> DesignErrors:
         """From the GPs' means on (points, grid)."""
         paper = {
             name: relative_error(
@@ -190,4 +190,4 @@ class Examiner:
         physical = read_for_scoring(self._axis, times, values, self._physical)
         error = relative_error(physical, self._physical)
         parts = self._split.parts(times, values) if self._split else (error, math.nan)
-        return Errors(error, paper["value"], paper.get("time", math.nan), *parts)
+        return DesignErrors(error, paper["value"], paper.get("time", math.nan), *parts)

@@ -44,7 +44,7 @@ def standardize(values: Array) -> tuple[Array, float, float]:
     return (values - mean) / spread, mean, spread
 
 
-class Profile(NamedTuple):
+class ProfiledLikelihood(NamedTuple):
     value: float
     variance: float
     factor: Array
@@ -53,7 +53,7 @@ class Profile(NamedTuple):
 
 def profile(
     matrix: Array, outputs: Array, nugget: float, max_variance: float = math.inf
-) -> Profile:
+) -> ProfiledLikelihood:
     """The log likelihood of outputs of shape (n, k) that share a kernel and a signal variance.
 
     The variance is the best one up to `max_variance`.
@@ -64,7 +64,9 @@ def profile(
     fitted = max(float(np.vdot(outputs, weights)) / count, TINY)
     variance = min(fitted, max_variance)
     value = -count / 2 * (math.log(2 * math.pi * variance) + fitted / variance)
-    return Profile(value - float(np.log(factor.diagonal()).sum()), variance, factor, weights)
+    return ProfiledLikelihood(
+        value - float(np.log(factor.diagonal()).sum()), variance, factor, weights
+    )
 
 
 def profile_likelihood(

@@ -30,7 +30,7 @@ NO_ALGEBRA = (
     "Algebraic equations are not supported: solve them for their unknowns, or make one of those a "
     "fast state, as `1e-9*z' = f - z` does for `z = f`."
 )
-Kind = Literal["equation", "initial", "setting", "span", "definition", "function"]
+StatementKind = Literal["equation", "initial", "setting", "span", "definition", "function"]
 
 
 class Statement(NamedTuple):
@@ -39,7 +39,7 @@ class Statement(NamedTuple):
     `left` is the left side of an equation, or the start of the span, whose end is `expression`.
     """
 
-    kind: Kind
+    kind: StatementKind
     name: str
     line: int
     expression: Expression = ()

@@ -123,9 +123,6 @@ class Problem(Source):
         """Whether it starts from the state at which it comes to rest."""
         return bool(self.system.equations and self.system.equations.settling)
 
-    def as_problem(self, purpose: str) -> "Problem":
-        return self
-
     def run_at(self, point: Point, rtol: float) -> Trajectory:
         return self.solve_quietly(point, rtol)
 
@@ -298,6 +295,17 @@ class Problem(Source):
         return {p.name: finite_number(given.get(p.name, p.centre), p.name) for p in self.parameters}
 
 
+def as_problem(given: object, purpose: str) -> Problem:
+    """Where only something that can be solved will do. Refuses in the name of `purpose`."""
+    if isinstance(given, Problem):
+        return given
+    if isinstance(given, Source):
+        raise StiffscopeError(f"{purpose} needs new solves, but {given.lacks}.")
+    raise StiffscopeError(
+        f"{purpose} needs a Problem, not {type(given).__name__}; see `load_problem`."
+    )
+
+
 def _rtol(given: float) -> float:
     rtol = finite_number(given, "rtol")
     if not _TIGHTEST_RTOL <= rtol <= _LOOSEST_RTOL:
@@ -321,5 +329,5 @@ def _solve(
 ) -> Trajectory:
     began = time.perf_counter()
     run = system.solve(dict(values), t_span, rtol)
-    run._seconds = time.perf_counter() - began
+    run.seconds = time.perf_counter() - began
     return run

@@ -9,9 +9,6 @@ from stiffscope.problems.coverage import Coverage
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.trajectory import Trajectory
 
-if TYPE_CHECKING:
-    from stiffscope.problems.problem import Problem
-
 Point = Mapping[str, float]
 
 
@@ -73,10 +70,6 @@ class Source:
             raise StiffscopeError(unknown("state", state, self.signals))
         return state
 
-    def as_problem(self, purpose: str) -> "Problem":
-        """The source as something to solve. Refuses in the name of `purpose` if it is not."""
-        raise StiffscopeError(f"{purpose} needs new solves, but {self.lacks}.")
-
     def run_at(self, point: Point, rtol: float) -> Trajectory:
         """The true curves at this point, or at the nearest one that has any."""
         raise StiffscopeError("A surrogate holds no true curves; use its problem or its runs.")
@@ -84,12 +77,3 @@ class Source:
     def around(self, points: Iterable[Point], state: str) -> "Source":
         """As little of the source as `run_at` needs for these points and this state."""
         return self
-
-
-def as_problem(given: object, purpose: str) -> "Problem":
-    """What users pass where only something that can be solved will do."""
-    if not isinstance(given, Source):
-        raise StiffscopeError(
-            f"{purpose} needs a Problem, not {type(given).__name__}; see `load_problem`."
-        )
-    return given.as_problem(purpose)

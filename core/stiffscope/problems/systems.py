@@ -17,7 +17,7 @@ from stiffscope.problems.outputs import Outputs
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.solving.draft import draft_states
 from stiffscope.solving.driver import DEFAULT_RTOL, Earlier, integrate
-from stiffscope.solving.guards.tolerances import may_have_lost
+from stiffscope.solving.guards.tolerances import may_be_below_tolerance
 from stiffscope.solving.models.dynamics import Dynamics
 from stiffscope.solving.solution import Solution
 
@@ -158,4 +158,4 @@ class OdeSystem(System):
         return self.run_from(Solution(curve, events, switches, causes, old.notes), run.parameters)
 
     def vouches_for(self, run: Trajectory) -> bool:
-        return not may_have_lost(np.column_stack([run[state] for state in self.states]))
+        return not may_be_below_tolerance(np.column_stack([run[state] for state in self.states]))

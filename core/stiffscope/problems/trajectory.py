@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,16 @@ from stiffscope.notes import Note
 from stiffscope.problems.outputs import Outputs, fitted_curve
 from stiffscope.solving.solution import Solution
 
-_ROUNDING = 1e-14
+_LEAST_JUMP = 1e-14
 _FEW_SAMPLES = 1000
+
+
+class Discontinuities(NamedTuple):
+    """The times of a run's events and switches, and their `causes` as in a `Solution`."""
+
+    events: Array = np.empty(0)
+    switches: Array = np.empty(0)
+    causes: Array = np.empty((0, 2))
 
 
 class Trajectory:
@@ -66,10 +74,9 @@ class Trajectory:
         #: Whether it is a solver's own dense output, and no interpolation of samples.
         self.is_dense = False
         #: How long its solve took, where that is known.
-        self._seconds = math.inf
+        self.seconds = math.inf
         self._outputs: Outputs | None = None
-        self._events = self._switches = np.empty(0)
-        self._causes = np.empty((0, 2))
+        self.discontinuities = Discontinuities()
         self._notes: tuple[Note, ...] = ()
 
     @classmethod
@@ -84,7 +91,7 @@ class Trajectory:
         t, values = breaks, node_values(curve)
         if len(solution.events):
             ends = piece_ends(curve)[:-1]
-            has_moved = (np.abs(values[1:-1] - ends) > _ROUNDING * np.abs(ends)).any(axis=1)
+            has_moved = (np.abs(values[1:-1] - ends) > _LEAST_JUMP * np.abs(ends)).any(axis=1)
             jumps = np.flatnonzero(has_moved & np.isin(breaks[1:-1], solution.events))
             t = np.insert(t, jumps + 1, breaks[jumps + 1])
             values = np.insert(values, jumps + 1, ends[jumps], axis=0)
@@ -98,11 +105,7 @@ class Trajectory:
         by_state = np.ascontiguousarray(curve.c.transpose(2, 0, 1))
         for name, coefficients in zip(names, by_state, strict=True):
             run._curves[name] = PPoly.construct_fast(coefficients, breaks)
-        run._events, run._switches, run._causes = (
-            solution.events,
-            solution.switches,
-            solution.causes,
-        )
+        run.discontinuities = Discontinuities(solution.events, solution.switches, solution.causes)
         run._notes, run._outputs, run.is_dense = solution.notes, outputs, True
         return run
 
@@ -110,7 +113,7 @@ class Trajectory:
         """What `_from_solution` was given."""
         curves = [self.curve(state) for state in self.states]
         joint = PPoly.construct_fast(np.dstack([curve.c for curve in curves]), curves[0].x)
-        return Solution(joint, self._events, self._switches, self._causes, self._notes)
+        return Solution(joint, *self.discontinuities, self._notes)
 
     @property
     def parameters(self) -> dict[str, float]:

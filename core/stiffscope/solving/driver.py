@@ -7,6 +7,7 @@ where a switch changes, a pulse was missed, or a state needs a finer tolerance.
 import math
 from collections import deque
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,8 @@ from stiffscope.errors import SolveError
 from stiffscope.notes import Note
 from stiffscope.solving.engines.handover import Engines
 from stiffscope.solving.engines.interface import OUT_OF_STEPS, SINGULAR, Stretch, Task
-from stiffscope.solving.guards.chatter import Progress
-from stiffscope.solving.guards.tolerances import NoiseMatters, Sizes, may_have_lost
+from stiffscope.solving.guards.chatter import ChatterWatch
+from stiffscope.solving.guards.tolerances import NoiseMatters, Tolerances, may_be_below_tolerance
 from stiffscope.solving.models.dynamics import Arrival, Dynamics, Noise
 from stiffscope.solving.solution import Assembly, Solution
 
@@ -40,7 +41,7 @@ _ROUGH_TIMES = np.union1d(np.linspace(0, 1, 100), np.geomspace(1e-9, 1, 50))[1:]
 _LOOSE_RTOL = 1e-9
 # For how long that holds after a failure; and after how many it holds for good.
 _LOOSE_SHARE, _LOOSE_ULPS = 1e-9, 1000
-_MAX_STUMBLES = 200
+_MAX_FAILED_STEPS = 200
 # Over a solve, errors add up to this many times the tolerance of one step.
 _NOISE_FACTOR = 100
 _UNBOUNDED = 1e12
@@ -66,6 +67,25 @@ class Earlier(NamedTuple):
     step: float
 
 
+class _Reached(NamedTuple):
+    """A try that stands: where the next one starts."""
+
+    t: float
+    y: Array
+
+
+class _Retry(Enum):
+    """Why a try does not stand. Whoever gives the reason has changed what the next try uses."""
+
+    MORE_STEPS = auto()  # The few that it may take ahead of a guard led nowhere.
+    LOOSER_TOLERANCE = auto()  # The engine failed, or ran out of steps.
+    UNFOLLOWED = auto()  # The same, while it followed a small state, which it now lets go.
+    STOP_ON_PULSE = auto()  # The very first step missed one.
+    FINER_TOLERANCE = auto()  # A state is smaller from the start than was allowed for.
+    SHORTER_STEPS = auto()  # A second solve of a Python function disagreed.
+    OTHER_ENGINE = auto()  # The compiled one left the domain, which SciPy must confirm.
+
+
 class Effort(NamedTuple):
     """Of a solve so far: its time, its tries, and its steps in budgets of one stretch."""
 
@@ -86,13 +106,13 @@ def integrate(
 
     `watch` is called after each try, and may end the solve by raising.
     """
-    hasty = _Driver(make(), start, end, rtol, thorough=False)
+    first_pass = _Driver(make(), start, end, rtol, thorough=False)
     try:
-        return hasty.run(resumed, watch)
+        return first_pass.run(resumed, watch)
     except NoiseMatters:
         pass
     except SolveError:
-        if not hasty.has_lost:
+        if not first_pass.fell_below_tolerance:
             raise
     return _Driver(make(), start, end, rtol, thorough=True).run(resumed, watch)
 
@@ -103,17 +123,17 @@ class _Driver:
     ) -> None:
         self._dynamics, self._start, self._end, self._span = dynamics, start, end, end - start
         self._rtol, self._thorough = rtol, thorough
-        self._loose_until, self._stumbles = -math.inf, 0
+        self._loose_until, self._failed_steps = -math.inf, 0
         self._max_step = min(dynamics.step_share * self._span, dynamics.max_step)
-        self._sizes = Sizes(dynamics, end, self._span, thorough=thorough)
-        self._assembly, self._progress = Assembly(start, self._span), Progress(start, end)
+        self._tolerances = Tolerances(dynamics, end, self._span, thorough=thorough)
+        self._assembly, self._chatter = Assembly(start, self._span), ChatterWatch(start, end)
         self._notes: dict[str, Note] = {}
         self._pulses: list[float] = []
         self._recent_steps = deque([0], maxlen=4)
         self._last_step = 0.0
         self._coarseness = math.ulp(max(abs(start), abs(end))) / self._span
         self._engines = Engines(dynamics, self._coarseness)
-        self.has_lost = False
+        self.fell_below_tolerance = False
 
     @np.errstate(all="ignore")
     def run(self, resumed: Earlier | None, watch: Callable[[Effort], None]) -> Solution:
@@ -126,16 +146,18 @@ class _Driver:
         self._steps_left = _STRETCHES_IN_BUDGET * self._steps_per_stretch
         self._allow_for_coarse_time()
         if resumed:
-            self._sizes.expect(resumed.sizes, np.zeros_like(y))
+            self._tolerances.expect(resumed.sizes, np.zeros_like(y))
             self._last_step = resumed.step
         else:
-            self._sizes.expect(self._rough_sizes(y), y)
+            self._tolerances.expect(self._rough_sizes(y), y)
         tries = 0
         while t < self._end:
-            (t, y), tries = self._advance(t, y), tries + 1
-            watch(
-                Effort(t, tries, _STRETCHES_IN_BUDGET - self._steps_left / self._steps_per_stretch)
-            )
+            outcome = self._try_stretch(t, y)
+            if isinstance(outcome, _Reached):
+                t, y = outcome
+            tries += 1
+            budgets_left = self._steps_left / self._steps_per_stretch
+            watch(Effort(t, tries, _STRETCHES_IN_BUDGET - budgets_left))
         return self._assembly.finished(self._end, y, self._all_notes())
 
     def _allow_for_coarse_time(self) -> None:
@@ -170,77 +192,86 @@ class _Driver:
         )
         return np.zeros_like(y) if rough is None else np.abs(rough).max(axis=0)
 
-    def _advance(self, t: float, y: Array) -> tuple[float, Array]:
-        """Try one stretch. If it does not stand, the same time comes back, with new settings."""
-        dynamics, sizes = self._dynamics, self._sizes
+    def _try_stretch(self, t: float, y: Array) -> _Reached | _Retry:
+        dynamics, tolerances = self._dynamics, self._tolerances
         self._pulses = [time for time in self._pulses if is_distinct(t, time, self._span)]
         stop = min([dynamics.next_stop(t, self._end), *self._pulses])
         if is_loose := t < self._loose_until:
             stop = min(stop, self._loose_until)
-        scales = sizes.typical(y) if is_loose else sizes.scales(y)
+        scales = tolerances.typical(y) if is_loose else tolerances.scales(y)
         task = self._task(
             t, stop, y, max(self._rtol, _LOOSE_RTOL) if is_loose else self._rtol, scales
         )
         dynamics.enter(t, stop, Noise(_NOISE_FACTOR * task.rtol, _NOISE_FACTOR * task.atol))
         if stop - t <= 2 * math.ulp(t):
             self._assembly.skip_to(stop)
-            return stop, self._arrive(stop, y, has_moved=True)
+            return _Reached(stop, self._arrive(stop, y, has_moved=True))
 
         stretch = self._engines.dense(task, is_delicate=is_loose or bool(self._pulses))
         self._steps_left -= stretch.steps + _STEPS_PER_TRY
-        curve, change = stretch.curve, None
+        return self._checked(task, stretch, scales, is_loose=is_loose)
+
+    def _checked(
+        self, task: Task, stretch: Stretch, scales: Array, *, is_loose: bool
+    ) -> _Reached | _Retry:
+        """Cut a stretch at the first change or flaw, and accept what is left."""
+        dynamics, curve, change = self._dynamics, stretch.curve, None
         if curve is not None and (change := dynamics.first_change(curve)) is not None:
-            curve = cropped(curve, t, change)
+            curve = cropped(curve, task.start, change)
         has_failed = change is None and bool(stretch.failure) and not self._may_pause(task, stretch)
-        if curve is None or (has_failed and stretch.failure == OUT_OF_STEPS):
-            if has_failed:
-                self._loosen_or_raise(task, stretch)
-            return t, y
+        if has_failed and (curve is None or stretch.failure == OUT_OF_STEPS):
+            return self._after_failure(task, stretch) or _Retry.LOOSER_TOLERANCE
+        if curve is None:
+            return _Retry.MORE_STEPS
 
         values = node_values(curve)
         good_until = self._good_until(curve, values, scales, may_follow=not is_loose)
-        if has_failed and good_until == curve.x[-1] and not self._loosen_or_raise(task, stretch):
-            return t, y
-        if good_until <= t:
-            return t, y
+        if isinstance(good_until, _Retry):
+            return good_until
         if good_until < curve.x[-1]:
-            curve = cropped(curve, t, good_until)
+            curve = cropped(curve, task.start, good_until)
             values = node_values(curve)
+        elif has_failed and (retry := self._after_failure(task, stretch)):
+            return retry
         if dynamics.is_opaque and self._is_contradicted(task, curve):
-            return t, y
-        if is_loose and self._stumbles:
+            return _Retry.SHORTER_STEPS
+        if is_loose and self._failed_steps:
             self._refuse_poles(curve)
         if not self._engines.stays_in_domain(curve):
-            return t, y
+            return _Retry.OTHER_ENGINE
         return self._accept(curve, values, task, scales, is_guarded=good_until == change)
 
     def _refuse_poles(self, curve: PPoly) -> None:
-        """At a loose tolerance, a step can hop over the pole that made the solver stumble."""
-        sizes = self._sizes.typical(curve(curve.x[0]))
+        """At a loose tolerance, a step can hop over the pole that made the solver fail."""
+        sizes = self._tolerances.typical(curve(curve.x[0]))
         is_steep = (np.abs(curve(curve.x[:-1], 1)) * self._span > _POLE_SLOPE * sizes).any(axis=1)
         if is_steep.any() and (poles := is_steep & self._dynamics.unbounded_steps(curve)).any():
             raise SolveError(f"{SINGULAR} near t = {curve.x[poles.argmax()]:.6g}.")
 
-    def _good_until(self, curve: PPoly, values: Array, scales: Array, *, may_follow: bool) -> float:
+    def _good_until(
+        self, curve: PPoly, values: Array, scales: Array, *, may_follow: bool
+    ) -> float | _Retry:
         """Up to when a stretch stands. What was learned from the rest is kept for the next try."""
-        sizes, start = self._sizes, curve.x[0]
-        peaks = np.maximum(sizes.peaks, np.abs(values).max(axis=0))
+        tolerances, start = self._tolerances, curve.x[0]
+        peaks = np.maximum(tolerances.peaks, np.abs(values).max(axis=0))
         missed = self._dynamics.hidden_times(curve, peaks)
         if missed := [time for time in missed if is_distinct(start, time, self._span)]:
             self._pulses = sorted({*self._pulses, *missed})
             last_good = curve.x[max(np.searchsorted(curve.x, missed[0]) - 1, 0)]
             if last_good == start:
-                return start
+                return _Retry.STOP_ON_PULSE
             curve = cropped(curve, start, last_good)
             values = values[: len(curve.x)]
-        if sizes.resize(curve.x, values):
-            return start
-        sinks_at = sizes.follow(curve.x, values, scales) if may_follow else None
-        return curve.x[-1] if sinks_at is None else sinks_at
+        if tolerances.resize(curve.x, values):
+            return _Retry.FINER_TOLERANCE
+        sinks_at = tolerances.follow(curve.x, values, scales) if may_follow else None
+        if sinks_at is None:
+            return curve.x[-1]
+        return sinks_at if sinks_at > start else _Retry.FINER_TOLERANCE
 
     def _step_limit(self) -> int:
         limit = max(min(self._steps_per_stretch, self._steps_left), 1)
-        is_optional = self._sizes.followed.any() and not self._thorough
+        is_optional = self._tolerances.followed.any() and not self._thorough
         return min(limit, _STEPS_TO_FOLLOW) if is_optional else limit
 
     def _task(self, t: float, stop: float, y: Array, rtol: float, scales: Array) -> Task:
@@ -260,25 +291,25 @@ class _Driver:
         self._recent_steps.append(2 * task.max_steps)
         return True
 
-    def _loosen_or_raise(self, task: Task, stretch: Stretch) -> bool:
-        """Ease the tolerances after a failure. Return whether the part before it stands."""
+    def _after_failure(self, task: Task, stretch: Stretch) -> _Retry | None:
+        """Ease the tolerances, or raise if they were eased. None if the part before it stands."""
         t, y = task.start, task.initial
         if stretch.curve is not None:
             self._dynamics.check_domain(stretch.curve)
             t, y = stretch.curve.x[-1], stretch.curve(stretch.curve.x[-1])
-            self.has_lost |= may_have_lost(node_values(stretch.curve))
+            self.fell_below_tolerance |= may_be_below_tolerance(node_values(stretch.curve))
         self._last_step, is_out_of_steps = 0.0, stretch.failure == OUT_OF_STEPS
         if task.start >= self._loose_until:
-            if self._sizes.followed.any() and (is_out_of_steps or stretch.curve is None):
-                self._sizes.give_up_following()
-                return False
-            self._stumbles += 1
-            if is_out_of_steps or self._stumbles > _MAX_STUMBLES:
+            if self._tolerances.followed.any() and (is_out_of_steps or stretch.curve is None):
+                self._tolerances.give_up_following()
+                return _Retry.UNFOLLOWED
+            self._failed_steps += 1
+            if is_out_of_steps or self._failed_steps > _MAX_FAILED_STEPS:
                 self._loose_until = math.inf
-                return False
+                return _Retry.LOOSER_TOLERANCE
             # Perhaps a hidden switch, after which the tolerances can be tight again.
             self._loose_until = t + max(_LOOSE_SHARE * self._span, _LOOSE_ULPS * math.ulp(t))
-            return True
+            return None
         cause, largest = stretch.failure, int(np.argmax(np.abs(y)))
         if abs(y[largest]) > _UNBOUNDED * (np.abs(self._first).max() or 1):
             cause = f"`{self._dynamics.names[largest]}` grows without bound"
@@ -295,7 +326,8 @@ class _Driver:
         if second is None:
             return False
         size = (
-            np.maximum(np.abs(curve.c[-1]).max(axis=0), self._sizes.peaks) + task.atol / task.rtol
+            np.maximum(np.abs(curve.c[-1]).max(axis=0), self._tolerances.peaks)
+            + task.atol / task.rtol
         )
         timing = _TIMING_SLACK * self._span * np.abs(curve(times, 1))
         differs = (
@@ -317,9 +349,9 @@ class _Driver:
 
     def _accept(
         self, curve: PPoly, values: Array, task: Task, scales: Array, *, is_guarded: bool
-    ) -> tuple[float, Array]:
-        self._sizes.accept(curve.x, values, scales)
-        self.has_lost |= bool(self._sizes.lost.any())
+    ) -> _Reached:
+        self._tolerances.accept(curve.x, values, scales)
+        self.fell_below_tolerance |= bool(self._tolerances.below_tolerance.any())
         self._assembly.add(curve)
         t = float(curve.x[-1])
         y = values[-1].copy()
@@ -327,23 +359,23 @@ class _Driver:
         if len(curve.x) > 2:
             self._last_step = float(np.diff(curve.x[-4:]).max())
         excursion = np.abs(values - task.initial).max(axis=0)
-        noise = _NOISE_FACTOR * (task.rtol * self._sizes.peaks + task.atol)
+        noise = _NOISE_FACTOR * (task.rtol * self._tolerances.peaks + task.atol)
         is_instant = t - task.start < _INSTANT * self._span
         has_moved = not is_guarded or (bool((excursion > noise).any()) and not is_instant)
         has_waited = t - task.start > _WAIT * self._span
-        return t, self._arrive(t, y, has_moved=has_moved, has_waited=has_waited)
+        return _Reached(t, self._arrive(t, y, has_moved=has_moved, has_waited=has_waited))
 
     def _arrive(self, t: float, y: Array, *, has_moved: bool, has_waited: bool = False) -> Array:
         arrival: Arrival = self._dynamics.arrive(t, y)
         has_moved = has_moved or (has_waited and bool(arrival.events))
         if t < self._end:
-            self._progress.record(t, arrival, has_moved=has_moved)
+            self._chatter.record(t, arrival, has_moved=has_moved)
         if arrival.events:
-            self._sizes.after_event(y, arrival.state, magnifies=arrival.magnifies)
+            self._tolerances.after_event(y, arrival.state, magnifies=arrival.magnifies)
         if arrival.events or arrival.switches:
             self._assembly.mark(arrival.causes, is_event=bool(arrival.events))
         if arrival.unsure:
-            if self._sizes.lost.any() and not self._thorough:
+            if self._tolerances.below_tolerance.any() and not self._thorough:
                 raise NoiseMatters
             self._note(
                 "unsure",
@@ -357,9 +389,9 @@ class _Driver:
         self._notes.setdefault(key, Note(text, "solving"))
 
     def _all_notes(self) -> tuple[Note, ...]:
-        if self._sizes.ruined.any():
+        if self._tolerances.ruined.any():
             names = ", ".join(
-                f"`{n}`" for n in np.array(self._dynamics.names)[self._sizes.ruined][:4]
+                f"`{n}`" for n in np.array(self._dynamics.names)[self._tolerances.ruined][:4]
             )
             self._note(
                 "noise",

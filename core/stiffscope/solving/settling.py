@@ -15,9 +15,9 @@ from stiffscope.errors import SolveError
 from stiffscope.language.equations import Equations
 from stiffscope.language.routine import Routine
 from stiffscope.solving.driver import DEFAULT_RTOL, Earlier, integrate
-from stiffscope.solving.models import slopes as taped
 from stiffscope.solving.models.program import Program, program_of
-from stiffscope.solving.models.text_dynamics import HybridDynamics
+from stiffscope.solving.models.slopes import evaluate
+from stiffscope.solving.models.text_dynamics import TextDynamics
 
 # A state is still if it moves by less than this share of its largest size in a whole window. That
 # is well above the solver's noise, and what is left to decay after such a window is far smaller.
@@ -54,9 +54,9 @@ def rest_state(equations: Equations, parameters: list[float], span: float) -> Ar
     assert equations.settling
     start, (program, routine) = equations.initial_time, _while_settling(equations)
     names = [name for name, _ in equations.settling.values]
-    given = dict(zip(names, taped.evaluate(routine, start, [], parameters), strict=True))
+    given = dict(zip(names, evaluate(routine, start, [], parameters), strict=True))
     values = dict(zip(equations.parameters, parameters, strict=True)) | given
-    initial = taped.evaluate(program_of(equations).initial, start, [], parameters)
+    initial = evaluate(program_of(equations).initial, start, [], parameters)
     begun = [given.get(name, y) for name, y in zip(equations.states, initial, strict=True)]
     try:
         rest = _at_rest(program, tuple(values.values()), tuple(begun), span)
@@ -76,7 +76,7 @@ def _at_rest(
     window, peaks = _first_window(program, parameters, y, span), np.abs(y)
     pieces, was_still, complaint = 0, False, ""
     while True:
-        make = partial(HybridDynamics, program, parameters, window, y.copy)
+        make = partial(TextDynamics, program, parameters, window, y.copy)
         # Held to the sizes so far, or the solver would follow the last swings down into its noise.
         earlier = Earlier(y, peaks, 0.0) if pieces else None
         try:

@@ -1,1 +1,1 @@
-"""Files that Stiffscope writes and reads back: archives and kept solves."""
+"""Files that are written and read back: an `archive` of arrays, and the `solve_folder`."""

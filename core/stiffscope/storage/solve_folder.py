@@ -118,7 +118,7 @@ class SolveFolder:
         if self._problem.system.is_ode:
             arrays = {str(i): run.curve(state).c for i, state in enumerate(run.states)}
             arrays["t"] = run.curve(run.states[0]).x
-            arrays |= {"events": run._events, "switches": run._switches, "causes": run._causes}
+            arrays |= run.discontinuities._asdict()
         else:
             arrays = {str(i): run[state] for i, state in enumerate(run.states)} | {"t": run.t}
         header: dict[str, Any] = {

@@ -9,13 +9,22 @@ import numpy as np
 from stiffscope.arrays import flag, positive_number, whole_number
 from stiffscope.errors import StiffscopeError
 from stiffscope.problems.clock import Clock
+from stiffscope.problems.problem import as_problem
 from stiffscope.problems.runs import Runs, as_source
 from stiffscope.problems.source import Source
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.storage import archive
 from stiffscope.surrogate.layout import Layout, spread_out
+from stiffscope.surrogate.learned import Learned
 from stiffscope.surrogate.model import MAX_SOLVES
-from stiffscope.surrogate.surrogate import Surrogate, surrogate_from_bytes
+from stiffscope.surrogate.surrogate import (
+    Surrogate,
+    meets,
+    report_on,
+    surrogate_from_bytes,
+    train,
+    warn_of_notes,
+)
 from stiffscope.surrogate.training.loop import PROBES, Fit, Result
 from stiffscope.surrogate.training.solves import GivenRuns
 from stiffscope.text import FilePath, read_bytes
@@ -98,12 +107,11 @@ def fit_surrogate(
     if source.has_runs and not source.can_solve:
         surrogate = _from_runs(cast(Runs, source), names, solves, tolerance, seed, align)
     else:
-        problem = source.as_problem("fit_surrogate")
-        surrogate = Surrogate(
-            problem.box, Clock(*problem.t_span), problem, problem.title, _seed=seed, _align=align
-        )
-        surrogate._train(solves, tolerance, batch_size, executor, cache_dir, names, None, progress)
-    surrogate._warn()
+        problem = as_problem(source, "fit_surrogate")
+        learned = Learned(np.empty((0, problem.box.dimensions)), seed, align)
+        surrogate = Surrogate(problem.box, Clock(*problem.t_span), learned, problem, problem.title)
+        train(surrogate, solves, tolerance, batch_size, executor, cache_dir, names, None, progress)
+    warn_of_notes(surrogate)
     return surrogate
 
 
@@ -148,15 +156,12 @@ def _from_runs(
             clock=runs.clock,
             title=runs.title,
             notes=notes,
-            _models=models,
-            _failed=np.empty((0, runs.box.dimensions)),
-            _seed=seed,
-            _align=align,
+            learned=Learned(np.empty((0, runs.box.dimensions)), seed, align, models),
             _coverage=runs.coverage,
         )
-        if surrogate._meets(tolerance):
+        if meets(surrogate, tolerance):
             break
-    surrogate._report_on(tolerance)
+    report_on(surrogate, tolerance)
     return surrogate
 
 

@@ -18,7 +18,7 @@ from stiffscope.arrays import TINY, Array, Indices
 from stiffscope.surrogate.classes.behaviour import Behaviour
 from stiffscope.surrogate.classes.classifier import Classifier
 from stiffscope.surrogate.layout import is_adjacent
-from stiffscope.surrogate.patches.cross_validation import INACCURATE, Errors
+from stiffscope.surrogate.patches.cross_validation import INACCURATE, RunErrors
 from stiffscope.surrogate.patches.patch import Patch
 from stiffscope.warping.landmarks import BY_CHANGES
 from stiffscope.warping.prediction import Prediction, read_curve
@@ -238,7 +238,7 @@ class StateModel:
         for patch, rows in self._groups(route.patch):
             own = patch.predict(axis, queries[rows])
             mean[rows], lower[rows], upper[rows] = own.mean, own.lower, own.upper
-        is_likely = (route.doubt >= _IN_THE_BAND) & (self._contest(queries, route) >= 0)
+        is_likely = (route.doubt >= _IN_THE_BAND) & (self._disagreement(queries, route) >= 0)
         rival = np.where(is_likely, route.rival, NO_RIVAL)
         for patch, rows in self._groups(rival):
             other = patch.predict(axis, queries[rows])
@@ -254,17 +254,17 @@ class StateModel:
         lower, upper = (np.clip(edge, *self._band_limits) for edge in (lower, upper))
         return Prediction(np.clip(mean, *self._limits), lower, upper)
 
-    def _claim(self, patch: Patch, queries: Array) -> Errors:
+    def _claim(self, patch: Patch, queries: Array) -> RunErrors:
         return patch.errors_at(queries)
 
     def own_errors(self, queries: Array, numbers: Indices) -> Array:
-        """The `Errors` that these patches claim, as rows."""
+        """The `RunErrors` that these patches claim, as rows."""
         errors = np.zeros((3, len(queries)))
         for patch, rows in self._groups(numbers):
             errors[:, rows] = self._claim(patch, queries[rows])
         return errors
 
-    def _contest(self, queries: Array, route: Route) -> Array:
+    def _disagreement(self, queries: Array, route: Route) -> Array:
         """How far each rival's curve is from ours. Negative where that is the rival's own fault.
 
         If our patch holds both runs, it is trusted, unless a rival that claims to know better
@@ -280,22 +280,22 @@ class StateModel:
         apart[held] -= _SURPRISE * self.own_errors(queries[held], route.rival[held])[0]
         return apart
 
-    def errors_on(self, queries: Array, route: Route) -> Errors:
+    def errors_on(self, queries: Array, route: Route) -> RunErrors:
         """The error in shape is that of a curve whose behaviour is right."""
         total, shape, timing = errors = self.own_errors(queries, route.patch)
-        apart = self._contest(queries, route)
+        apart = self._disagreement(queries, route)
         # Halfway between two behaviours, expect half of their difference.
         np.maximum(total, np.minimum(2 * route.doubt, 0.5) * apart, out=total)
         np.maximum(shape, (route.doubt - self.parts_doubt(route)) * apart, out=shape)
         if len(self.patches) > 1:
             np.minimum(errors, _WHOLLY_WRONG, out=errors)
-        return Errors(total, shape, timing)
+        return RunErrors(total, shape, timing)
 
     def parts_doubt(self, route: Route) -> Array:
         """The chance of a rival that behaves otherwise."""
         return route.doubt * (self.parts.labels[route.run] != self.parts.labels[route.rival_run])
 
-    def errors_at(self, queries: Array) -> Errors:
+    def errors_at(self, queries: Array) -> RunErrors:
         """The estimated errors of the curve at each query."""
         return self.errors_on(queries, self.route(queries))
 

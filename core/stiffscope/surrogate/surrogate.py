@@ -3,13 +3,13 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stiffscope.arrays import Array, check_executor, flag, positive_number, whole_number
+from stiffscope.arrays import Array, Mask, check_executor, flag, positive_number, whole_number
 from stiffscope.errors import AccuracyWarning, StiffscopeError
 from stiffscope.notes import Note
 from stiffscope.problems.clock import Clock
@@ -22,9 +22,9 @@ from stiffscope.storage import archive
 from stiffscope.storage.solve_folder import SolveFolder
 from stiffscope.surrogate.classes.regimes import Regimes, regimes_of
 from stiffscope.surrogate.layout import Layout, new_points
+from stiffscope.surrogate.learned import Learned
 from stiffscope.surrogate.model import MAX_SOLVES, StateModel
 from stiffscope.surrogate.saving import file_format
-from stiffscope.surrogate.training.acquisition import solvable
 from stiffscope.surrogate.training.dispatch import Dispatch
 from stiffscope.surrogate.training.loop import FEWEST_RUNS, PROBES, Training, next_stage
 from stiffscope.text import FilePath
@@ -66,19 +66,16 @@ class Surrogate(Source):
 
     box: Box = field()
     clock: Clock = field()
+    #: For the package's own use, and no part of the API.
+    learned: Learned = field()
     problem: Problem | None = None
     title: str = ""
     notes: list[Note] = field(default_factory=list)
-    _models: dict[str, StateModel] = field(default_factory=dict)
-    _failed: Array = field(default_factory=lambda: np.empty((0, 0)))
-    _seed: int = 0
-    _align: bool = True
-    _training: Training | None = None
     _coverage: Coverage | None = None
 
     @property
     def states(self) -> tuple[str, ...]:
-        return tuple(self._models)
+        return tuple(self.learned.models)
 
     @property
     def coverage(self) -> Coverage:
@@ -87,41 +84,22 @@ class Surrogate(Source):
     @property
     def solves(self) -> int:
         """How many solves it took, failed ones included; or how many runs it was given."""
-        return len(self._points) + len(self._failed)
+        return len(self.learned.points) + len(self.learned.failed)
 
     @property
     def error_estimate(self) -> dict[str, float]:
         """Per state, the expected relative l² error in physical time over the box."""
-        return {state: model.error_estimate for state, model in self._models.items()}
+        return {state: model.error_estimate for state, model in self.learned.models.items()}
 
     @property
     def alignment(self) -> dict[str, str]:
         """Per state, what the curves were lined up by."""
-        return {state: model.alignment for state, model in self._models.items()}
+        return {state: model.alignment for state, model in self.learned.models.items()}
 
     @property
     def failures(self) -> list[dict[str, float]]:
         """The parameter points at which the solve failed."""
-        return [self.box.values(point) for point in self._failed]
-
-    @property
-    def _points(self) -> Array:
-        return self._model(None).points if self._models else np.empty((0, self.box.dimensions))
-
-    @property
-    def _tried(self) -> Array:
-        return np.vstack([self._points, *self._failed])
-
-    def _model(self, state: str | None) -> StateModel:
-        if (
-            self.problem
-            and isinstance(state, str)
-            and state in set(self.problem.signals) - set(self._models)
-        ):
-            raise StiffscopeError(
-                f"`{state}` was not learned; name it in `fit_surrogate(states=...)`."
-            )
-        return self._models[self.check_state(state)]
+        return [self.box.values(point) for point in self.learned.failed]
 
     def predict(
         self,
@@ -158,7 +136,7 @@ class Surrogate(Source):
         AccuracyWarning
             Where solves failed nearby.
         """
-        axis, model = self.clock.checked(times), self._model(state)
+        axis, model = self.clock.checked(times), model_of(self, state)
         queries, shape = self._queries(parameters)
         shape += axis.shape
         if not flag(band, "band"):
@@ -171,7 +149,7 @@ class Surrogate(Source):
         """Users' parameters as rows in the unit box, and the shape that they had."""
         places = self.coverage.places(parameters)
         queries = places.reshape(int(np.prod(places.shape[:-1])), places.shape[-1])
-        if not solvable(queries, self._points, self._failed).all():
+        if not self.learned.is_solvable(queries).all():
             warnings.warn("Solves failed near these parameters.", AccuracyWarning, stacklevel=3)
         return queries, places.shape[:-1]
 
@@ -194,7 +172,7 @@ class Surrogate(Source):
         StiffscopeError
             As `predict` does.
         """
-        model, (queries, shape) = self._model(state), self._queries(parameters)
+        model, (queries, shape) = model_of(self, state), self._queries(parameters)
         errors = model.errors_at(queries).total
         return errors.reshape(shape) if shape else float(errors[0])
 
@@ -218,7 +196,7 @@ class Surrogate(Source):
         StiffscopeError
             As `predict` does.
         """
-        model, (queries, shape) = self._model(state), self._queries(parameters)
+        model, (queries, shape) = model_of(self, state), self._queries(parameters)
         errors = model.errors_at(queries)
         columns = model.parts.probabilities(queries).max(axis=1), errors.shape, errors.timing
         return Assessment(*(a.reshape(shape) if shape else float(a[0]) for a in columns))
@@ -240,7 +218,7 @@ class Surrogate(Source):
         StiffscopeError
             For a state that was not learned.
         """
-        model, coverage = self._model(state), self.coverage
+        model, coverage = model_of(self, state), self.coverage
         layout = Layout(model.points, coverage.spread(PROBES, 0), model.metric)
         return regimes_of(model, layout, coverage.free)
 
@@ -277,15 +255,15 @@ class Surrogate(Source):
             If it has no problem to solve, as when it was made from a sweep.
         """
         chosen = None if at is None else self._new_points(at)
-        self._train(solves, tolerance, batch_size, executor, cache_dir, self.states, chosen)
-        self._warn()
+        train(self, solves, tolerance, batch_size, executor, cache_dir, self.states, chosen)
+        warn_of_notes(self)
         return self
 
     def _new_points(self, parameters: Mapping[str, ArrayLike]) -> Array:
         """Users' parameters as rows in the unit box, without those that have been tried."""
         unit = self.box.unit(parameters)
         points = new_points(
-            unit.reshape(int(np.prod(unit.shape[:-1])), unit.shape[-1]), self._tried
+            unit.reshape(int(np.prod(unit.shape[:-1])), unit.shape[-1]), self.learned.tried
         )
         if self.solves + len(points) > MAX_SOLVES:
             raise StiffscopeError(f"A surrogate holds at most {MAX_SOLVES} solves.")
@@ -306,101 +284,137 @@ class Surrogate(Source):
         """
         archive.write_atomically(path, surrogate_to_bytes(self))
 
-    def _warn(self) -> None:
-        for note in self.notes:
-            warnings.warn(note, AccuracyWarning, stacklevel=3)
-
-    @one_blas_thread
-    def _train(
-        self,
-        solves: int | None,
-        tolerance: float | None,
-        batch_size: int | None,
-        executor: Executor | None,
-        cache_dir: FilePath | None,
-        states: Sequence[str],
-        chosen: Array | None = None,
-        progress: bool = False,
-    ) -> None:
-        if self.problem is None:
-            raise StiffscopeError(
-                "This surrogate has no problem to solve, so it cannot be refined."
-            )
-        if tolerance is not None:
-            tolerance = positive_number(tolerance, "tolerance")
-        check_executor(executor)
-        if batch_size is not None:
-            whole_number(batch_size, "batch_size", 1)
-        if solves is None and tolerance is None and chosen is not None:
-            solves = max(self.solves, 3)
-        elif solves is None:
-            solves = _SOLVES_FOR_A_TOLERANCE if tolerance else default_solves(self.box)
-            solves = min(max(solves, 2 * self.solves), MAX_SOLVES)
-        budget = whole_number(solves, "solves", 3, MAX_SOLVES) if self.box.dimensions else 1
-
-        cache_dir = None if isinstance(cache_dir, str | bool) and not cache_dir else cache_dir
-        plan = tuple(states), self._seed, self._align, batch_size
-        folder = None if cache_dir is None else SolveFolder(cache_dir, self.problem, plan)
-        own, others = folder.points() if folder else np.empty((2, 0, self.box.dimensions))
-        dispatch = Dispatch(executor, folder, self.problem.system.equations is not None)
-        training = self._training or self._resumed(self.problem, states, dispatch)
-        self._training, training.solves.dispatch = training, dispatch
-        with bar(progress, budget, "solves") as advance:
-            is_stale = training.adopt(others)
-            if chosen is not None and len(chosen := training.untried(chosen)):
-                training.add(chosen)
-                is_stale = True
-            advance(min(training.attempts, budget))
-            while training.attempts < budget:
-                if is_stale and tolerance and len(training.solves.runs) >= FEWEST_RUNS:
-                    self._take_from(training)
-                    is_stale = False
-                if self._meets(tolerance):
-                    break
-                before = training.attempts
-                training.add_batch(min(next_stage(before, batch_size), budget) - before, own)
-                advance(min(training.attempts, budget) - before)
-                is_stale = True
-            if is_stale:
-                self._take_from(training)
-        self._report_on(tolerance)
-
-    def _take_from(self, training: Training) -> None:
-        self._models, self.notes = training.finish()
-        self.clock, self._failed = training.solves.clock, training.solves.failed
-
-    def _report_on(self, tolerance: float | None) -> None:
-        """Replace any note on an earlier tolerance by one on this, if it was missed."""
-        self.notes = [note for note in self.notes if note.topic != "tolerance"]
-        if tolerance and not self._meets(tolerance) and self.box.dimensions:
-            used = f"in {self.solves} solves" if self.problem else f"with {self.solves} runs"
-            worst = max(self.error_estimate.values())
-            text = (
-                f"The tolerance {tolerance:g} was not reached {used}; the estimate is {worst:.1e}"
-            )
-            caveat = ", but from too few to rely on" if worst <= tolerance else ""
-            self.notes.append(Note(f"{text}{caveat}.", "tolerance"))
-
-    def _resumed(self, problem: Problem, states: Sequence[str], dispatch: Dispatch) -> Training:
-        """A copied or loaded surrogate holds no runs, so its solves are repeated."""
-        training = Training(problem, states, self._seed, self._align)
-        training.solves.dispatch = dispatch
-        if self._models:
-            training.add(self._tried)
-        return training
-
-    def _meets(self, tolerance: float | None) -> bool:
-        # From fewer runs, a small estimate may be luck.
-        if tolerance is None or len(self._points) < 2 * self.coverage.free.dimensions + 4:
-            return False
-        return max(self.error_estimate.values()) <= tolerance
-
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_training": None}
+        training = self.learned.training if self.learned.keeps_runs else None
+        return self.__dict__ | {"learned": replace(self.learned, training=training)}
 
     def __repr__(self) -> str:
         errors = ", ".join(f"{state} {error:.1e}" for state, error in self.error_estimate.items())
         return f"Surrogate({self.solves} solves; estimated errors: {errors})"
+
+
+def warn_of_notes(surrogate: Surrogate) -> None:
+    for note in surrogate.notes:
+        warnings.warn(note, AccuracyWarning, stacklevel=3)
+
+
+@one_blas_thread
+def train(
+    surrogate: Surrogate,
+    solves: int | None,
+    tolerance: float | None,
+    batch_size: int | None,
+    executor: Executor | None,
+    cache_dir: FilePath | None,
+    states: Sequence[str],
+    chosen: Array | None = None,
+    progress: bool = False,
+) -> None:
+    if surrogate.problem is None:
+        raise StiffscopeError("This surrogate has no problem to solve, so it cannot be refined.")
+    if tolerance is not None:
+        tolerance = positive_number(tolerance, "tolerance")
+    check_executor(executor)
+    if batch_size is not None:
+        whole_number(batch_size, "batch_size", 1)
+    if solves is None and tolerance is None and chosen is not None:
+        solves = max(surrogate.solves, 3)
+    elif solves is None:
+        solves = _SOLVES_FOR_A_TOLERANCE if tolerance else default_solves(surrogate.box)
+        solves = min(max(solves, 2 * surrogate.solves), MAX_SOLVES)
+    budget = whole_number(solves, "solves", 3, MAX_SOLVES) if surrogate.box.dimensions else 1
+
+    cache_dir = None if isinstance(cache_dir, str | bool) and not cache_dir else cache_dir
+    plan = tuple(states), surrogate.learned.seed, surrogate.learned.align, batch_size
+    folder = None if cache_dir is None else SolveFolder(cache_dir, surrogate.problem, plan)
+    own, others = folder.points() if folder else np.empty((2, 0, surrogate.box.dimensions))
+    dispatch = Dispatch(executor, folder, surrogate.problem.system.equations is not None)
+    training = surrogate.learned.training or _resumed(
+        surrogate, surrogate.problem, states, dispatch
+    )
+    surrogate.learned.training, training.solves.dispatch = training, dispatch
+    with bar(progress, budget, "solves") as advance:
+        is_stale = training.adopt(others)
+        if chosen is not None and len(chosen := training.untried(chosen)):
+            training.add(chosen)
+            is_stale = True
+        advance(min(training.attempts, budget))
+        while training.attempts < budget:
+            if is_stale and tolerance and len(training.solves.runs) >= FEWEST_RUNS:
+                _take_from(surrogate, training)
+                is_stale = False
+            if meets(surrogate, tolerance):
+                break
+            before = training.attempts
+            training.add_batch(min(next_stage(before, batch_size), budget) - before, own)
+            advance(min(training.attempts, budget) - before)
+            is_stale = True
+        if is_stale:
+            _take_from(surrogate, training)
+    report_on(surrogate, tolerance)
+
+
+def _take_from(surrogate: Surrogate, training: Training) -> None:
+    surrogate.learned.models, surrogate.notes = training.finish()
+    surrogate.clock, surrogate.learned.failed = training.solves.clock, training.solves.failed
+
+
+def report_on(surrogate: Surrogate, tolerance: float | None) -> None:
+    """Replace any note on an earlier tolerance by one on this, if it was missed."""
+    surrogate.notes = [note for note in surrogate.notes if note.topic != "tolerance"]
+    if tolerance and not meets(surrogate, tolerance) and surrogate.box.dimensions:
+        used = (
+            f"in {surrogate.solves} solves"
+            if surrogate.problem
+            else f"with {surrogate.solves} runs"
+        )
+        worst = max(surrogate.error_estimate.values())
+        text = f"The tolerance {tolerance:g} was not reached {used}; the estimate is {worst:.1e}"
+        caveat = ", but from too few to rely on" if worst <= tolerance else ""
+        surrogate.notes.append(Note(f"{text}{caveat}.", "tolerance"))
+
+
+def _resumed(
+    surrogate: Surrogate, problem: Problem, states: Sequence[str], dispatch: Dispatch
+) -> Training:
+    """A copied or loaded surrogate holds no runs, so its solves are repeated."""
+    training = Training(problem, states, surrogate.learned.seed, surrogate.learned.align)
+    training.solves.dispatch = dispatch
+    if surrogate.learned.models:
+        training.add(surrogate.learned.tried)
+    return training
+
+
+def meets(surrogate: Surrogate, tolerance: float | None) -> bool:
+    # From fewer runs, a small estimate may be luck.
+    if (
+        tolerance is None
+        or len(surrogate.learned.points) < 2 * surrogate.coverage.free.dimensions + 4
+    ):
+        return False
+    return max(surrogate.error_estimate.values()) <= tolerance
+
+
+def model_of(surrogate: Surrogate, state: str | None) -> StateModel:
+    models, problem = surrogate.learned.models, surrogate.problem
+    if problem and isinstance(state, str) and state in set(problem.signals) - set(models):
+        raise StiffscopeError(f"`{state}` was not learned; name it in `fit_surrogate(states=...)`.")
+    return models[surrogate.check_state(state)]
+
+
+def for_state(surrogate: Surrogate, state: str) -> Surrogate:
+    """A light copy for work on one state."""
+    light = replace(surrogate.learned, models={state: model_of(surrogate, state)}, training=None)
+    return replace(surrogate, learned=light)
+
+
+def notes_on(surrogate: Surrogate, state: str) -> list[Note]:
+    return [note for note in surrogate.notes if note.concerns(state)]
+
+
+def is_answerable(surrogate: Surrogate, unit: Array) -> Mask:
+    """Which of these places were sampled, and are not among failed solves."""
+    return surrogate.coverage.contains(unit) & surrogate.learned.is_solvable(unit)
 
 
 def check_surrogate(given: object, purpose: str) -> None:
@@ -418,10 +432,10 @@ def surrogate_to_bytes(surrogate: Surrogate) -> bytes:
         problem=surrogate.problem,
         title=surrogate.title,
         notes=surrogate.notes,
-        models=surrogate._models,
-        failed=surrogate._failed,
-        seed=surrogate._seed,
-        align=surrogate._align,
+        models=surrogate.learned.models,
+        failed=surrogate.learned.failed,
+        seed=surrogate.learned.seed,
+        align=surrogate.learned.align,
         coverage=surrogate.coverage,
     )
     return file_format.to_bytes(contents)
@@ -435,10 +449,7 @@ def surrogate_from_bytes(content: bytes) -> Surrogate:
         problem=contents.problem,
         title=contents.title,
         notes=contents.notes,
-        _models=contents.models,
-        _failed=contents.failed,
-        _seed=contents.seed,
-        _align=contents.align,
+        learned=Learned(contents.failed, contents.seed, contents.align, contents.models),
         _coverage=contents.coverage,
     )
 

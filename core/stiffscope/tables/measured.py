@@ -31,7 +31,12 @@ from stiffscope.tables.formats.frames import cells_of, is_frame, named_columns, 
 from stiffscope.tables.formats.header import find_names
 from stiffscope.tables.formats.spice import is_raw, read_raw
 from stiffscope.tables.formats.workbooks import is_workbook, read_sheets
-from stiffscope.tables.headings.heading_parts import Point, bare_name, block_values, split_heading
+from stiffscope.tables.headings.heading_parts import (
+    StatedValues,
+    bare_name,
+    block_values,
+    split_heading,
+)
 from stiffscope.tables.headings.stated_units import Units, units_in_heading, units_in_rows
 from stiffscope.tables.headings.timestamps import are_clock_times, as_times, is_moment
 from stiffscope.tables.headings.units import (
@@ -79,7 +84,7 @@ class Columns(NamedTuple):
     lines: Array
     time: str
     notes: list[str]
-    settings: tuple[tuple[int, Point], ...] = ()
+    settings: tuple[tuple[int, StatedValues], ...] = ()
     units: Units | None = None
     deviations: Mapping[str, Array] = {}
     censored: Mapping[str, Mapping[int, str]] = {}

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _SAME_LENGTH = 1.01  # Cutting less than this off a run is not worth a note.
 
 
-class Reading(NamedTuple):
+class SweepReading(NamedTuple):
     runs: Runs
     time: str
     layout: str
@@ -143,7 +143,7 @@ def interpret(
     parameters: Sequence[str] | Mapping[str, Any] | None,
     signals: Sequence[str] | None,
     layout: str | None = None,
-) -> Reading:
+) -> SweepReading:
     if not isinstance(parameters, Mapping):
         parameters = _column_names(parameters, "parameters")
     signals = _column_names(signals, "signals")
@@ -189,4 +189,4 @@ def interpret(
     if max(run.t[-1] - run.t[0] for run in runs) > _SAME_LENGTH * (end - start):
         shared = f"all cover t = {start:g} to {end:g}, which is what is used"
         result.notes.append(Note(f"The runs differ in length; {shared}.", "reading"))
-    return Reading(result, blocks[0][1].time, taken, names)
+    return SweepReading(result, blocks[0][1].time, taken, names)

@@ -31,7 +31,7 @@ class Check(NamedTuple):
         """Of the solve, and of one predicted curve of 1,000 times."""
         times, start = surrogate.clock.grid(1000), time.perf_counter()
         surrogate.predict(times, self.point, state, band=False)
-        return self.run._seconds, time.perf_counter() - start
+        return self.run.seconds, time.perf_counter() - start
 
 
 def solved_at(problem: Problem, point: Point) -> Check:

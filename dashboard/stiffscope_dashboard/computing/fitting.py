@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stiffscope import SolveError, StiffscopeError, Surrogate
-from stiffscope.calibration.calibrator import Campaign
+from stiffscope.calibration.calibrator import Calibrator
 from stiffscope.problems.parameters import Box, Parameter
 from stiffscope.tables.measured import Columns, read_columns
 from stiffscope_dashboard.sources import Source, run_at
@@ -20,7 +20,7 @@ _OFF_CENTRE = 0.15, 0.4
 _EXAMPLE_POINTS, _EXAMPLE_NOISE, _EXAMPLE_TRIES = 60, 0.03, 8
 
 
-class Table(NamedTuple):
+class MeasuredTable(NamedTuple):
     """`hidden` holds the values behind an example. `is_file` tells an upload from pasted text."""
 
     name: str
@@ -30,8 +30,10 @@ class Table(NamedTuple):
     decimal: str | None = None
 
 
-def read_table(name: str, content: bytes, is_file: bool, decimal: str | None) -> Table:
-    return Table(name, read_columns((name, content), decimal=decimal), is_file, decimal=decimal)
+def read_table(name: str, content: bytes, is_file: bool, decimal: str | None) -> MeasuredTable:
+    return MeasuredTable(
+        name, read_columns((name, content), decimal=decimal), is_file, decimal=decimal
+    )
 
 
 def on_its_axis(parameter: Parameter) -> Parameter:
@@ -40,7 +42,7 @@ def on_its_axis(parameter: Parameter) -> Parameter:
     return replace(parameter, log=parameter.log or is_wide)
 
 
-def example_table(source: Source, state: str, seed: int) -> Table:
+def example_table(source: Source, state: str, seed: int) -> MeasuredTable:
     """Noisy values of one state, at random parameters."""
     random, coverage = np.random.default_rng(seed), source.coverage
     box = Box([on_its_axis(parameter) for parameter in coverage.free.varied])
@@ -61,13 +63,13 @@ def example_table(source: Source, state: str, seed: int) -> Table:
             continue
         noise = _EXAMPLE_NOISE * np.ptp(truth) * random.standard_normal(len(times))
         frame = pd.DataFrame({"t": times, state: truth + noise})
-        return Table("an example", read_columns(frame), hidden=hidden)
+        return MeasuredTable("an example", read_columns(frame), hidden=hidden)
     raise StiffscopeError("No example was found, as the solves in these ranges fail.")
 
 
-def advance(campaign: Campaign) -> Campaign:
+def advance(calibrator: Calibrator) -> Calibrator:
     """A few steps further."""
     until = time.monotonic() + _JOB_SECONDS
-    while campaign.result is None and time.monotonic() < until:
-        campaign.step()
-    return campaign
+    while calibrator.result is None and time.monotonic() < until:
+        calibrator.step()
+    return calibrator

@@ -16,12 +16,12 @@ from stiffscope.tables.headings.heading_parts import bare_name
 from stiffscope.tables.measured import Columns, read_columns
 from stiffscope_dashboard.formatting import counted
 
-Kind = Literal["interp", "steps"]
+InputKind = Literal["interp", "steps"]
 
 
 class Input(NamedTuple):
     name: str
-    kind: Kind
+    kind: InputKind
     argument: str
     points: Array
     values: Array
@@ -47,7 +47,7 @@ def name_from(heading: str) -> str:
 
 
 def input_from(
-    table: Columns, points: str, values: str, name: str, kind: Kind, argument: str
+    table: Columns, points: str, values: str, name: str, kind: InputKind, argument: str
 ) -> Input:
     """`points` and `values` are headings."""
     if not name.isidentifier():

@@ -43,7 +43,7 @@ def survey(problem: Problem, state: str) -> str:
             return f"Part of the range cannot be solved. {error}"
         if run.notes:
             return run.notes[0]
-        if counts and run._seconds > CHEAP_SECONDS:  # The first solve also compiles.
+        if counts and run.seconds > CHEAP_SECONDS:  # The first solve also compiles.
             return ""
         track = Track(clock.curve(run, state), clock.span[1])
         counts.append(len(find_extrema(track.curve).times))

@@ -10,13 +10,12 @@ from cachetools import LRUCache
 
 from stiffscope import AccuracyWarning, Problem, Surrogate, fit_surrogate
 from stiffscope.problems.runs import Runs
-from stiffscope.surrogate.inspection import seconds_per_solve
 from stiffscope.surrogate.training.loop import next_stage
 from stiffscope.threads import ignoring_warnings
 
 # Each step is a number of solves to reach, or a point to solve at, as pairs of name and value.
-Step = int | tuple[tuple[str, float], ...]
-Plan = tuple[Step, ...]
+TrainingStep = int | tuple[tuple[str, float], ...]
+Plan = tuple[TrainingStep, ...]
 
 # The fit on screen, and the two that Methods compares it with.
 _under_way: LRUCache[Hashable, tuple[Plan, Surrogate]] = LRUCache(3)
@@ -38,7 +37,7 @@ class Trained(NamedTuple):
     seconds_per_solve: float
 
 
-def extended(plan: Plan, step: Step) -> Plan:
+def extended(plan: Plan, step: TrainingStep) -> Plan:
     """Reaching one number and then a larger one is the same as reaching the larger at once."""
     merges = plan and isinstance(plan[-1], int) and isinstance(step, int)
     return (*plan[:-1], step) if merges else (*plan, step)
@@ -72,7 +71,7 @@ def follow_plan(
                 surrogate.refine(step)
             else:
                 surrogate.refine(at=dict(step))
-    result = Trained(copy.copy(surrogate), seconds_per_solve(surrogate))
+    result = Trained(copy.copy(surrogate), surrogate.learned.seconds_per_solve)
     with _lock:
         _under_way[key] = plan, surrogate
     return result

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from stiffscope import StiffscopeError
 from stiffscope.tables.formats.files import read_tables
-from stiffscope.tables.sweeps import Reading, interpret
+from stiffscope.tables.sweeps import SweepReading, interpret
 
 
 class Attempt(NamedTuple):
@@ -13,7 +13,7 @@ class Attempt(NamedTuple):
 
     columns: list[str]
     sheets: list[str]
-    reading: Reading | None
+    reading: SweepReading | None
     error: str = ""
 
 

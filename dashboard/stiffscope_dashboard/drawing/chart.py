@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from stiffscope.arrays import Array
 
-Kind = Literal["line", "points", "band", "image", "rule"]
+LayerKind = Literal["line", "points", "band", "image", "rule"]
 Hover = Literal["", "x", "point"]
 Ticks = tuple[tuple[float, str], ...]
 
@@ -21,7 +21,7 @@ class Layer:
     image has x, y and z of shape (len(y), len(x)).
     """
 
-    kind: Kind
+    kind: LayerKind
     role: str
     label: str
     columns: dict[str, Array]
@@ -53,7 +53,7 @@ class Chart:
 class Structure(NamedTuple):
     """Charts of equal structure can share a figure, and differ only in what is fed to it."""
 
-    layers: tuple[tuple[Kind, str, str], ...]  # kind, role and marker
+    layers: tuple[tuple[LayerKind, str, str], ...]  # kind, role and marker
     logx: bool
     logy: bool
     fit_bands: bool

@@ -8,7 +8,6 @@ import numpy as np
 from stiffscope import Problem, SequentialDesign
 from stiffscope.design.study import Method
 from stiffscope.metrics import relative_error
-from stiffscope.surrogate.inspection import aligned_curves
 from stiffscope_dashboard.computing.training import train
 from stiffscope_dashboard.drawing.chart import Chart, Charts, image, line
 from stiffscope_dashboard.formatting import percent
@@ -36,7 +35,7 @@ def _over_the_range(problem: Problem) -> tuple[Charts, dict[str, str]]:
     plain = SequentialDesign(problem, "x", None, 1).run(_POINTS).history
     last = design.history.iloc[-1]
     surrogate = train(problem, ("x",), 0, True, max(design.solves, 6))
-    curves = aligned_curves(surrogate, "x", p.to_unit(row_values(p))[:, None])
+    curves = surrogate.learned.aligned_curves("x", p.to_unit(row_values(p))[:, None])
     s = np.linspace(0, 1, _COLUMNS)
     lined_up = np.array([np.interp(s, np.linspace(0, 1, len(x)), x) for _, x in curves])
     numbers = {

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from stiffscope.arrays import Array
-from stiffscope.calibration.calibrator import Campaign
+from stiffscope.calibration.calibrator import Calibrator
 from stiffscope.calibration.data.collecting import measurements_for
 from stiffscope.calibration.search.objective import sums_of_squares
 from stiffscope_dashboard.computing.fitting import example_table
@@ -22,18 +22,18 @@ _SEED = 1
 
 
 @cache
-def _prepared() -> tuple[Campaign, Array, Array]:
+def _prepared() -> tuple[Calibrator, Array, Array]:
     """The fit, and its sum of squares along p."""
     table = example_table(_PROBLEM, "x", _SEED)
-    campaign = Campaign(_PROBLEM, measurements_for(_PROBLEM, [table.columns]))
+    calibrator = Calibrator(_PROBLEM, measurements_for(_PROBLEM, [table.columns]))
     places = np.linspace(0, 1, 300)[:, None]
-    sums = sums_of_squares(campaign.objective.residuals(places))
-    return campaign, campaign.objective.box.columns(places)["p"], sums
+    sums = sums_of_squares(calibrator.objective.residuals(places))
+    return calibrator, calibrator.objective.box.columns(places)["p"], sums
 
 
 def draw(guess: float) -> Figure:
-    campaign, p, sums = _prepared()
-    objective = campaign.objective
+    calibrator, p, sums = _prepared()
+    objective = calibrator.objective
     start = int(np.abs(p - guess).argmin())
     end = _downhill(sums, start)
     is_found = [_downhill(sums, i) == sums.argmin() for i in range(len(p))]

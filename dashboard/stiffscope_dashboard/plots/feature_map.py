@@ -12,7 +12,7 @@ from stiffscope.analysis.features import FEATURES, OSCILLATES, SETTLES, Curve
 from stiffscope.analysis.sampling import Predictor, Question, solved_curve
 from stiffscope.arrays import Array, Indices
 from stiffscope.problems.parameters import Parameter
-from stiffscope.surrogate.inspection import aligned_curves, is_answerable, model_of
+from stiffscope.surrogate.surrogate import is_answerable, model_of
 from stiffscope_dashboard.drawing.chart import Chart, Charts, Layer, band, image, line, points, rule
 from stiffscope_dashboard.sources import Point
 
@@ -28,7 +28,7 @@ _MOST_COLOURS = 6
 _SMOOTHING, _INSIDE = 1.7, 0.58
 _NO_PART = -1
 
-Extrema = tuple[Array, Array]
+TimesAndValues = tuple[Array, Array]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +50,7 @@ class FeatureMap:
     values: Array
     parts: Indices
     names: tuple[str, ...]
-    late: dict[int, Extrema]
+    late: dict[int, TimesAndValues]
     since: float
     solves: list[Array]
     doubtful: Indices
@@ -64,7 +64,7 @@ class FeatureMap:
         return _over_two(self, title) if len(self.over) == 2 else _over_one(self, title)
 
 
-def _late_extrema(curve: Curve, since: float) -> Extrema:
+def _late_extrema(curve: Curve, since: float) -> TimesAndValues:
     """The maxima and the minima. A curve that has none is at its last value."""
     maxima, minima = (curve.extrema(sign, _VISIBLE) for sign in (1, -1))
     maxima, minima, x = maxima[curve.t[maxima] >= since], minima[curve.t[minima] >= since], curve.x
@@ -101,7 +101,7 @@ def feature_map(
 
     since, late = float(clock.from_axis(clock.span[0] + _LATE * np.ptp(clock.span))), {}
     if len(over) == 1:
-        curves = aligned_curves(surrogate, state, places[is_known])
+        curves = surrogate.learned.aligned_curves(state, places[is_known])
         for row, curve in zip(np.flatnonzero(is_known).tolist(), curves, strict=True):
             late[row] = _late_extrema(Curve.predicted(clock, *curve), since)
     # Parts that do the same share a colour.

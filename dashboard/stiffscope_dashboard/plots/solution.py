@@ -20,19 +20,19 @@ _ALL_VALUE = 30  # spans of arc length from one extremum to the next
 _NO_PROMISE = "But the time map must be learned too: Convergence shows whether x(t) gains."
 
 
-class Solution(NamedTuple):
+class SolutionCharts(NamedTuple):
     charts: Charts
     verdict: str
 
 
 def solution(
     source: Source, state: str, mu: float, point: Point, balanced: bool = False
-) -> Solution:
+) -> SolutionCharts:
     run, clock = run_at(source, point), source.clock
     warp = Warp(clock.curve(run, state), mu, height_for(source, state, balanced))
     place = describe({name: run.parameters[name] for name in point})
     shown = f"The nearest run is shown: {place}. " if point and not source.can_solve else ""
-    return Solution(
+    return SolutionCharts(
         warp_charts(warp, clock, state, place), " ".join([*run.notes, shown + verdict(warp)])
     )
 

@@ -10,7 +10,6 @@ from stiffscope import Surrogate
 from stiffscope.arrays import Array
 from stiffscope.problems.parameters import describe
 from stiffscope.problems.trajectory import Trajectory
-from stiffscope.surrogate.inspection import aligned_curves
 from stiffscope.warping.prediction import Prediction
 from stiffscope_dashboard.drawing.chart import Chart, Charts, Layer, band, line
 from stiffscope_dashboard.plots.axes import TIME, shown_time
@@ -33,7 +32,7 @@ class Display(NamedTuple):
     logy: bool = False
 
 
-class Curve(NamedTuple):
+class DrawnCurve(NamedTuple):
     t: Array
     x: Array
     y: Prediction
@@ -41,13 +40,13 @@ class Curve(NamedTuple):
 
 class Answer(NamedTuple):
     point: Point
-    curves: dict[str, Curve]
+    curves: dict[str, DrawnCurve]
 
 
 def _drawing_times(surrogate: Surrogate, states: Sequence[str], point: Point) -> Array:
     """The surrogate's own grid, which crowds into the jumps of this very curve."""
     clock, unit = surrogate.clock, surrogate.coverage.places(point)[None]
-    grids = [next(aligned_curves(surrogate, state, unit))[0] for state in states]
+    grids = [next(surrogate.learned.aligned_curves(state, unit))[0] for state in states]
     thinned = [grid[:: max(len(grid) // _DRAWN_POINTS, 1)] for grid in grids]
     # Both ends of each jump stay, a hair apart, so that it is drawn upright.
     hair = _JUMP_WIDTH * np.ptp(clock.span)
@@ -61,7 +60,9 @@ def answer_at(surrogate: Surrogate, display: Display, point: Point, *, band: boo
     for state in display.states:
         t = _drawing_times(surrogate, [state, against] if against else [state], point)
         x = surrogate.predict(t, point, against, band=False).mean if against else t
-        curves[state] = Curve(t, x, surrogate.predict(t, point, state, band=band and not against))
+        curves[state] = DrawnCurve(
+            t, x, surrogate.predict(t, point, state, band=band and not against)
+        )
     return Answer(point, curves)
 
 

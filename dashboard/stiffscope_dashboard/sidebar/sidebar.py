@@ -5,6 +5,7 @@ from typing import Any
 import panel as pn
 
 from stiffscope import load_problem
+from stiffscope.problems.problem import as_problem
 from stiffscope.problems.texts.library import BUILT_IN
 from stiffscope_dashboard.computing.survey import survey
 from stiffscope_dashboard.jobs.visit import Visit
@@ -102,7 +103,7 @@ class Sidebar(pn.viewable.Viewer):
 
     def _show_problem(self, source: Source) -> None:
         options = {load_problem(name).title: name for name in BUILT_IN}
-        problem = source.as_problem("The sidebar") if source.can_solve else None
+        problem = as_problem(source, "The sidebar") if source.can_solve else None
         system = problem.system if problem else None
         chosen = options.get(source.title, "")
         if not chosen or load_problem(chosen).system != system:

@@ -3,14 +3,14 @@
 from typing import Any
 
 from stiffscope_dashboard.drawing.pane import ChartGrid
-from stiffscope_dashboard.plots.solution import Solution, solution
+from stiffscope_dashboard.plots.solution import SolutionCharts, solution
 from stiffscope_dashboard.sources import needed_of
 from stiffscope_dashboard.views.base import View, together
 from stiffscope_dashboard.widgets.sliders import PointSliders
 from stiffscope_dashboard.widgets.text import Notice
 
 
-async def current_solution(view: View) -> Solution:
+async def current_solution(view: View) -> SolutionCharts:
     store = view.store
     key = view.key("solution", store.mu, store.balanced, *store.point.items())
     return await view.compute(
@@ -25,7 +25,7 @@ async def current_solution(view: View) -> Solution:
 
 
 class SolutionView(View):
-    title = "Solution"
+    title = "SolutionCharts"
     guide = (
         "The dots are equal steps along the curve: in time they crowd into the jumps. "
         "Point at a plot to find the same place on the others."

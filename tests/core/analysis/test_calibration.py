@@ -11,7 +11,7 @@ from scipy.optimize import curve_fit
 import stiffscope as ss
 from calibration_cases import PUBLISHED, SPIKING, hidden_values, noisy, ranged
 from cases import model
-from stiffscope.calibration.calibrator import Campaign
+from stiffscope.calibration.calibrator import Calibrator
 from stiffscope.calibration.data.collecting import measurements_for, tables_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
@@ -178,21 +178,21 @@ def test_a_budget_is_kept_and_ends_near_the_best_fit():
 def test_neither_an_executor_nor_pickling_between_steps_changes_the_result():
     with ThreadPoolExecutor(2) as executor:
         side_by_side = ss.calibrate(DECAY, DATA, seed=4, executor=executor)
-    campaign = Campaign(DECAY, measurements_for(DECAY, tables_of(DATA)), seed=4)
-    while not campaign.result:
-        campaign = pickle.loads(pickle.dumps(campaign.step()))
-    assert (campaign.result.parameters, campaign.result.solves) == (
+    calibrator = Calibrator(DECAY, measurements_for(DECAY, tables_of(DATA)), seed=4)
+    while not calibrator.result:
+        calibrator = pickle.loads(pickle.dumps(calibrator.step()))
+    assert (calibrator.result.parameters, calibrator.result.solves) == (
         side_by_side.parameters,
         side_by_side.solves,
     )
 
 
 def test_a_budget_keeps_its_runs_when_pickled_between_steps():
-    campaign = Campaign(DECAY, measurements_for(DECAY, tables_of(DATA)), solves=14)
-    while not campaign.result:
-        campaign = pickle.loads(pickle.dumps(campaign.step()))
-        assert campaign.objective.forward.surrogates[0]._training
-    assert campaign.result.parameters == ss.calibrate(DECAY, DATA, solves=14).parameters
+    calibrator = Calibrator(DECAY, measurements_for(DECAY, tables_of(DATA)), solves=14)
+    while not calibrator.result:
+        calibrator = pickle.loads(pickle.dumps(calibrator.step()))
+        assert calibrator.objective.forward.surrogates[0].learned.training
+    assert calibrator.result.parameters == ss.calibrate(DECAY, DATA, solves=14).parameters
 
 
 @pytest.mark.parametrize("known", ["dose", "x(0)"])
@@ -287,10 +287,10 @@ def test_a_start_chooses_between_equal_optima_and_a_bad_one_is_left():
 
 
 def test_a_stopped_search_gives_the_best_so_far():
-    campaign = Campaign(DECAY, measurements_for(DECAY, tables_of(DATA)))
-    while campaign.best_sum is None:
-        campaign.step()
-    so_far, fit = campaign.best_sum, campaign.stop().result
+    calibrator = Calibrator(DECAY, measurements_for(DECAY, tables_of(DATA)))
+    while calibrator.best_sum is None:
+        calibrator.step()
+    so_far, fit = calibrator.best_sum, calibrator.stop().result
     assert fit.sum_of_squares == pytest.approx(so_far, rel=1e-4)
     assert topics(fit)[0] == "stopped"
     with pytest.warns(ss.AccuracyWarning, match="at its limit of 1e-06 s"):

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import stiffscope as ss
 from stiffscope.language.operations import FUNCTIONS
-from stiffscope.solving.models import text_dynamics as hybrid
+from stiffscope.solving.models import text_dynamics
 
 
 def test_dense_output_matches_an_exact_stiff_solution():
@@ -189,13 +189,13 @@ def test_no_step_hops_over_a_pole(right, pole):
 
 
 def test_a_stiff_rate_law_is_seldom_taken_for_a_pulse(monkeypatch):
-    found, search = [], hybrid.missed_times
+    found, search = [], text_dynamics.missed_times
 
     def recorded(*arguments):
         found.extend(times := search(*arguments))
         return times
 
-    monkeypatch.setattr(hybrid, "missed_times", recorded)
+    monkeypatch.setattr(text_dynamics, "missed_times", recorded)
     problem = ss.parse_problem("""
         a' = 1 + 0.1*sin(t/5) - flux
         b' = flux - b

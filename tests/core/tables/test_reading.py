@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import stiffscope as ss
 from stiffscope.metrics import relative_error
-from stiffscope.tables.formats import files as sources
+from stiffscope.tables.formats import files
 from stiffscope.tables.headings.file_names import from_file_names
 
 ASSETS = Path(__file__).parents[3] / "assets"
@@ -114,7 +114,7 @@ def test_parameters_from_file_names(names, expected):
 
 
 def test_a_file_over_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(sources, "MAX_BYTES", 50)
+    monkeypatch.setattr(files, "MAX_BYTES", 50)
     with pytest.raises(ss.StiffscopeError, match="larger than the limit"):
         read(table())
 

@@ -10,11 +10,12 @@ from stiffscope.calibration.data.column_roles import Roles, roles_in
 from stiffscope.calibration.data.conditions import check_replicates, conditions_in
 from stiffscope.calibration.data.dose_records import coded_signals, lines_in_words, observations
 from stiffscope.calibration.data.known_values import with_settings_as_columns
-from stiffscope.calibration.data.matching import Names, UnmatchedColumn, checked_choices
+from stiffscope.calibration.data.matching import ModelNames, UnmatchedColumn, checked_choices
 from stiffscope.calibration.data.measurements import Measurements
 from stiffscope.calibration.data.subject_columns import MAX_SUBJECTS, natural_order, plain_cells
 from stiffscope.errors import StiffscopeError, unknown
 from stiffscope.problems.parameters import format_number
+from stiffscope.problems.problem import as_problem
 from stiffscope.problems.source import Source
 from stiffscope.problems.texts.knobs import knobs_of
 from stiffscope.tables.headings.stated_units import Units, check_across_tables, check_unit_columns
@@ -25,12 +26,12 @@ from stiffscope.tables.measured import Columns, read_columns, with_numbers_in
 MAX_POINTS, MAX_EXPERIMENTS = 200_000, 100
 _MOST_EXPERIMENTS_OF_SUBJECTS = 400  # so that each of the most subjects can have a few doses
 _YEARS = (1500, 2500)
-_ROUNDING = 1e-9  # of the span
+_SPAN_SLACK = 1e-9  # of the span
 
 _Experiment = tuple[str, tuple[tuple[str, float], ...]]  # a subject, and the known values
 
 
-class _Point(NamedTuple):
+class _Measurement(NamedTuple):
     experiment: _Experiment
     signal: str
     time: float
@@ -51,7 +52,7 @@ def tables_of(given: Any, decimal: str | None = None) -> list[Columns]:
 
 def known_names(source: Source) -> list[str]:
     """What may differ between experiments."""
-    labels = list(knobs_of(source.as_problem("A fit"))) if source.can_solve else []
+    labels = list(knobs_of(as_problem(source, "A fit"))) if source.can_solve else []
     return list(dict.fromkeys([*source.box.parameters, *labels]))
 
 
@@ -71,7 +72,7 @@ def measurements_for(
         _check_headings(table, time, by)
     tables = [observations(table, names, by, notes) for table in tables]
     extended = with_settings_as_columns(tables, names.parameters, names.choices, notes)
-    points: list[_Point] = []
+    points: list[_Measurement] = []
     units: list[Units] = []
     phrases: list[tuple[str, str]] = []
     likely_subject = ""
@@ -117,12 +118,14 @@ def measurements_for(
     )
 
 
-def _names(source: Source, tables: Sequence[Columns], columns: object) -> Names:
+def _names(source: Source, tables: Sequence[Columns], columns: object) -> ModelNames:
     headings = {name for table in tables for name in table.names}
     for table in tables:
         headings.update(*table.labels.values(), *coded_signals(table).values())
     signals, parameters = list(source.signals), known_names(source)
-    return Names(signals, parameters, checked_choices(columns, headings, [*signals, *parameters]))
+    return ModelNames(
+        signals, parameters, checked_choices(columns, headings, [*signals, *parameters])
+    )
 
 
 def _check_headings(table: Columns, time: str | None, by: str | None) -> None:
@@ -134,7 +137,7 @@ def _check_headings(table: Columns, time: str | None, by: str | None) -> None:
         raise StiffscopeError(unknown("column of subjects", by, table.names))
 
 
-def _with_types_settled(table: Columns, names: Names, by: str | None) -> Columns:
+def _with_types_settled(table: Columns, names: ModelNames, by: str | None) -> Columns:
     """Text such as `5 mg` and `3%` becomes numbers where they are needed, and codes become text."""
     for heading, cells in table.labels.items():
         is_spread = (
@@ -163,7 +166,7 @@ def _notes_on(roles: Roles, table: Columns, source: Source) -> Iterator[str]:
             )
 
 
-def _series(table: Columns, roles: Roles, names: Names) -> dict[str, str]:
+def _series(table: Columns, roles: Roles, names: ModelNames) -> dict[str, str]:
     """The signal of each heading; or in a melted table, of each word that names one."""
     if not roles.variable:
         return roles.signals
@@ -172,8 +175,8 @@ def _series(table: Columns, roles: Roles, names: Names) -> dict[str, str]:
 
 
 def _points(
-    table: Columns, roles: Roles, names: Names, subjects: list[str] | None, notes: list[str]
-) -> Iterator[_Point]:
+    table: Columns, roles: Roles, names: ModelNames, subjects: list[str] | None, notes: list[str]
+) -> Iterator[_Measurement]:
     series = _series(table, roles, names)
     conditions = conditions_in(list(series), names.parameters, notes)
     check_replicates(series, conditions, names.parameters, names.choices, notes)
@@ -201,10 +204,10 @@ def _points(
             known = tuple(sorted((given | conditions[own]).items()))
             deviation = spread.values[row] if spread else np.nan
             experiment = subjects[row] if subjects else "", known
-            yield _Point(experiment, series[own], times[row], values[row], deviation, line)
+            yield _Measurement(experiment, series[own], times[row], values[row], deviation, line)
 
 
-def _experiments(points: list[_Point]) -> dict[_Experiment, int]:
+def _experiments(points: list[_Measurement]) -> dict[_Experiment, int]:
     """Each one's place, by subject and then by its known values."""
     if not points:
         raise StiffscopeError("The table holds no measurement.")
@@ -229,7 +232,7 @@ def _on_the_clock(
     start, end = source.clock.start, source.clock.end
     if offset is None:
         offset = _offset(times, start, end, notes)
-    offset, slack = finite_number(offset, "time_offset"), _ROUNDING * (end - start)
+    offset, slack = finite_number(offset, "time_offset"), _SPAN_SLACK * (end - start)
     if (outside := (times - offset < start - slack) | (times - offset > end + slack)).any():
         row = int(outside.argmax())
         raise UnmatchedColumn(

@@ -14,7 +14,7 @@ from stiffscope.calibration.data.deviation_columns import (
 )
 from stiffscope.calibration.data.dose_records import described, record_columns
 from stiffscope.calibration.data.matching import (
-    Names,
+    ModelNames,
     UnmatchedColumn,
     is_spelled_as,
     name_among,
@@ -59,7 +59,7 @@ class Roles:
 
 
 def roles_in(
-    table: Columns, time: str | None, names: Names, by: str | None, notes: list[str]
+    table: Columns, time: str | None, names: ModelNames, by: str | None, notes: list[str]
 ) -> Roles:
     return _Assignment(table, names, by, notes).roles_with(time)
 
@@ -72,7 +72,7 @@ def _listed(headings: list[str]) -> str:
 class _Assignment:
     """Each step gives roles to some of the columns that are still free."""
 
-    def __init__(self, table: Columns, names: Names, by: str | None, notes: list[str]) -> None:
+    def __init__(self, table: Columns, names: ModelNames, by: str | None, notes: list[str]) -> None:
         self.table, self.names, self.by, self.notes = table, names, by, notes
         self.roles = Roles()
         self.phrases = self.roles.phrases

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stiffscope.arrays import Array
-from stiffscope.calibration.data.matching import Names, UnmatchedColumn, name_among
+from stiffscope.calibration.data.matching import ModelNames, UnmatchedColumn, name_among
 from stiffscope.tables.headings.heading_parts import as_written, bare_name, remark_in, split_heading
 from stiffscope.tables.headings.units import is_unit, unit_ratio
 from stiffscope.tables.headings.vocabulary import (
@@ -31,7 +31,9 @@ class Deviation(NamedTuple):
     conversion: str = ""
 
 
-def owners_of(heading: str, columns: Mapping[str, str], table: Columns, names: Names) -> list[str]:
+def owners_of(
+    heading: str, columns: Mapping[str, str], table: Columns, names: ModelNames
+) -> list[str]:
     """The columns whose spread this one holds, if it does.
 
     `columns` has the signal of each column of values, or "" for one that is not fitted as such.

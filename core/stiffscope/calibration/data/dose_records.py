@@ -1,15 +1,13 @@
 """Tables as NONMEM and Monolix take them, in which only some rows are observations."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stiffscope.calibration.data.matching import Names
+from stiffscope.arrays import Mask
+from stiffscope.calibration.data.matching import ModelNames
 from stiffscope.calibration.data.subject_columns import plain_cells
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.headings.vocabulary import is_subject, is_variable, record_item, value_rank
 from stiffscope.tables.measured import Columns
-
-Mask = NDArray[np.bool_]
 
 _MARKS = {
     "event": "marks doses and other events, whose rows are left out",
@@ -21,7 +19,7 @@ _MARKS = {
 _YES = ("1", "true", "yes", "y", "x", "c")
 
 
-def record_columns(table: Columns, names: Names) -> dict[str, str]:
+def record_columns(table: Columns, names: ModelNames) -> dict[str, str]:
     """The data item of each such column that is not the model's or the user's."""
     items = {
         heading: item
@@ -59,7 +57,7 @@ def _is_set(table: Columns, heading: str) -> Mask:
     return np.nan_to_num(table.numbers[heading]) != 0
 
 
-def _doses_by_amount(table: Columns, names: Names) -> Mask:
+def _doses_by_amount(table: Columns, names: ModelNames) -> Mask:
     """Without EVID, a dose is a row with an amount, and with no value or a mere 0."""
     values = [h for h in table.numbers if value_rank(h) or names.meant_by(h) in names.signals]
     has_value = np.any([_is_set(table, heading) for heading in values], axis=0)
@@ -76,7 +74,7 @@ def _doses_by_amount(table: Columns, names: Names) -> Mask:
     return np.zeros(len(table.lines), dtype=bool)
 
 
-def observations(table: Columns, names: Names, by: str | None, notes: list[str]) -> Columns:
+def observations(table: Columns, names: ModelNames, by: str | None, notes: list[str]) -> Columns:
     """The table without its doses, and without the rows that are marked as missing."""
     items = record_columns(table, names)
     events = [heading for heading, item in items.items() if item == "event"]
@@ -102,7 +100,9 @@ def lines_in_words(lines: list[int]) -> str:
     return f"line {lines[0]:.0f}" + (f" and {len(lines) - 1} more" if len(lines) > 1 else "")
 
 
-def _with_doses_as_known(table: Columns, is_dose: Mask, names: Names, by: str | None) -> Columns:
+def _with_doses_as_known(
+    table: Columns, is_dose: Mask, names: ModelNames, by: str | None
+) -> Columns:
     """A parameter that only the doses' rows give holds for all rows of that subject."""
     column = by or next(filter(is_subject, table.names), None)
     subjects = np.array(plain_cells(table, column) if column else [""] * len(is_dose))

@@ -6,13 +6,13 @@ import numpy as np
 
 from stiffscope.calibration.data.matching import Choices, name_among, parameter_among
 from stiffscope.errors import StiffscopeError
-from stiffscope.tables.headings.heading_parts import Point, split_heading
+from stiffscope.tables.headings.heading_parts import StatedValues, split_heading
 from stiffscope.tables.headings.units import Quantity, on_one_scale
 from stiffscope.tables.headings.vocabulary import is_sample_size
 from stiffscope.tables.measured import Columns
 
 
-def known_in(point: Point, parameters: list[str]) -> Point:
+def known_in(point: StatedValues, parameters: list[str]) -> StatedValues:
     return {
         name: value for key, value in point.items() if (name := parameter_among(key, parameters))
     }
@@ -32,9 +32,9 @@ def _setting_columns(table: Columns, parameters: list[str], choices: Choices) ->
     ]
 
 
-def _by_row(table: Columns, columns: list[str], parameters: list[str]) -> list[Point]:
+def _by_row(table: Columns, columns: list[str], parameters: list[str]) -> list[StatedValues]:
     """A setting holds until the next one of that name."""
-    stretches: list[Point] = [{}]
+    stretches: list[StatedValues] = [{}]
     for _, point in table.settings:
         stretches.append(stretches[-1] | known_in(point, parameters))
     places = np.searchsorted([line for line, _ in table.settings], table.lines)
@@ -89,7 +89,10 @@ def _gives(heading: str, name: str) -> bool:
 
 
 def _extended(
-    table: Columns, columns: list[str], points: list[Point], used: dict[str, dict[Quantity, float]]
+    table: Columns,
+    columns: list[str],
+    points: list[StatedValues],
+    used: dict[str, dict[Quantity, float]],
 ) -> Columns:
     added = {}
     for name, scaled in used.items():

@@ -27,7 +27,7 @@ class UnmatchedColumn(StiffscopeError):
         return f"{self.cause} {self.advice}".strip()
 
 
-class Names(NamedTuple):
+class ModelNames(NamedTuple):
     """What a model offers, and what the user has said of the headings."""
 
     signals: list[str]
@@ -74,7 +74,7 @@ def parameter_among(heading: str, parameters: Iterable[str]) -> str | None:
     return name if name and (len(name) >= _SHORTEST_WORD or is_spelled_as(heading, name)) else None
 
 
-def signal_in(heading: str, headings: list[str], names: Names) -> str | None:
+def signal_in(heading: str, headings: list[str], names: ModelNames) -> str | None:
     """The signal in `x_2`, `x (dose=2)` or `x_mean`."""
     if copy := _REPLICATE.fullmatch(bare_name(heading)):
         # Only beside another of its kind, or `x_2` would silently be taken for `x`.

@@ -4,11 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stiffscope.arrays import Array
-
-Indices = NDArray[np.intp]
+from stiffscope.arrays import Array, Indices
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -92,7 +92,7 @@ def _on_loose_ones(objective: Objective, best: Optimum, uncertainty: Uncertainty
 def on_jumps(run: Trajectory, data: Measurements) -> Iterator[Note]:
     """A sample at the time of a dose is often taken before it. `run` is of the first experiment."""
     for experiment, name, at in data.series():
-        times = np.intersect1d(data.time[at], run._events)
+        times = np.intersect1d(data.time[at], run.discontinuities.events)
         times = times[times > run.t[0]]
         if experiment or not len(times):
             continue

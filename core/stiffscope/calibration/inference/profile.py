@@ -25,7 +25,7 @@ _ON_THE_WAY, _AT_THE_END = (1e-3, 30), (3e-4, 100)
 _SHARP = 3e-3  # Noise below this share of the data would let rough solves show in a profile.
 
 
-class _Point(NamedTuple):
+class _ProfilePoint(NamedTuple):
     """`level` is the root of the sum's rise, which is 1 at the end and nearly linear on the way."""
 
     distance: float
@@ -57,7 +57,7 @@ class Profile:
 
     def _distance(self, start: Optimum, optima: Sequence[Optimum]) -> float:
         uncertainty, room = self._uncertainty, abs(float(self._side > 0) - self._origin)
-        inside, outer = [_Point(0.0, self._level(start.total), start.place)], None
+        inside, outer = [_ProfilePoint(0.0, self._level(start.total), start.place)], None
         distance = min(uncertainty.quantile * uncertainty.errors[self._i], room, _FIRST_REACH)
         for _ in range(_MOST_STEPS):
             inner = inside[-1]
@@ -85,7 +85,7 @@ class Profile:
         moved[self._i] = self._origin + self._side * distance
         return np.clip(moved, 0, 1)
 
-    def _guess(self, inside: list[_Point], distance: float) -> Array:
+    def _guess(self, inside: list[_ProfilePoint], distance: float) -> Array:
         """The others where they were, or further along their valley, whichever fits better."""
         last, i, covariance = inside[-1], self._i, self._uncertainty.covariance
         if len(inside) > 1:
@@ -98,7 +98,7 @@ class Profile:
 
     def _searched(
         self, distance: float, guess: Array, effort: tuple[float, int], *, exact: bool = False
-    ) -> _Point:
+    ) -> _ProfilePoint:
         rise, (tolerance, steps) = self._uncertainty.rise, effort
         found = descend(
             self._objective,
@@ -109,9 +109,9 @@ class Profile:
         )
         self.lowest = min(self.lowest, found.total)
         is_sure = found.has_converged and math.isfinite(found.total)
-        return _Point(distance, self._level(found.total), found.place, is_sure)
+        return _ProfilePoint(distance, self._level(found.total), found.place, is_sure)
 
-    def _confirmed(self, found: _Point, starts: Sequence[Array]) -> _Point:
+    def _confirmed(self, found: _ProfilePoint, starts: Sequence[Array]) -> _ProfilePoint:
         """The lowest point from several starts, polished with exact solves."""
         tries = [found, *(self._searched(found.distance, s, _ON_THE_WAY) for s in starts)]
         lowest = min(tries, key=lambda point: point.level)
@@ -126,7 +126,7 @@ class Profile:
         return polished
 
 
-def _next_distance(inner: _Point, outer: _Point | None) -> float:
+def _next_distance(inner: _ProfilePoint, outer: _ProfilePoint | None) -> float:
     """By the secant, from the points that lie just within the interval and just beyond."""
     if outer is None:
         return inner.distance / max(inner.level, 1 / _GROWTH)

@@ -14,8 +14,8 @@ from stiffscope.calibration.search.forward import BySurrogate, distinct_experime
 from stiffscope.calibration.search.objective import Objective, Optimum
 from stiffscope.problems.problem import Problem
 from stiffscope.surrogate.fitting import states_to_learn
-from stiffscope.surrogate.inspection import WithRuns, tried_points
 from stiffscope.surrogate.model import MAX_SOLVES
+from stiffscope.surrogate.surrogate import Surrogate
 from stiffscope.surrogate.training.loop import FEWEST_RUNS
 from stiffscope.text import FilePath
 
@@ -41,7 +41,7 @@ class Budget:
         count = len(distinct_experiments(data))
         solves = whole_number(solves, "solves", _FEWEST_SOLVES * count, MAX_SOLVES * count)
         self._each = solves // count
-        self._surrogates = WithRuns()
+        self._surrogates: list[Surrogate] = []
 
     @property
     def _spent(self) -> int:
@@ -63,7 +63,9 @@ class Budget:
             executor=executor,
             cache_dir=self._cache_dir,
         )
-        self._surrogates = WithRuns(forward.surrogates)
+        self._surrogates = forward.surrogates
+        for surrogate in self._surrogates:
+            surrogate.learned.keeps_runs = True
         # Kept solves beyond that share cost nothing, and must not displace those near the best fit.
         self._each = min(self._each + max(self._spent - on_box, 0), MAX_SOLVES)
         return forward
@@ -85,7 +87,7 @@ class Budget:
         subjects: list[str | None] = [*box.subjects] or [None]
         points = [box.of_subject(box.values(p).values(), s) for p in places for s in subjects]
         unit = np.array([first.box.unit(point) for point in points])
-        gaps = cdist(unit, tried_points(first)).min(axis=1)
+        gaps = cdist(unit, first.learned.tried).min(axis=1)
         chosen = first.box.columns(unit[gaps > _SOLVED_ALREADY][:count])
         for surrogate in self._surrogates:
             surrogate.refine(at=chosen, executor=executor, cache_dir=self._cache_dir)

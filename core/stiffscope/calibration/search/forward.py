@@ -14,8 +14,7 @@ from stiffscope.problems.parameters import describe
 from stiffscope.problems.problem import Problem
 from stiffscope.solving.driver import DEFAULT_RTOL
 from stiffscope.surrogate.fitting import fit_surrogate
-from stiffscope.surrogate.inspection import is_answerable, model_of
-from stiffscope.surrogate.surrogate import Surrogate
+from stiffscope.surrogate.surrogate import Surrogate, is_answerable, model_of
 from stiffscope.surrogate.training.loop import FEWEST_RUNS
 from stiffscope.warping.prediction import Z_95
 
@@ -23,8 +22,8 @@ from stiffscope.warping.prediction import Z_95
 _ROUGH_RTOL = 1e-7
 _GROWTH = 1.25  # of a surrogate's solves, between two looks at the clock
 
-Columns = Mapping[str, Array]  # for each fitted parameter, its values at k points
-Points = Mapping[int, Columns]  # for each experiment
+ParameterColumns = Mapping[str, Array]  # for each fitted parameter, its values at k points
+Points = Mapping[int, ParameterColumns]  # for each experiment
 
 
 class Forward(Protocol):
@@ -141,7 +140,9 @@ class BySurrogate:
     def count_in(self, other: Forward) -> None:
         """A prediction is no solve."""
 
-    def _places(self, known: Mapping[str, float], points: Columns) -> tuple[Surrogate, Array]:
+    def _places(
+        self, known: Mapping[str, float], points: ParameterColumns
+    ) -> tuple[Surrogate, Array]:
         if not self._experiments:
             surrogate = self.surrogates[0]
             surrogate.box.unit(known)  # which refuses a value outside what was learned

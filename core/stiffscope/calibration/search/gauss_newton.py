@@ -24,7 +24,7 @@ _MOST_SMALL_GAINS = 3  # in a row, at the edge of the region
 _DAMPING = 1e-3  # of the residuals. It keeps a parameter without effect where it is.
 
 
-class _Step(NamedTuple):
+class _Proposal(NamedTuple):
     """`predicted` is the share of the sum that it would gain if the residuals were linear."""
 
     change: Array
@@ -76,7 +76,7 @@ class GaussNewton:
                 self._radii = np.maximum(self._radii, _FRESH_RADIUS)
         return here._replace(has_converged=False)
 
-    def _best_step(self, jacobian: Array, here: Optimum) -> _Step:
+    def _best_step(self, jacobian: Array, here: Optimum) -> _Proposal:
         count, x = len(self._moving), here.place[self._moving]
         limits = np.maximum(-x, -self._radii), np.minimum(1 - x, self._radii)
         system = np.column_stack([jacobian, -here.residuals]) / np.sqrt(here.total)
@@ -85,14 +85,16 @@ class GaussNewton:
         change = lsq_linear(factor[:count, :count], factor[:count, count], limits, "bvls").x
         moved = system[:, :count] @ change
         predicted = float(moved @ (2 * system[:, count] - moved))
-        return _Step(change, predicted, np.isclose(np.abs(change), self._radii, rtol=0.01, atol=0))
+        return _Proposal(
+            change, predicted, np.isclose(np.abs(change), self._radii, rtol=0.01, atol=0)
+        )
 
     def _moved(self, here: Optimum, change: Array) -> Optimum:
         place, x = here.place.copy(), here.place[self._moving]
         place[self._moving] = np.where(change >= 1 - x, 1, np.clip(x + change, 0, 1))
         return Optimum(place, self._objective.residuals(place[None], exact=self._exact)[0])
 
-    def _accepted(self, jacobian: Array, here: Optimum, step: _Step) -> Optimum:
+    def _accepted(self, jacobian: Array, here: Optimum, step: _Proposal) -> Optimum:
         """The first trial that gains enough as the region shrinks, or else the last."""
         trial = here
         for _ in range(_MOST_REFUSALS):
@@ -106,7 +108,7 @@ class GaussNewton:
             step = self._best_step(jacobian, here)
         return trial
 
-    def _resize(self, step: _Step, gain: float) -> None:
+    def _resize(self, step: _Proposal, gain: float) -> None:
         radii, has_turned = self._radii, step.change * self._last_change < 0
         radii[step.is_at_edge & has_turned] /= 2
         radii[step.is_at_edge & ~has_turned & (gain > _GOOD_GAIN)] *= 2

@@ -68,7 +68,7 @@ def _from_start(
     return search(own, start.place, known=known), own
 
 
-class Search:
+class Multistart:
     """Call `step` until it `is_done`.
 
     A `guide` is a cheap stand-in for the objective, and `start` is the place of a first guess.
@@ -136,8 +136,8 @@ class Search:
             starts, self._sampled = self._sampled[:_STARTS_AT_ONCE], self._sampled[_STARTS_AT_ONCE:]
             self._search_from(starts, executor)
 
-    def anew(self) -> "Search":
-        return Search(self.objective, self._seed, self._guide, self._start, swings=self._swings)
+    def anew(self) -> "Multistart":
+        return Multistart(self.objective, self._seed, self._guide, self._start, swings=self._swings)
 
     def stop(self) -> None:
         """End with the best so far."""

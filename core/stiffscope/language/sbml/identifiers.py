@@ -15,7 +15,7 @@ def names_in(formula: str) -> list[str]:
     return [name for name in NAME.findall(formula) if name != "pi"]
 
 
-class Names:
+class Identifiers:
     def __init__(self, ids: Iterable[str], arguments: Iterable[str]) -> None:
         """`arguments` are those of the model's functions, which no added name may meet."""
         self._names: dict[str, str] = {}

@@ -11,7 +11,7 @@ from stiffscope.errors import ModelError
 from stiffscope.language.operations import RESERVED
 from stiffscope.language.sbml import terms
 from stiffscope.language.sbml.identifiers import names_in
-from stiffscope.language.sbml.system import System
+from stiffscope.language.sbml.system import SbmlSystem
 from stiffscope.language.sbml.terms import ONE, ZERO, Term, joined
 
 _AVOGADRO = 6.02214179e23  # as SBML level 3 fixes it
@@ -43,7 +43,7 @@ _RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan"}
 _RECIPROCALS |= {"sech": "cosh", "csch": "sinh", "coth": "tanh"}
 
 
-class Function(NamedTuple):
+class FunctionDefinition(NamedTuple):
     name: str
     arity: int
     uses_time: bool
@@ -53,11 +53,11 @@ class Formulas:
     """Writes formulas, and adds the functions that they call to the system."""
 
     def __init__(
-        self, model: libsbml.Model, system: System, rate_of: Callable[[str], Term]
+        self, model: libsbml.Model, system: SbmlSystem, rate_of: Callable[[str], Term]
     ) -> None:
         self._system, self._names, self._rate_of = system, system.names, rate_of
         self._lambdas = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
-        self._functions: dict[str, Function | None] = {}
+        self._functions: dict[str, FunctionDefinition | None] = {}
         self._divisions: dict[str, str] = {}
 
     def write(
@@ -179,7 +179,7 @@ class Formulas:
         passed = [*arguments, Term("t")] if function.uses_time else arguments
         return _called(function.name, passed or [ZERO])
 
-    def _define(self, id_: str, owner: str) -> Function:
+    def _define(self, id_: str, owner: str) -> FunctionDefinition:
         definition = self._lambdas.get(id_)
         if definition is None or definition.getBody() is None:
             raise ModelError(f"`{owner}` calls the function `{id_[:80]}`, which is not defined.")
@@ -190,7 +190,7 @@ class Formulas:
         body = self.write(definition.getBody(), id_, local)
         if body == terms.UNDEFINED:
             raise ModelError(f"The function `{id_}` has no formula, only the value NaN.")
-        function = Function(self._names[id_], len(ids), "t" in names_in(body.text))
+        function = FunctionDefinition(self._names[id_], len(ids), "t" in names_in(body.text))
         # Time is passed on, so that an initial value can take the function at time 0.
         arguments = [local[a] for a in ids] + (["t"] if function.uses_time else [])
         self._system.functions[function.name] = tuple(arguments or ["unused"]), body

@@ -7,18 +7,18 @@ import libsbml
 
 from stiffscope.errors import ModelError
 from stiffscope.language.sbml import terms
-from stiffscope.language.sbml.identifiers import Names
+from stiffscope.language.sbml.identifiers import Identifiers
 from stiffscope.language.sbml.mathml import Formulas, arguments_of
-from stiffscope.language.sbml.system import System, plain_value
+from stiffscope.language.sbml.system import SbmlSystem, plain_value
 from stiffscope.language.sbml.terms import ONE, ZERO, Term, number, product, ratio
 
 
 class Symbols:
-    """Fills a `System` with all but the events. Its own tables are by name in the text."""
+    """Fills a `SbmlSystem` with all but the events. Its own tables are by name in the text."""
 
     def __init__(self, model: libsbml.Model) -> None:
         self._model, self.names = model, _names_of(model)
-        self.system = System(self.names)
+        self.system = SbmlSystem(self.names)
         self.formulas = Formulas(model, self.system, self._rate_of)
         #: The compartment of each species that is a concentration.
         self.compartments: dict[str, str] = {}
@@ -216,7 +216,7 @@ def _with_math(elements: Iterable[libsbml.SBase]) -> list[libsbml.SBase]:
     return [element for element in elements if element.isSetMath()]
 
 
-def _names_of(model: libsbml.Model) -> Names:
+def _names_of(model: libsbml.Model) -> Identifiers:
     reactions, functions = model.getListOfReactions(), model.getListOfFunctionDefinitions()
     symbols = [*model.getListOfCompartments(), *model.getListOfSpecies()]
     symbols += [*model.getListOfParameters(), *reactions, *functions]
@@ -224,4 +224,4 @@ def _names_of(model: libsbml.Model) -> Names:
         references = [*reaction.getListOfReactants(), *reaction.getListOfProducts()]
         symbols += [reference for reference in references if reference.isSetId()]
     arguments = [argument for function in functions for argument in arguments_of(function)]
-    return Names((symbol.getId() for symbol in symbols), arguments)
+    return Identifiers((symbol.getId() for symbol in symbols), arguments)

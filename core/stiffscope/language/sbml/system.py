@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 
 from stiffscope.errors import ModelError
 from stiffscope.language.expressions import constant_value, parse_expression
-from stiffscope.language.sbml.identifiers import NAME, Names, names_in
+from stiffscope.language.sbml.identifiers import NAME, Identifiers, names_in
 from stiffscope.language.sbml.terms import Term
 
 
 @dataclass
-class System:
+class SbmlSystem:
     """Each table maps a name of the text to a formula."""
 
-    names: Names
+    names: Identifiers
     slopes: dict[str, Term] = field(default_factory=dict)
     #: These hold at all times.
     rates: dict[str, Term] = field(default_factory=dict)

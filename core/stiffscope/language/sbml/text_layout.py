@@ -13,9 +13,9 @@ from stiffscope.language.sbml.identifiers import names_in
 from stiffscope.language.sbml.marks import COMPARTMENT_SIZE, STOICHIOMETRY
 from stiffscope.language.sbml.span import time_span
 from stiffscope.language.sbml.symbols import Symbols
-from stiffscope.language.sbml.system import System, plain_value
+from stiffscope.language.sbml.system import SbmlSystem, plain_value
 from stiffscope.language.sbml.terms import ONE, ZERO, Term, number
-from stiffscope.language.sbml.triggers import Events
+from stiffscope.language.sbml.triggers import SbmlEvents
 from stiffscope.language.sbml.values import StartValues
 
 _LONGEST_REMARK, _MOST_LISTED = 200, 8
@@ -24,7 +24,7 @@ _CALL = re.compile(r"(\w+)\(")
 
 def model_text(model: libsbml.Model) -> str:
     symbols = Symbols(model)
-    system, events = symbols.system, Events(model, symbols)
+    system, events = symbols.system, SbmlEvents(model, symbols)
     symbols.define_rates_of_change()
     formulas = [*system.slopes.values(), *system.rates.values(), *system.rules.values()]
     formulas += events.formulas
@@ -54,7 +54,7 @@ def model_text(model: libsbml.Model) -> str:
         ],
         "Reaction rates": _definitions(system.rates, labels),
         "Rules": _definitions(system.rules, labels),
-        "Events": event_lines,
+        "SbmlEvents": event_lines,
         "Initial values": [
             f"{name}(0) = {_finite(name, 'initial value', system.starts[name])}"
             for name in system.slopes
@@ -67,7 +67,7 @@ def model_text(model: libsbml.Model) -> str:
     return "\n\n".join([*blocks, f"t = 0 .. {last}\n"])
 
 
-def _check_states(system: System) -> None:
+def _check_states(system: SbmlSystem) -> None:
     if (count := len(system.assigned | system.slopes.keys())) > MAX_STATES:
         raise ModelError(f"The model has {count} states; the limit is {MAX_STATES}.")
 

@@ -22,7 +22,7 @@ _AT_A_TIME = re.compile(r"t (?:>=|>|==) ([\d.e+-]+)")
 
 
 @dataclass(eq=False)
-class Event:
+class SbmlEvent:
     name: str
     trigger: Term
     values: dict[str, Term]
@@ -39,7 +39,7 @@ class Event:
     #: The value of its priority, if that is constant.
     rank: float | None = None
 
-    def may_meet(self, other: "Event") -> bool:
+    def may_meet(self, other: "SbmlEvent") -> bool:
         """Whether both can be due at one instant."""
         if self.time is None or other.time is None:
             return True
@@ -51,7 +51,7 @@ class Event:
         return values if self.is_persistent else values | self.watches
 
 
-class Events:
+class SbmlEvents:
     def __init__(self, model: libsbml.Model, symbols: Symbols) -> None:
         self._symbols, self._system = symbols, symbols.system
         if model.getNumEvents() > MAX_EVENTS:
@@ -87,7 +87,7 @@ class Events:
         starting = [f"at 0: {self._started} = 1"] if self._started else []
         return starting + noting + acting
 
-    def _read(self, event: libsbml.Event, name: str) -> Event:
+    def _read(self, event: libsbml.Event, name: str) -> SbmlEvent:
         formulas, names = self._symbols.formulas, self._symbols.names
         values = {}
         for assignment in event.getListOfEventAssignments():
@@ -103,7 +103,7 @@ class Events:
         time = plain_value(found[1]) if (found := _AT_A_TIME.fullmatch(condition.text)) else None
         writes = set(self._in_states(values))
         self._system.assigned |= writes
-        return Event(
+        return SbmlEvent(
             name,
             condition,
             values,
@@ -130,7 +130,7 @@ class Events:
                 states[name] = ratio(amount, values[size])
         return states
 
-    def _check_order(self, events: list[Event]) -> None:
+    def _check_order(self, events: list[SbmlEvent]) -> None:
         """Refuse priorities that leave to chance, or to the run, an order that matters."""
         ranked = [event for event in events if event.priority]
         watchers = {n: [e for e in events if n in e.watches] for n in self._system.assigned}
@@ -151,13 +151,15 @@ class Events:
             assumption = f"Events at one instant run in the order {order}of the file"
             self._system.assumptions[assumption] = [event.name for event in events]
 
-    def _condition(self, event: Event) -> Term:
+    def _condition(self, event: SbmlEvent) -> Term:
         if not event.may_fire_at_start:
             return event.trigger
         self._started = self._started or self._extra_state("started")
         return joined("&&", [Term(self._started), event.trigger])
 
-    def _steps(self, event: Event, earlier: list[Event]) -> tuple[dict[str, Term], dict[str, Term]]:
+    def _steps(
+        self, event: SbmlEvent, earlier: list[SbmlEvent]
+    ) -> tuple[dict[str, Term], dict[str, Term]]:
         """What to note when the event is triggered, and what to assign when its turn comes."""
         disturbed = {name for other in earlier for name in other.writes}
         notes, values = {}, dict(event.values)
@@ -185,7 +187,7 @@ class Events:
         return name
 
 
-def _effects(event: Event, watchers: dict[str, list[Event]]) -> tuple[set[str], set[str]]:
+def _effects(event: SbmlEvent, watchers: dict[str, list[SbmlEvent]]) -> tuple[set[str], set[str]]:
     """What it writes and reads as it runs, with the events that it may set off."""
     writes, reads = set(event.writes), set(event.reads_when_run)
     pending, seen = list(writes), {event}

@@ -13,7 +13,7 @@ from stiffscope.language.equations import Equation
 from stiffscope.language.expressions import Expression, Scope, parse_expression
 from stiffscope.language.operations import OPERATIONS
 from stiffscope.language.sbml.identifiers import names_in
-from stiffscope.language.sbml.system import System
+from stiffscope.language.sbml.system import SbmlSystem
 from stiffscope.language.sbml.terms import Term
 from stiffscope.language.tape import Recorder, Step, Tape
 
@@ -24,7 +24,7 @@ _PHASES = {"sin": "a/(2*pi)", "cos": "a/(2*pi)", "floor": "a", "ceil": "a", "mod
 class StartValues:
     """Of a system whose starts are frozen, so that no start reads a state."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: SbmlSystem) -> None:
         self._system, self._changing = system, system.changing()
         formulas = system.starts | system.rates | system.rules
         arities = {name: len(arguments) for name, (arguments, _) in system.functions.items()}

@@ -13,12 +13,12 @@ _INTEGRAL_OR_COMMENT = re.compile(r"(\bint(?:\[.{1,20}\])?\{[^{}]*\})|#.*", re.I
 _FIXED_INDEX = re.compile(r"\[(\d{1,6})\]")
 FORMULA = "\0"  # marks an initial value that is to be worked out
 
-Line = tuple[int, str]  # its number in the file, and its text
+NumberedLine = tuple[int, str]  # its number in the file, and its text
 
 
-def expanded_lines(text: str, notes: Notes) -> list[Line]:
+def expanded_lines(text: str, notes: Notes) -> list[NumberedLine]:
     """The statements before `done`, one for each member of an array."""
-    result: list[Line] = []
+    result: list[NumberedLine] = []
     size = 0
     lines = iter(joined_lines(text, notes))
     for number, line in lines:
@@ -43,7 +43,7 @@ def expanded_lines(text: str, notes: Notes) -> list[Line]:
     return result
 
 
-def joined_lines(text: str, notes: Notes) -> list[Line]:
+def joined_lines(text: str, notes: Notes) -> list[NumberedLine]:
     """The statements before `done` without comments, each with the number of its first line."""
     lines = []
     pending: list[str] = []

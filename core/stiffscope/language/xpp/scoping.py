@@ -20,7 +20,7 @@ def spelling(name: str) -> str:
     return name + "_" if name in _TAKEN else name
 
 
-class Names(dict[str, Definition]):
+class XppScope(dict[str, Definition]):
     """What formulas can read, by its name in lower case."""
 
     def __init__(self, definitions: list[Definition]) -> None:
@@ -72,7 +72,7 @@ class Names(dict[str, Definition]):
         return any(word in self and self[word].kind == "function" for word in words)
 
 
-def varying_names(named: Names, reads: dict[str, set[str]], notes: Notes) -> set[str]:
+def varying_names(named: XppScope, reads: dict[str, set[str]], notes: Notes) -> set[str]:
     """Those that follow time or a state. `reads` holds what the formula of each name reads.
 
     Definitions may come in any order, but not in a circle.

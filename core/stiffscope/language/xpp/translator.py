@@ -14,7 +14,7 @@ from stiffscope.language.xpp.array_lines import joined_lines
 from stiffscope.language.xpp.definitions import Definition, read_definitions
 from stiffscope.language.xpp.formulas import BUILT_IN, plain_number
 from stiffscope.language.xpp.remarks import Notes, Unsupported, quoted, unsupported
-from stiffscope.language.xpp.scoping import Names, spelling, varying_names
+from stiffscope.language.xpp.scoping import XppScope, spelling, varying_names
 from stiffscope.language.xpp.value_lists import SIGNED_NUMBER
 
 _DEFAULT_TOTAL = 20.0
@@ -77,7 +77,7 @@ def _statements(definitions: list[Definition], notes: Notes) -> Iterator[tuple[i
             f"This XPP file has {count} differential equations; "
             f"from 1 to {MAX_STATES} can be solved."
         )
-    named = Names(definitions)
+    named = XppScope(definitions)
     reads: dict[str, set[str]] = {key: set() for key in named}
     for key, definition in named.items():
         if definition.kind == "table":
@@ -100,7 +100,7 @@ def _statements(definitions: list[Definition], notes: Notes) -> Iterator[tuple[i
     yield span_line, f"t = {start:.15g} .. {start + total:.15g}"
 
 
-def _outputs(definitions: list[Definition], named: Names) -> list[Definition]:
+def _outputs(definitions: list[Definition], named: XppScope) -> list[Definition]:
     """No formula can read an `aux`, so it may share a name. It then gets another, or is spare."""
     outputs, taken = [], {*named, "t", "pi", *BUILT_IN}
     for output in (d for d in definitions if d.kind == "aux"):
@@ -118,7 +118,7 @@ class _InitialValues:
     """In model text they use only constants, so whatever varies is filled in as at the start."""
 
     def __init__(
-        self, given: list[Definition], named: Names, varying: set[str], start: float
+        self, given: list[Definition], named: XppScope, varying: set[str], start: float
     ) -> None:
         # The last one counts.
         self._given = {d.name.lower(): d for d in sorted(given, key=lambda d: not d.is_fallback)}
@@ -184,7 +184,7 @@ def _span(options: list[Definition], notes: Notes) -> tuple[float, float, int]:
     return values.get("t0", 0.0), values.get("total", _DEFAULT_TOTAL), line
 
 
-def _event(event: Definition, named: Names) -> str:
+def _event(event: Definition, named: XppScope) -> str:
     """In XPP an assignment sees the new value of a state, and the old one of a parameter."""
     new_values: dict[str, str] = {}
 
@@ -215,7 +215,7 @@ def _event(event: Definition, named: Names) -> str:
     return f"when {condition} {_EVENTS[event.kind]} 0: {', '.join(changes)}"
 
 
-def _table(table: Definition, named: Names, reads: set[str], notes: Notes) -> list[str]:
+def _table(table: Definition, named: XppScope, reads: set[str], notes: Notes) -> list[str]:
     """Straight lines between its listed numbers, or between the values of its formula."""
     count, low, high = (
         plain_number(text, "A table's range", table.line) for text in table.arguments[:3]
@@ -239,7 +239,7 @@ def _table(table: Definition, named: Names, reads: set[str], notes: Notes) -> li
     return [*lines, f"{spelling(table.name)}({u}) = {kind}({u}, {lists})"]
 
 
-def _line(definition: Definition, named: Names, reads: set[str]) -> str:
+def _line(definition: Definition, named: XppScope, reads: set[str]) -> str:
     """The statement of a definition. The names that it uses are added to `reads`."""
     head = spelling(definition.name)
     if definition.kind == "parameter" and SIGNED_NUMBER.fullmatch(definition.formula):

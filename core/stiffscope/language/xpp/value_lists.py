@@ -12,7 +12,7 @@ _HEAD = re.compile(r"(?<![^\s,;])([a-z_]\w*)(\s*\(0\))?(\s*=(?!=)\s*)", re.I)
 _NUMBER_AND_REMARK = re.compile(rf"([-+]?{NUMBER})\s+([a-zµμ_(\[%].*)", re.I)
 
 
-class Setting(NamedTuple):
+class ListedValue(NamedTuple):
     """A name and its value, which is empty if none is given."""
 
     name: str
@@ -32,7 +32,7 @@ def split_list(text: str) -> list[str]:
     return [part.strip() for part in [*parts, text[start:]] if part.strip()]
 
 
-def read_settings(text: str, line: int) -> list[Setting]:
+def read_settings(text: str, line: int) -> list[ListedValue]:
     """Each value is a number or a formula, and may be followed by a unit."""
     heads = list(_HEAD.finditer(text))
     ends = [*(head.start() for head in heads), len(text)]
@@ -44,12 +44,12 @@ def read_settings(text: str, line: int) -> list[Setting]:
         if (remark := _NUMBER_AND_REMARK.fullmatch(value)) and "=" not in value:
             value = remark[1]
             others[:0] = [word for word in remark[2].split() if word.isidentifier()]
-        settings.append(Setting(head[1], value, bool(head[2]), head[3] != "="))
+        settings.append(ListedValue(head[1], value, bool(head[2]), head[3] != "="))
         settings += _without_values(" ".join(others), line)
     return settings
 
 
-def read_options(text: str) -> list[Setting]:
+def read_options(text: str) -> list[ListedValue]:
     """Most options are skipped, so nothing here is refused."""
     heads = list(_HEAD.finditer(text))
     ends = [*(head.start() for head in heads[1:]), len(text)]
@@ -57,11 +57,11 @@ def read_options(text: str) -> list[Setting]:
     for head, end in zip(heads, ends, strict=False):
         value = (split_list(text[head.end() : end]) or [""])[0]
         remark = _NUMBER_AND_REMARK.fullmatch(value)
-        options.append(Setting(head[1], remark[1] if remark else value, False, head[3] != "="))
+        options.append(ListedValue(head[1], remark[1] if remark else value, False, head[3] != "="))
     return options
 
 
-def note_misreading(setting: Setting, notes: Notes) -> None:
+def note_misreading(setting: ListedValue, notes: Notes) -> None:
     """Say so if xppaut would take this setting for something else."""
     if not SIGNED_NUMBER.fullmatch(setting.value):
         notes.add(
@@ -72,8 +72,8 @@ def note_misreading(setting: Setting, notes: Notes) -> None:
         notes.add("Values are read that xppaut would miss for a space beside `=`", setting.name)
 
 
-def _without_values(text: str, line: int) -> list[Setting]:
+def _without_values(text: str, line: int) -> list[ListedValue]:
     names = re.findall(r"[^\s,;]+", text)
     if stray := next((name for name in names if not name.isidentifier()), ""):
         raise ModelError(f"Expected name=value, not {quoted(stray)}.", line)
-    return [Setting(name, "") for name in names]
+    return [ListedValue(name, "") for name in names]

@@ -18,7 +18,7 @@ from stiffscope.problems.systems import Fingerprint, OdeSystem, System
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.solving.engines.interface import RightHandSide, Undefined
 from stiffscope.solving.models.dynamics import Dynamics
-from stiffscope.solving.models.function_dynamics import OpaqueDynamics
+from stiffscope.solving.models.function_dynamics import FunctionDynamics
 
 _TIME_AND_STATE = ("t", "y")
 
@@ -63,7 +63,7 @@ def _raised(function: object, error: Exception) -> str:
     return f"{signatures.name_of(function)} raised {type(error).__name__}: {error}"
 
 
-class _Numbers:
+class _NumbersOrFunction:
     """Initial values or breakpoints: numbers, or a function of the parameters."""
 
     def __init__(
@@ -160,8 +160,8 @@ class _FunctionSystem(_CallableSystem, OdeSystem):
         max_step: float,
     ) -> None:
         names = [parameter.name for parameter in parameters]
-        self._initial = _Numbers("y0", y0, names, signatures.argument_names(fun))
-        self._breakpoints = _Numbers("breakpoints", breakpoints, names, names)
+        self._initial = _NumbersOrFunction("y0", y0, names, signatures.argument_names(fun))
+        self._breakpoints = _NumbersOrFunction("breakpoints", breakpoints, names, names)
         self._max_step = max_step
         count = len(self._initial.at({p.name: p.centre for p in parameters}))
         is_unnamed = states is None or (isinstance(states, Sequence) and not states)
@@ -214,7 +214,7 @@ class _FunctionSystem(_CallableSystem, OdeSystem):
             raise StiffscopeError(f"y0 gives {len(initial)} values here, for {count} states.")
         ode = RightHandSide(derivative, self._bound_jacobian(parameters))
         breakpoints = self._breakpoints.at(parameters).tolist()
-        return OpaqueDynamics(self.states, ode, initial, breakpoints, self._max_step)
+        return FunctionDynamics(self.states, ode, initial, breakpoints, self._max_step)
 
     def _bound_jacobian(
         self, parameters: Mapping[str, float]

@@ -96,7 +96,7 @@ def bind(
     arguments = _arguments(function)
     if arguments is None:
         return Binding(by_position=tuple(parameters))
-    call = _Call(function, arguments, leading, parameters)
+    call = _Arguments(function, arguments, leading, parameters)
     own = [name for name in parameters if name in call.named]
     others = [name for name in parameters if name not in call.named]
 
@@ -131,7 +131,7 @@ def _likest(name: str, candidates: Sequence[str], default: str) -> str:
     return best if likeness(best)[1] >= _ALIKE else default
 
 
-class _Call:
+class _Arguments:
     """A function's arguments after the leading ones."""
 
     def __init__(

@@ -11,7 +11,7 @@ from stiffscope.problems.systems import Fingerprint, OdeSystem
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.solving.models.dynamics import Dynamics
 from stiffscope.solving.models.program import program_of
-from stiffscope.solving.models.text_dynamics import HybridDynamics
+from stiffscope.solving.models.text_dynamics import TextDynamics
 from stiffscope.solving.settling import rest_state
 
 
@@ -40,7 +40,7 @@ class EquationSystem(OdeSystem):
     def dynamics(self, parameters: Mapping[str, float], span: float) -> Dynamics:
         values = [parameters[name] for name in self.model.parameters]
         at_rest = partial(rest_state, self.model, values, span) if self.model.settling else None
-        return HybridDynamics(program_of(self.model), values, span, at_rest)
+        return TextDynamics(program_of(self.model), values, span, at_rest)
 
     def vouches_for(self, run: Trajectory) -> bool:
         if program_of(self.model).frozen.switches or not super().vouches_for(run):

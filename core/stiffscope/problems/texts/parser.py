@@ -17,7 +17,7 @@ from stiffscope.problems.texts.wording import Editable, Wording, initial_label
 from stiffscope.solving.models.program import program_of
 from stiffscope.text import decode, plain_lines
 
-_Item = Statement | Event | Settling
+_Parsed = Statement | Event | Settling
 
 
 def parse_problem(text: str | bytes) -> Problem:
@@ -86,7 +86,7 @@ def parse_problem(text: str | bytes) -> Problem:
         )
 
 
-def _settling_among(items: Sequence[_Item]) -> Settling | None:
+def _settling_among(items: Sequence[_Parsed]) -> Settling | None:
     found = [item for item in items if isinstance(item, Settling)]
     if len(found) > 1:
         raise ModelError(
@@ -95,7 +95,7 @@ def _settling_among(items: Sequence[_Item]) -> Settling | None:
     return found[0] if found else None
 
 
-def _parsed(found: Sequence[Passage]) -> list[tuple[Passage, list[_Item]]]:
+def _parsed(found: Sequence[Passage]) -> list[tuple[Passage, list[_Parsed]]]:
     sides = [[sides_of(source, passage.line) for source in passage.sources] for passage in found]
     scope = scope_of(one for own in sides for one in own)
     parsed = []
@@ -114,7 +114,7 @@ def _parsed(found: Sequence[Passage]) -> list[tuple[Passage, list[_Item]]]:
     return parsed
 
 
-def _setting_name(item: _Item) -> str:
+def _setting_name(item: _Parsed) -> str:
     if not isinstance(item, Statement):
         return ""
     if item.kind == "initial" and isinstance(item.value, float):
@@ -122,7 +122,7 @@ def _setting_name(item: _Item) -> str:
     return item.name if item.kind in ("setting", "span") else ""
 
 
-def _kept(passage: Passage, items: Sequence[_Item]) -> str | Editable:
+def _kept(passage: Passage, items: Sequence[_Parsed]) -> str | Editable:
     names = [_setting_name(item) for item in items]
     if not any(names):
         return "\n".join(passage.lines)

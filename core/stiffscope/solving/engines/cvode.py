@@ -27,7 +27,7 @@ ENGINE_VARIABLE = "STIFFSCOPE_ENGINE"
 # libroadrunner loops for ever on steps that move its time by less than two roundings of 1. So each
 # stretch is scaled to end by 1, and no step may be shorter than this.
 _SHORTEST_STEP = 1e-15
-_ROUNDING = 1e-14
+_END_SLACK = 1e-14
 # Steps that shrink to this share of the elapsed time are near a singularity, and may hop over it.
 _COLLAPSED = 1e-13
 # At one tolerance BDF drifts further than LSODA does, so it gets a tighter one.
@@ -144,7 +144,7 @@ class Cvode:
                 rows[:, 0] *= unit
                 runs.append(rows)
                 y, count = rows[-1, 1:], count + len(rows)
-                is_whole = rows[-1, 0] >= (end - start) * (1 - _ROUNDING)
+                is_whole = rows[-1, 0] >= (end - start) * (1 - _END_SLACK)
                 reach = end if is_whole else start + rows[-1, 0]
                 if not is_whole or count >= STEPS_PER_PIECE * task.max_steps:
                     break

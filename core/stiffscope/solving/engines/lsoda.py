@@ -31,7 +31,7 @@ _CHECK_EVERY = 32  # calls; checking at each would double the cost of a small mo
 _MAX_REJECTIONS = 100
 # A pass has stalled if this many calls have moved time by no more than this share.
 _STALL_CALLS, _STALL_SHARE = 4000, 1e-14
-_ROUNDING = 1e-12
+_TIME_SLACK = 1e-12
 _ABSURD_SLOPE = 1e100
 _SHAKY_STEPS = 2  # The last steps before a stop may not have been accepted.
 # LSODA starts as an explicit method, and on a slow, stiff stretch it may never notice that. It is
@@ -106,7 +106,7 @@ class _Pass:
         # From the first time that was not reached, the rows and the report hold garbage.
         seen = max(visited, default=0.0)
         with np.errstate(invalid="ignore"):
-            reached = np.minimum(report["tcur"], seen) >= times[1:] * (1 - _ROUNDING)
+            reached = np.minimum(report["tcur"], seen) >= times[1:] * (1 - _TIME_SLACK)
         reached &= np.isfinite(values[1:]).all(axis=1)
         self.values = values[: 1 + (len(reached) if reached.all() else np.argmin(reached))]
         if not reached.all():

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
-from stiffscope.solving.guards.crossings import Search, in_band
+from stiffscope.solving.guards.crossings import CrossingSearch, in_band
 from stiffscope.solving.models.program import Program
 
 
@@ -58,7 +58,7 @@ class Branches:
         self, k: int, constants: Sequence[float], curve: PPoly | None, edges: Array, span: float
     ) -> float | None:
         routines = self._program.each_guard[k]
-        search = Search(routines, constants, self.band(k, constants), curve, span)
+        search = CrossingSearch(routines, constants, self.band(k, constants), curve, span)
         time = search.first_exit(self._program.records.with_points(edges))
         # A sum of states that hugs its threshold has by then been sampled far finer than it bends.
         steps = (routines[0].tape.steps[slot].operation for slot in routines[0].moving)

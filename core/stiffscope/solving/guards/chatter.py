@@ -21,7 +21,7 @@ def piled_up(line: int, t: float) -> SolveError:
     )
 
 
-class Progress:
+class ChatterWatch:
     def __init__(self, start: float, end: float) -> None:
         self._end, self._checkpoint = end, start
         self._restarts, self._standstills = 0, 0

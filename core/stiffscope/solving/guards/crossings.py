@@ -12,7 +12,7 @@ from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
 from stiffscope.language.routine import Routine
-from stiffscope.solving.guards.subintervals import FINEST_SHARE, Cells, Path
+from stiffscope.solving.guards.subintervals import FINEST_SHARE, Path, Subintervals
 
 # NumPy's cost per call outweighs that per cell, so cells are split finely and taken in batches.
 _PARTS = 32
@@ -27,7 +27,7 @@ def in_band(value: Any, low: Any, high: Any) -> Any:
     return ((value >= low) & (value <= high)) | ((value != value) & (low != low))
 
 
-class Search:
+class CrossingSearch:
     """One guard along one stretch, or along time alone."""
 
     def __init__(
@@ -45,7 +45,7 @@ class Search:
 
     def first_exit(self, edges: Array) -> float | None:
         """The first float after `edges[0]` at which the guard is outside its band."""
-        cells = Cells.between(edges)
+        cells = Subintervals.between(edges)
         pending = [cells if self._guard.states else cells.split(_PARTS)]
         bracket, budget = None, _MAX_CELLS
         while pending:
@@ -70,7 +70,7 @@ class Search:
         return self._guard.values(times, self._path.at(times), self._constants)[0]
 
     @np.errstate(all="ignore")
-    def _doubtful(self, cells: Cells, ends: Array) -> Any:
+    def _doubtful(self, cells: Subintervals, ends: Array) -> Any:
         low, high = self._band
         if math.isnan(low):
             return np.zeros(cells.size, dtype=bool)

@@ -11,8 +11,8 @@ from stiffscope.arrays import Array
 from stiffscope.errors import SolveError
 from stiffscope.language.events import Event
 from stiffscope.solving.guards.branches import Branches
-from stiffscope.solving.models import slopes as taped
 from stiffscope.solving.models.program import Program
+from stiffscope.solving.models.slopes import evaluate
 
 _MAX_CASCADE = 1000  # events at one instant
 _SAME_INSTANT_ULPS = 16
@@ -32,7 +32,7 @@ class Events:
         self._program, self._parameters, self._branches = program, parameters, branches
         self._events, self._initial_time = program.equations.events, program.equations.initial_time
         self._schedules = [
-            Schedule(event, taped.evaluate(terms, 0.0, [], parameters), self._initial_time)
+            Schedule(event, evaluate(terms, 0.0, [], parameters), self._initial_time)
             for event, terms in zip(self._events, program.terms, strict=True)
         ]
         self._last_fired: dict[int, float] = {}
@@ -114,7 +114,7 @@ class Events:
         values = function(t, y.tolist())
         if not all(map(math.isfinite, values)):  # perhaps a root of noise below zero
             cleaned = np.where(np.abs(y) <= noise, np.abs(y), y)
-            values = taped.evaluate(routine, t, cleaned.tolist(), self._parameters)
+            values = evaluate(routine, t, cleaned.tolist(), self._parameters)
         shifted = function(t, (y + noise * (np.abs(y) < _MAGNIFIED * noise)).tolist())
         is_tame = np.abs(np.subtract(shifted, values)) <= _MAGNIFIED * noise[targets]
         after = y.copy()

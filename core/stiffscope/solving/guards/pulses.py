@@ -12,7 +12,7 @@ from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
 from stiffscope.language.routine import Routine
-from stiffscope.solving.guards.subintervals import Cells, Path
+from stiffscope.solving.guards.subintervals import Path, Subintervals
 
 # The operations that can rise and level off within a short stretch of their argument.
 _SHAPING = ("exp", "tanh", "erf", "atan", "sin", "cos", "/", "^", "angle on side")
@@ -26,7 +26,7 @@ _MAX_LEVELS = 14
 _STANDS_OUT = 10
 # and moves a state by this share of its size.
 _MATTERS = 1e-10
-_ROUNDING = 1e-9
+_TERM_NOISE = 1e-9
 _NO_SIZE = 1e-200
 
 
@@ -50,7 +50,7 @@ def missed_times(
     slopes: Routine,
     constants: Sequence[float],
     curve: PPoly,
-    steps: Cells,
+    steps: Subintervals,
     sizes: Array,
 ) -> list[float]:
     """For each of these steps that missed something, the time at which that is strongest."""
@@ -75,16 +75,16 @@ def missed_times(
     return sorted(strongest.values())
 
 
-def _steps_around(curve: PPoly, probes: Cells) -> tuple[Cells, np.ndarray]:
+def _steps_around(curve: PPoly, probes: Subintervals) -> tuple[Subintervals, np.ndarray]:
     """The steps that hold probes, and for each probe which of them it is in."""
     step = np.searchsorted(curve.x, probes.middle, side="right") - 1
     step, of_probe = np.unique(np.minimum(step, len(curve.x) - 2), return_inverse=True)
-    return Cells(curve.x[step], curve.x[step + 1]), of_probe
+    return Subintervals(curve.x[step], curve.x[step + 1]), of_probe
 
 
 def _confirmed(
-    terms: Routine, constants: Sequence[float], curve: PPoly, probes: Cells, sizes: Array
-) -> Cells:
+    terms: Routine, constants: Sequence[float], curve: PPoly, probes: Subintervals, sizes: Array
+) -> Subintervals:
     """Those in steps where a term does swing widely, or goes out and back.
 
     Bounds overrate a rate law's swing, and a stiff model's slopes between steps are mere noise.
@@ -100,11 +100,13 @@ def _confirmed(
     np.minimum.at(low, of_probe, inside)
     np.maximum.at(high, of_probe, inside)
     swing = high - low
-    is_tame = (swing <= _SWING / 2 * sizes) & (swing <= 2 * between_ends + _ROUNDING * sizes)
+    is_tame = (swing <= _SWING / 2 * sizes) & (swing <= 2 * between_ends + _TERM_NOISE * sizes)
     return probes.only(~is_tame.all(axis=1)[of_probe])
 
 
-def _probes(terms: Routine, constants: Sequence[float], curve: PPoly, cells: Cells) -> Cells:
+def _probes(
+    terms: Routine, constants: Sequence[float], curve: PPoly, cells: Subintervals
+) -> Subintervals:
     """Cells that crowd around each wide swing of a term."""
     path, span = Path(curve, terms.states), curve.x[-1] - curve.x[0]
     sizes = np.zeros(len(terms.outputs))
@@ -127,5 +129,5 @@ def _probes(terms: Routine, constants: Sequence[float], curve: PPoly, cells: Cel
             break
         cells = cells.only(swings).only(slice(_MAX_CELLS)).split(_PARTS)
         found.append(cells)
-    probes = Cells(*(np.concatenate(edges) for edges in zip(*found, strict=True)))
+    probes = Subintervals(*(np.concatenate(edges) for edges in zip(*found, strict=True)))
     return _confirmed(terms, constants, curve, probes, sizes) if probes.size else probes

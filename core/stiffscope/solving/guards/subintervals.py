@@ -15,14 +15,14 @@ FINEST_SHARE = 1e-20
 _FINEST_ULPS = 4
 
 
-class Cells(NamedTuple):
+class Subintervals(NamedTuple):
     """In order of time. None of them crosses a step of the solver."""
 
     left: Array
     right: Array
 
     @classmethod
-    def between(cls, edges: Array) -> "Cells":
+    def between(cls, edges: Array) -> "Subintervals":
         return cls(edges[:-1], edges[1:])
 
     @property
@@ -37,17 +37,17 @@ class Cells(NamedTuple):
     def middle(self) -> Array:
         return self.left + self.width / 2
 
-    def only(self, chosen: slice | np.ndarray) -> "Cells":
-        return Cells(self.left[chosen], self.right[chosen])
+    def only(self, chosen: slice | np.ndarray) -> "Subintervals":
+        return Subintervals(self.left[chosen], self.right[chosen])
 
     def divisible(self, span: float) -> np.ndarray:
         ulps = np.spacing(np.abs(self.middle))
         return self.width > np.maximum(_FINEST_ULPS * ulps, FINEST_SHARE * span)
 
-    def split(self, parts: int) -> "Cells":
+    def split(self, parts: int) -> "Subintervals":
         edges = self.left[:, None] + self.width[:, None] * (np.arange(parts + 1) / parts)
         edges[:, -1] = self.right
-        return Cells(edges[:, :-1].ravel(), edges[:, 1:].ravel())
+        return Subintervals(edges[:, :-1].ravel(), edges[:, 1:].ravel())
 
 
 class Path:
@@ -67,7 +67,7 @@ class Path:
         values = self._curve(time).tolist() if self._states else []
         return dict(zip(self._states, values, strict=True))
 
-    def bounds(self, cells: Cells) -> dict[int, Interval]:
+    def bounds(self, cells: Subintervals) -> dict[int, Interval]:
         """On state i, and as state n + i on its slope, from the Taylor series at the middle."""
         if not self._states:
             return {}

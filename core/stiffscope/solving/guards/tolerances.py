@@ -1,22 +1,19 @@
 """Each state's absolute tolerance: what counts as small, and when the small must be followed.
 
-A state is solved to the relative tolerance down to its *scale*, and to an absolute one below. One
-that sinks far under its scale is *lost*: its digits are noise. That is harmless if it only decays,
-and ruinous if it grows back. Following it down costs steps for every factor of e, so it is followed
+A state is solved to the relative tolerance down to its *scale*, and to an absolute one below. If it
+sinks far under that tolerance, its digits are noise. That is harmless if it only decays, and
+ruinous if it grows back. Following it down costs steps for every factor of e, so it is followed
 where that is cheap, and else once the noise is seen to matter.
 """
 
 from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stiffscope.arrays import TINY, Array
+from stiffscope.arrays import TINY, Array, Mask
 from stiffscope.solving.engines.interface import RightHandSide
 from stiffscope.solving.guards.probing import PROBE, growth_rates, slope_terms, slopes_at
 from stiffscope.solving.models.dynamics import Dynamics
-
-Mask = NDArray[np.bool_]
 
 # A state's scale, as a share of its size. Lower is more exact near zero, and takes more steps.
 _SCALE_SHARE = 1e-4
@@ -34,7 +31,7 @@ _CHEAP_DECAY, _CHEAP_STEPS = 300, 6000
 _SOURCE_POWER = 6
 # Terms this many times larger than their sum cancel, and leave no digits to follow.
 _CANCELLING = 1e3
-_ROUNDING = 1e-11  # A slope this much smaller than its terms is their noise.
+_SLOPE_NOISE = 1e-11  # A slope this much smaller than its terms is their noise.
 # A state has settled once it would change by less than this share over the whole span.
 _SETTLED = 1e-6
 _SETTLED_SPAN = 0.02
@@ -61,19 +58,19 @@ def small_steps(values: Array, scales: Array) -> Mask:
     return lasting & values.any(axis=0)
 
 
-def may_have_lost(values: Array) -> bool:
+def may_be_below_tolerance(values: Array) -> bool:
     """Whether a solve with plain scales that gave these values let a state sink out of sight."""
     small = small_steps(values, _SCALE_SHARE * np.abs(values).max(axis=0))
     return bool((small & np.maximum.accumulate(~small)).any())
 
 
-class Sizes:
+class Tolerances:
     """`thorough` follows every state as far down as floats go."""
 
     def __init__(self, dynamics: Dynamics, end: float, span: float, *, thorough: bool) -> None:
         self._dynamics, self._end, self._span, self._thorough = dynamics, end, span, thorough
         count = len(dynamics.names)
-        self.peaks, self.lost = np.zeros(count), np.zeros(count, dtype=bool)
+        self.peaks, self.below_tolerance = np.zeros(count), np.zeros(count, dtype=bool)
         self.followed = np.zeros(count, dtype=bool)
         #: States whose noise has mattered, although they could not be followed.
         self.ruined = np.zeros(count, dtype=bool)
@@ -115,14 +112,14 @@ class Sizes:
         tops = np.abs(values[:, states]).argmax(axis=0)
         _, terms = slope_terms(self._dynamics.right_hand_side(), t[tops], values[tops], states)
         steepest = np.abs(np.diff(values[:, states], axis=0) / np.diff(t)[:, None]).max(axis=0)
-        overrated[states] = steepest > _ROUNDING * terms.sum(axis=1)
+        overrated[states] = steepest > _SLOPE_NOISE * terms.sum(axis=1)
         self._expected[overrated] = peaks[overrated]
         return bool(overrated.any())
 
     def follow(self, t: Array, values: Array, scales: Array) -> float | None:
         """The time from which some state must be followed down, if there is one."""
         small = small_steps(values, scales)
-        open_to_follow = ~(self.followed | self._unfollowable | (self.lost & small[0]))
+        open_to_follow = ~(self.followed | self._unfollowable | (self.below_tolerance & small[0]))
         cuts = {
             i: cut
             for i in np.flatnonzero(small.any(axis=0) & open_to_follow).tolist()
@@ -178,7 +175,7 @@ class Sizes:
         self.peaks = np.maximum(self.peaks, np.abs(values).max(axis=0))
         small = small_steps(values, scales)
         # Exactly zero is no noise, unless it is what an underflow left.
-        small |= self.lost & ~values.any(axis=0)
+        small |= self.below_tolerance & ~values.any(axis=0)
         for i in np.flatnonzero(small[0] & ~small[-1]):
             if _rises_from_source(t, np.abs(values[:, i]), small[:, i]):
                 small[: np.argmin(small[:, i]), i] = False
@@ -187,15 +184,15 @@ class Sizes:
             self._watch_noise(t, values, small, blind, scales)
         else:
             self._growth = 0.0
-        self.lost = small[-1] & (np.abs(values[-1]) < _SMALL * scales)
+        self.below_tolerance = small[-1] & (np.abs(values[-1]) < _SMALL * scales)
         is_back = np.abs(values[-1]) > self._plain_scales(values[-1])
-        self.followed &= ~(self.lost | (is_back & (scales <= _DEEPEST_SCALE)))
+        self.followed &= ~(self.below_tolerance | (is_back & (scales <= _DEEPEST_SCALE)))
 
     def after_event(self, before: Array, after: Array, *, magnifies: bool) -> None:
-        if magnifies and self.lost.any():
-            self.matters(self.lost)
+        if magnifies and self.below_tolerance.any():
+            self.matters(self.below_tolerance)
         is_reset = (before != after) & ((after == 0) | (np.abs(after) > self._plain_scales(after)))
-        self.lost &= ~is_reset
+        self.below_tolerance &= ~is_reset
         self.followed &= ~is_reset
 
     def matters(self, states: Mask) -> None:

@@ -14,7 +14,7 @@ from stiffscope.solving.models.dynamics import Arrival, Dynamics, Noise
 _BREAKPOINT_ULPS = 4
 
 
-class OpaqueDynamics(Dynamics):
+class FunctionDynamics(Dynamics):
     # Shorter steps miss fewer pulses, and slow down every smooth function.
     step_share = 1 / 1000
     is_opaque = True

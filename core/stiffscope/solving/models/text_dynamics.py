@@ -15,10 +15,10 @@ from stiffscope.solving.guards.branches import Branches
 from stiffscope.solving.guards.chatter import Rebounds
 from stiffscope.solving.guards.firing import Events
 from stiffscope.solving.guards.pulses import missed_times
-from stiffscope.solving.guards.subintervals import Cells, Path
-from stiffscope.solving.models import slopes as taped
+from stiffscope.solving.guards.subintervals import Path, Subintervals
 from stiffscope.solving.models.dynamics import Arrival, Dynamics, Noise
 from stiffscope.solving.models.program import Program
+from stiffscope.solving.models.slopes import check_roots, evaluate, right_hand_side
 
 _MAX_PASSED = 1000
 # Without a clock, the states themselves carry a pulse, and only a long step can skip it.
@@ -30,7 +30,7 @@ _UNSURE_SHARE = 1e-2
 _KINK = 1e3
 
 
-class HybridDynamics(Dynamics):
+class TextDynamics(Dynamics):
     """`initial` gives other initial values than the model's own."""
 
     def __init__(
@@ -62,10 +62,10 @@ class HybridDynamics(Dynamics):
         if self._initial:
             return self._initial()
         start = self._program.equations.initial_time
-        return np.array(taped.evaluate(self._program.initial, start, [], self._parameters))
+        return np.array(evaluate(self._program.initial, start, [], self._parameters))
 
     def right_hand_side(self) -> RightHandSide:
-        return taped.right_hand_side(self._program, self._branches.constants)
+        return right_hand_side(self._program, self._branches.constants)
 
     def plain_engine(self) -> Lsoda:
         records = self._program.records
@@ -108,7 +108,7 @@ class HybridDynamics(Dynamics):
         return None
 
     def hidden_times(self, curve: PPoly, sizes: Array) -> Sequence[float]:
-        program, steps = self._program, Cells.between(curve.x)
+        program, steps = self._program, Subintervals.between(curve.x)
         if not program.has_clock:
             steps = steps.only(steps.width > _LONG_STEP * self._span)
         if not program.shaping.outputs or not steps.size:
@@ -117,7 +117,7 @@ class HybridDynamics(Dynamics):
         return missed_times(program.shaping, program.slopes, constants, curve, steps, sizes)
 
     def unbounded_steps(self, curve: PPoly) -> np.ndarray:
-        slopes, steps = self._program.slopes, Cells.between(curve.x)
+        slopes, steps = self._program.slopes, Subintervals.between(curve.x)
         states = Path(curve, slopes.states).bounds(steps)
         bounds = slopes.bounds(steps, states, self._branches.constants)
         unbounded = np.zeros(steps.size, dtype=bool)
@@ -127,7 +127,7 @@ class HybridDynamics(Dynamics):
 
     def check_domain(self, curve: PPoly) -> None:
         if self._program.has_edges:
-            taped.check_roots(self._program, self._branches.constants, curve, self._noise)
+            check_roots(self._program, self._branches.constants, curve, self._noise)
 
     def observed(self, t: float, y: Array) -> Array:
         outputs = self._program.outputs.bind(self._parameters)(t, y.tolist())
@@ -190,7 +190,7 @@ class HybridDynamics(Dynamics):
         noise = self._noise.around(y)
         try:
             old, new = (
-                np.array(taped.right_hand_side(program, constants).derivative(t, y))
+                np.array(right_hand_side(program, constants).derivative(t, y))
                 for constants in (before, branches.constants)
             )
         except Undefined:

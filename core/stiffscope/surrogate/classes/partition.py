@@ -27,7 +27,7 @@ from stiffscope.surrogate.classes.sorting import (
 from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.model import StateModel
 from stiffscope.surrogate.patches.cross_validation import INACCURATE, SOLVER_NOISE, Trial
-from stiffscope.surrogate.patches.family import Family, Rows
+from stiffscope.surrogate.patches.family import Family, RowCache
 from stiffscope.surrogate.patches.patch import Patch, neighbour_weights
 from stiffscope.surrogate.patches.selection import Selection
 from stiffscope.surrogate.patches.tabulation import UNTESTED, as_patch, finished_patch
@@ -37,7 +37,7 @@ from stiffscope.surrogate.training.solves import GivenRuns
 _POOR, _IMPROVABLE = 2e-3, 3e-6
 _MANY_PATCHES = 3
 _POLISHING_GAIN = 30  # by which the final choice of scales and kernel may beat the first
-_CONTENDERS = 3  # alignments that get that final choice; one fewer for each of several patches
+_SHORTLISTED = 3  # alignments that get that final choice; one fewer for each of several patches
 _WELL_SERVED = 1.5e-6
 # Of many patches, one looks best by luck. So a class must win by the first factor; by the second
 # if its runs are served well already, as must a neighbourhood.
@@ -46,7 +46,7 @@ _WHOLE_UP_TO = 40  # runs; beyond, a whole patch that owned nothing is not tried
 _CHAOTIC_ERROR = 0.03
 
 
-class _Candidate(NamedTuple):
+class _Fitted(NamedTuple):
     selection: Selection
     trial: Trial
     errors: Array  # around every run of the layout; infinite for those that it does not serve
@@ -54,7 +54,7 @@ class _Candidate(NamedTuple):
 
 def _around_members(selection: Selection, trial: Trial) -> Array:
     kernel = trial.recipe.kernel
-    places = kernel.hyper.places(selection.judge.points)
+    places = kernel.hyper.places(selection.validation.points)
     weights = neighbour_weights(places, places)
     # A run's own residual may be small by luck.
     gap = kernel.local_std / np.exp(weights @ np.log(kernel.local_std))
@@ -69,7 +69,7 @@ def _typical(errors: Array) -> float:
     return float(np.exp(np.log(errors).mean()))
 
 
-class Patchwork:
+class Partition:
     """Fits one state again and again as runs come in.
 
     `natural_bends` make wide ranges logarithmic, and `log_bends` all that are positive.
@@ -80,11 +80,11 @@ class Patchwork:
     ) -> None:
         self._state, self._natural_bends, self._log_bends = state, natural_bends, log_bends
         self._align, self._may_split = align, may_split and align
-        self._rows: Rows = {}
+        self._rows: RowCache = {}
         self._tries_whole = True
         self._behaviours: list[Behaviour] = []
         self._looked_at = 0
-        self._chosen: list[_Candidate] = []
+        self._chosen: list[_Fitted] = []
         #: The last patch over all runs, its Gaussian kernel, and how far it is from a smooth fit.
         self.whole: Patch | None = None
         self.gaussian: Hyperparameters | None = None
@@ -115,16 +115,16 @@ class Patchwork:
             chosen, classes, finest = self._in_classes(chosen)
             chosen = self._with_neighbourhoods(chosen, finest)
         self._rows, self._chosen = self._family.rows, chosen
-        is_used = any(candidate.selection.judge.is_whole for candidate in chosen)
+        is_used = any(candidate.selection.validation.is_whole for candidate in chosen)
         self._tries_whole = layout.count < _WHOLE_UP_TO or is_used
         self._classes = self._classifier(classes, self._behaviours)
         return self._model([as_patch(c.selection, c.trial) for c in chosen])
 
     def finish(self) -> StateModel:
         """The best model from the last update."""
-        contenders = _CONTENDERS if len(self._chosen) == 1 else _CONTENDERS - 1
+        shortlisted = _SHORTLISTED if len(self._chosen) == 1 else _SHORTLISTED - 1
         model = self._model(
-            [finished_patch(c.selection, c.selection.finalists(contenders)) for c in self._chosen]
+            [finished_patch(c.selection, c.selection.candidates(shortlisted)) for c in self._chosen]
         )
         layout, parts = self._layout, parts_of(model.behaviours, self._layout)
         # Pooled over the box, where a large curve counts for more than a small one.
@@ -148,11 +148,11 @@ class Patchwork:
         families = oscillating(behaviours)
         return Classifier.learned(self._layout.points, families, labels, self._log_bends)
 
-    def _candidate(self, selection: Selection) -> _Candidate:
-        trial = selection.leader(2 if selection.judge.is_whole else 1)
-        return _Candidate(selection, trial, _around_members(selection, trial))
+    def _candidate(self, selection: Selection) -> _Fitted:
+        trial = selection.best_so_far(2 if selection.validation.is_whole else 1)
+        return _Fitted(selection, trial, _around_members(selection, trial))
 
-    def _fitted(self, groups: Sequence[Indices]) -> list[_Candidate]:
+    def _fitted(self, groups: Sequence[Indices]) -> list[_Fitted]:
         """Those of the groups that have not been tried."""
         new = {group.tobytes(): group for group in groups if group.tobytes() not in self._tried}
         self._tried.update(new)
@@ -168,12 +168,12 @@ class Patchwork:
         has_unlike_events = len({track.causes for track in self._family.tracks}) > 1
         return max(_IMPROVABLE if has_many or has_unlike_events else _POOR, floor)
 
-    def _will_do(self, whole: _Candidate) -> bool:
+    def _will_do(self, whole: _Fitted) -> bool:
         """Whether one patch is good enough, as it is or once every option has been tried."""
-        judge, trial, enough = whole.selection.judge, whole.trial, self._good_enough()
-        if enough < judge.mean(trial.errors.total) < _POLISHING_GAIN * enough:
-            trial = whole.selection.finalists(_CONTENDERS)[0]
-        return judge.mean(trial.errors.total) <= enough
+        validation, trial, enough = whole.selection.validation, whole.trial, self._good_enough()
+        if enough < validation.mean(trial.errors.total) < _POLISHING_GAIN * enough:
+            trial = whole.selection.candidates(_SHORTLISTED)[0]
+        return validation.mean(trial.errors.total) <= enough
 
     def _looked_ahead(self, spans: float) -> list[Behaviour]:
         """One spike in the span may be the only one, or the first of many.
@@ -196,7 +196,7 @@ class Patchwork:
             return _typical(errors) > _CLASS_MARGIN * UNTESTED
         return len(errors) < self._layout.count and errors.mean() > self._good_enough()
 
-    def _in_classes(self, found: list[_Candidate]) -> tuple[list[_Candidate], Indices, Indices]:
+    def _in_classes(self, found: list[_Fitted]) -> tuple[list[_Fitted], Indices, Indices]:
         """The patches of the classes that stand, each run's class, and the finest sorting."""
         count = self._layout.count
         self._behaviours, self._looked_at = self._looked_ahead(LOOK_AHEAD), count
@@ -216,12 +216,12 @@ class Patchwork:
         standing = []
         for number in np.unique(served_by):
             candidate = found[number]
-            margin = 1 if candidate.selection.judge.is_whole else _LOCAL_MARGIN
+            margin = 1 if candidate.selection.validation.is_whole else _LOCAL_MARGIN
             own = np.where(served_by == number, margin * candidate.errors, np.inf)
             standing.append(candidate._replace(errors=own))
         return standing, numbered(served_by.tolist()), labels
 
-    def _with_neighbourhoods(self, chosen: list[_Candidate], alike: Indices) -> list[_Candidate]:
+    def _with_neighbourhoods(self, chosen: list[_Fitted], alike: Indices) -> list[_Fitted]:
         layout, sizes = self._layout, PATCH_SIZES.get(self._layout.dimensions)
         if not sizes or layout.count < 1.5 * sizes[-1]:
             return chosen

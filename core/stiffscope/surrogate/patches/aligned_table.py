@@ -38,7 +38,7 @@ class Detail(NamedTuple):
 DETAIL_KINDS = ("durations", "heights")
 
 
-class Table:
+class AlignedTable:
     """The scaled times and values of m runs, less those of the first.
 
     Without that, large weights of both signs would cancel the leading digits.

@@ -16,7 +16,7 @@ from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.patches.residuals import (
     ABSURD,
     RANGES_PER_SPAN,
-    Curves,
+    AlignedRuns,
     LeaveOneOut,
     Recipe,
     misses,
@@ -37,7 +37,7 @@ _HOPELESS = 10.0  # A larger error would only spread to the estimates of the run
 _LOG_MARGIN = 1.5
 
 
-class Errors(NamedTuple):
+class RunErrors(NamedTuple):
     """Of each run: l² in time, and in shape, over its size; and its lag, over the span."""
 
     total: Array
@@ -50,8 +50,8 @@ class Trial(NamedTuple):
 
     score: float
     scores: Array
-    errors: Errors
-    curves: Curves
+    errors: RunErrors
+    curves: AlignedRuns
     recipe: Recipe
 
     @property
@@ -62,18 +62,18 @@ class Trial(NamedTuple):
         return self.score
 
 
-def distances(curves: Curves, errors: Errors) -> Array:
+def distances(curves: AlignedRuns, errors: RunErrors) -> Array:
     """Timing and shape as one number."""
     ranges = curves.ranges[:, 0] / curves.sizes
     return np.hypot(errors.shape, RANGES_PER_SPAN * ranges * errors.timing)
 
 
-def smeared(curves: Curves, errors: Errors) -> Array:
+def smeared(curves: AlignedRuns, errors: RunErrors) -> Array:
     """How much of each oscillation's swing is missed, from 0 to 1."""
     return curves.oscillates * np.minimum(errors.shape, curves.swings) / (curves.swings + TINY)
 
 
-class Judge:
+class CrossValidation:
     """Scores ways of modelling these members of a layout."""
 
     def __init__(self, layout: Layout, members: Indices) -> None:
@@ -143,7 +143,7 @@ class Judge:
         details = tuple((detail, widened(old)) for detail, old in recipe.details)
         return self.trial(curves, Recipe(recipe.scales, widened(kernel), details))
 
-    def trial(self, curves: Curves, recipe: Recipe) -> Trial:
+    def trial(self, curves: AlignedRuns, recipe: Recipe) -> Trial:
         missed, sizes = misses(curves, recipe), curves.sizes[:, None]
         # However steep the curve, a shift in time cannot make it miss by more than its range.
         most = (curves.ranges + np.abs(missed.by_value)) / sizes
@@ -157,7 +157,7 @@ class Judge:
         total = np.minimum(
             np.hypot(l2(missed.total), curves.unrepeated), shape + math.sqrt(2) * curves.swings
         )
-        errors = Errors(total, shape, curves.rms(missed.lag / curves.span))
+        errors = RunErrors(total, shape, curves.rms(missed.lag / curves.span))
         scores = np.minimum(total, _INVISIBLE + distances(curves, errors))
         scores += _SMEAR * shape * smeared(curves, errors)
         margin = _LOG_MARGIN if recipe.scales.value == "logarithmic" else 1

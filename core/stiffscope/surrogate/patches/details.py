@@ -11,15 +11,15 @@ from stiffscope.gp.kriging import Hyperparameters, fit_hyperparameters
 from stiffscope.gp.likelihood import NUGGET
 from stiffscope.gp.outliers import without_outliers
 from stiffscope.surrogate.patches.aligned_table import Detail
-from stiffscope.surrogate.patches.cross_validation import Judge, Trial
-from stiffscope.surrogate.patches.residuals import Curves, LeaveOneOut, Recipe
+from stiffscope.surrogate.patches.cross_validation import CrossValidation, Trial
+from stiffscope.surrogate.patches.residuals import AlignedRuns, LeaveOneOut, Recipe
 
 # So many cycles, from the start, still depend on the initial values.
 _FIRST_CYCLES = 2
 _RUNS_TO_BEND = 3  # per dimension
 
 
-def _details(curves: Curves) -> Iterator[Detail]:
+def _details(curves: AlignedRuns) -> Iterator[Detail]:
     """The first cycles one by one, and the later ones together. Peaks and troughs stand apart."""
     cycles, knots = np.arange(len(curves.marks.anchors) - 1), np.arange(len(curves.marks.knots))
     # The last stretch may be half a cycle, which would blur the kernel of the whole ones.
@@ -29,8 +29,8 @@ def _details(curves: Curves) -> Iterator[Detail]:
     yield from (Detail("heights", group) for group in groups if len(group))
 
 
-def _kernels(judge: Judge, outputs: Array) -> Iterator[Hyperparameters]:
-    points = judge.points
+def _kernels(validation: CrossValidation, outputs: Array) -> Iterator[Hyperparameters]:
+    points = validation.points
     count, dimensions = points.shape
     bend = count >= _RUNS_TO_BEND * dimensions + 2
     hyper = Hyperparameters(2, np.ones(dimensions), NUGGET, Axes.around(points))
@@ -41,12 +41,12 @@ def _kernels(judge: Judge, outputs: Array) -> Iterator[Hyperparameters]:
             yield robust
 
 
-def _best_kernel(judge: Judge, outputs: Array, shared: LeaveOneOut) -> LeaveOneOut:
-    kernels = [shared, *map(judge.kernel, _kernels(judge, outputs))]
+def _best_kernel(validation: CrossValidation, outputs: Array, shared: LeaveOneOut) -> LeaveOneOut:
+    kernels = [shared, *map(validation.kernel, _kernels(validation, outputs))]
     return min(kernels, key=lambda k: np.sqrt(np.linalg.norm(k.operator @ outputs, axis=1)).mean())
 
 
-def with_details(judge: Judge, curves: Curves, recipe: Recipe) -> Trial:
+def with_details(validation: CrossValidation, curves: AlignedRuns, recipe: Recipe) -> Trial:
     """The recipe, whose time scale must be by cycle, with the best kernel for each detail."""
     table, details = curves.table(recipe.scales), []
     # Beyond the span a run matters only to its faster neighbours.
@@ -56,5 +56,5 @@ def with_details(judge: Judge, curves: Curves, recipe: Recipe) -> Trial:
         is_height = detail.kind == "heights"
         knots = detail.numbers if is_height else curves.alignment.anchors[detail.numbers] + 1
         outputs = table.columns(detail) * needed[knots]
-        details.append((detail, _best_kernel(judge, outputs, recipe.kernel)))
-    return judge.trial(curves, recipe._replace(details=tuple(details)))
+        details.append((detail, _best_kernel(validation, outputs, recipe.kernel)))
+    return validation.trial(curves, recipe._replace(details=tuple(details)))

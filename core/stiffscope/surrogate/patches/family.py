@@ -7,7 +7,7 @@ import numpy as np
 
 from stiffscope.arrays import Array, Indices
 from stiffscope.surrogate.layout import Layout
-from stiffscope.surrogate.patches.residuals import Curves
+from stiffscope.surrogate.patches.residuals import AlignedRuns
 from stiffscope.surrogate.patches.sample_errors import Doubt
 from stiffscope.warping.alignment import FIXED_GRID, Alignment, aligned_times, alignments
 from stiffscope.warping.landmarks import Track
@@ -16,7 +16,7 @@ from stiffscope.warping.landmarks import Track
 _ALL_BUT_ZERO, _SMALLEST_SHARE = 1e-6, 0.1
 _STEPS_PER_RUN = 200
 
-Rows = dict[tuple[int, bytes, tuple[int, ...], bool], Array]
+RowCache = dict[tuple[int, bytes, tuple[int, ...], bool], Array]
 
 
 def rms(track: Track) -> float:
@@ -36,7 +36,7 @@ class Family:
         tracks: Sequence[Track],
         layout: Layout,
         doubts: Callable[[int], Doubt | None],
-        earlier_rows: Rows,
+        earlier_rows: RowCache,
     ) -> None:
         self.tracks, self.layout, self.doubts = tracks, layout, doubts
         self.true_sizes = np.array([rms(track) for track in tracks])
@@ -51,7 +51,7 @@ class Family:
         )
         self.sizes = np.where(sizes > 0, sizes, 1.0)
         #: Rows that were worked out, to be handed to the next fit.
-        self.rows: Rows = {}
+        self.rows: RowCache = {}
         self._earlier_rows = earlier_rows
 
     def own(self, members: Indices) -> list[Track]:
@@ -64,7 +64,7 @@ class Family:
 
     def curves(
         self, members: Indices, alignment: Alignment, positions: int, *, keep: bool = False
-    ) -> Curves:
+    ) -> AlignedRuns:
         tracks = self.own(members)
         counts: tuple[int, ...]
         if alignment.name == FIXED_GRID:
@@ -77,7 +77,7 @@ class Family:
                 for run, knots in zip(members.tolist(), alignment.knots, strict=True)
             ]
         knots = np.append(0, np.cumsum(counts))
-        return Curves(alignment, tracks, np.stack(rows, axis=1), knots, self.sizes[members])
+        return AlignedRuns(alignment, tracks, np.stack(rows, axis=1), knots, self.sizes[members])
 
     def _row(
         self, run: int, knots: Array, counts: tuple[int, ...], by_arc_length: bool, keep: bool

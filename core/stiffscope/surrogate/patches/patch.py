@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 
 from stiffscope.arrays import TINY, Array, Indices
 from stiffscope.gp.kriging import Hyperparameters, Interpolator
-from stiffscope.surrogate.patches.aligned_table import Detail, Marks, Scales, Table
-from stiffscope.surrogate.patches.cross_validation import Errors
+from stiffscope.surrogate.patches.aligned_table import AlignedTable, Detail, Marks, Scales
+from stiffscope.surrogate.patches.cross_validation import RunErrors
 from stiffscope.warping.prediction import Prediction, band_in_time, monotone, read_curves
 
 # Few enough for their curves to stay in the processor's cache, and to need no fresh memory.
@@ -82,7 +82,7 @@ class Patch:
     spread: Array
     lag: Array
     floor: Array
-    errors: Errors
+    errors: RunErrors
     floor_errors: Array
     local_std: Array
 
@@ -95,8 +95,8 @@ class Patch:
         return [(detail, hyper.kriging(self.points)) for detail, hyper in self.details]
 
     @cached_property
-    def _table(self) -> Table:
-        return Table(self.time, self.value, self.sizes, self.scales, self.marks)
+    def _table(self) -> AlignedTable:
+        return AlignedTable(self.time, self.value, self.sizes, self.scales, self.marks)
 
     @cached_property
     def _usual_variance(self) -> Array:
@@ -182,7 +182,7 @@ class Patch:
             result[:, i] = band.mean, band.lower, band.upper
         return Prediction(*result)
 
-    def errors_at(self, queries: Array, *, also_unbent: bool = True) -> Errors:
+    def errors_at(self, queries: Array, *, also_unbent: bool = True) -> RunErrors:
         """The estimated errors of the curve at each query."""
         neighbours, (_, std) = self._around(queries), self._kriging.weights(queries)
         gap, roots = std / np.exp(neighbours @ np.log(self.local_std)), np.sqrt(self.errors).T
@@ -195,7 +195,7 @@ class Patch:
         gap = np.maximum(gap, least)
         total, shape, timing = gap * around.T**2
         floor = neighbours @ self.floor_errors
-        return Errors(np.hypot(total, floor), np.hypot(shape, floor), timing)
+        return RunErrors(np.hypot(total, floor), np.hypot(shape, floor), timing)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -8,7 +8,7 @@ import numpy as np
 
 from stiffscope.arrays import TINY, Array, Indices
 from stiffscope.gp.kriging import Hyperparameters
-from stiffscope.surrogate.patches.aligned_table import Detail, Marks, Scales, Table
+from stiffscope.surrogate.patches.aligned_table import AlignedTable, Detail, Marks, Scales
 from stiffscope.surrogate.patches.scales import Stretches
 from stiffscope.warping.alignment import FIXED_GRID, Alignment
 from stiffscope.warping.landmarks import PROMINENT, Track
@@ -42,7 +42,7 @@ def _unrepeated(track: Track, last_cycle: Array) -> float:
     )
 
 
-class Curves:
+class AlignedRuns:
     """The runs at common positions s: `time` and `value` of shape (runs, positions)."""
 
     def __init__(
@@ -83,15 +83,18 @@ class Curves:
             )
             / sizes
         )
-        self._table: tuple[Scales, Table] | None = None
+        self._table: tuple[Scales, AlignedTable] | None = None
 
     @property
     def is_fixed(self) -> bool:
         return self.alignment.name == FIXED_GRID
 
-    def table(self, scales: Scales) -> Table:
+    def table(self, scales: Scales) -> AlignedTable:
         if self._table is None or self._table[0] != scales:
-            self._table = scales, Table(self.time, self.value, self.sizes, scales, self.marks)
+            self._table = (
+                scales,
+                AlignedTable(self.time, self.value, self.sizes, scales, self.marks),
+            )
         return self._table[1]
 
     def rms(self, on_steps: Array) -> Array:
@@ -136,7 +139,7 @@ class Misses(NamedTuple):
     by_value: Array
 
 
-def misses(curves: Curves, recipe: Recipe) -> Misses:
+def misses(curves: AlignedRuns, recipe: Recipe) -> Misses:
     """Sliding along the curve is no error, so a shift in time and one in value may cancel."""
     table = curves.table(recipe.scales)
     details = [(detail, kernel.operator) for detail, kernel in recipe.details]
@@ -155,7 +158,7 @@ def misses(curves: Curves, recipe: Recipe) -> Misses:
     return Misses(lag, change - curves.slopes * within, change - curves.slopes * delay, change)
 
 
-def across(curves: Curves, scales: Scales, *, with_timing: bool = True) -> Array:
+def across(curves: AlignedRuns, scales: Scales, *, with_timing: bool = True) -> Array:
     """How the runs differ across the curve, which is what the GP must get right."""
     table, positions = curves.table(scales), curves.time.shape[1]
     at = np.arange(0, positions - 1, max(positions // _COLUMNS_FOR_LIKELIHOOD, 1))

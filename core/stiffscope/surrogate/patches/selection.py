@@ -14,10 +14,15 @@ from stiffscope.gp.axes import Axes
 from stiffscope.gp.kriging import MAX_NUGGET, Hyperparameters, fit_hyperparameters
 from stiffscope.gp.outliers import without_outliers
 from stiffscope.surrogate.patches.aligned_table import Scales
-from stiffscope.surrogate.patches.cross_validation import INACCURATE, Judge, Trial, smeared
+from stiffscope.surrogate.patches.cross_validation import (
+    INACCURATE,
+    CrossValidation,
+    Trial,
+    smeared,
+)
 from stiffscope.surrogate.patches.details import with_details
 from stiffscope.surrogate.patches.family import Family
-from stiffscope.surrogate.patches.residuals import Curves, LeaveOneOut, Recipe, across
+from stiffscope.surrogate.patches.residuals import AlignedRuns, LeaveOneOut, Recipe, across
 from stiffscope.surrogate.patches.scales import POWERS, ValueScale
 
 COARSE_POSITIONS = 240
@@ -26,7 +31,7 @@ _STOCK_SCALES = (0.2, 0.6)
 _STOCK_NUGGET = 1e-12
 # A trial this many times worse than the leader after screening does not catch up.
 _OUT_OF_REACH = 20
-_MOST_CONTENDERS = 3
+_MOST_SHORTLISTED = 3
 # A bent axis needs this many runs per dimension.
 _RUNS_TO_BEND = 5
 # From the Gaussian kernel's length scale to the ratio of the spectral one, and that ratio's limits.
@@ -69,13 +74,13 @@ class Selection:
         earlier: Hyperparameters | None = None,
     ) -> None:
         self.family, self.members = family, members
-        self.judge = judge = Judge(family.layout, members)
-        count, dimensions = judge.points.shape
-        axes = Axes.whole(dimensions) if judge.is_whole else Axes.around(judge.points)
+        self.validation = validation = CrossValidation(family.layout, members)
+        count, dimensions = validation.points.shape
+        axes = Axes.whole(dimensions) if validation.is_whole else Axes.around(validation.points)
         self._may_bend = align and count >= _RUNS_TO_BEND * dimensions + 2
         self._is_plain = not align
         #: Whether the runs are too few to show how the curves change.
-        self.is_untested = count <= dimensions + 1 and not judge.is_whole
+        self.is_untested = count <= dimensions + 1 and not validation.is_whole
         self._max_nugget = MAX_NUGGET if family.doubts(0) is None else _NOISY_NUGGET
         # Runs lie further apart in more dimensions.
         reach = math.sqrt(dimensions) if dimensions > 2 else 1
@@ -89,15 +94,15 @@ class Selection:
             stock += [hyper._replace(axes=axes._replace(bends=natural_bends)) for hyper in stock]
         if earlier is not None:
             stock = [earlier, *stock[1:]]
-        self._stock = [judge.kernel(hyper) for hyper in stock]
+        self._stock = [validation.kernel(hyper) for hyper in stock]
         self._screened = self._screen(align)
         self._tuned: dict[int, Trial] = {}
-        self._finalists: dict[int, Trial] = {}
+        self._candidates: dict[int, Trial] = {}
         #: The Gaussian kernel of the leader, for planning solves and for the next fit.
         self.gaussian = stock[0]
 
     def _screen(self, align: bool) -> list[Trial]:
-        judge, trials = self.judge, list[Trial]()
+        validation, trials = self.validation, list[Trial]()
         for alignment in self.family.alignments(self.members, align=align):
             curves = self.family.curves(self.members, alignment, COARSE_POSITIONS, keep=True)
             kernels = self._stock
@@ -108,15 +113,15 @@ class Selection:
             # A kernel that suits one scale can be useless on another, so all pairs are tried.
             values = list(self._value_scales(curves))
             recipes = [Recipe(first._replace(value=v), k) for v in values for k in kernels]
-            best = min((judge.trial(curves, recipe) for recipe in recipes), key=_score)
+            best = min((validation.trial(curves, recipe) for recipe in recipes), key=_score)
             if curves.has_jumps:
                 best = self._rescaled(best, [in_cycles])
-            trials = sorted([*trials, best], key=_score)[:_MOST_CONTENDERS]
+            trials = sorted([*trials, best], key=_score)[:_MOST_SHORTLISTED]
             if trials[0].score <= _GOOD_ENOUGH:
                 break
         return trials
 
-    def _value_scales(self, curves: Curves) -> Iterator[str]:
+    def _value_scales(self, curves: AlignedRuns) -> Iterator[str]:
         yield "linear"
         if self._is_plain:
             return
@@ -126,7 +131,7 @@ class Selection:
             yield "logarithmic"
 
     def _better(self, trial: Trial, recipe: Recipe) -> Trial:
-        return min(trial, self.judge.trial(trial.curves, recipe), key=_score)
+        return min(trial, self.validation.trial(trial.curves, recipe), key=_score)
 
     def _rescaled(self, trial: Trial, time_scales: Sequence[Scales]) -> Trial:
         """The best of these time scales, and then of the value scales."""
@@ -142,8 +147,8 @@ class Selection:
         return trial
 
     def _with(self, trial: Trial, hyper: Hyperparameters) -> Trial:
-        return self.judge.trial(
-            trial.curves, trial.recipe._replace(kernel=self.judge.kernel(hyper))
+        return self.validation.trial(
+            trial.curves, trial.recipe._replace(kernel=self.validation.kernel(hyper))
         )
 
     def _outputs(self, trial: Trial) -> Array:
@@ -152,7 +157,7 @@ class Selection:
 
     def _fitted(self, trial: Trial, start: Hyperparameters, *, bend: bool = True) -> Trial:
         hyper = fit_hyperparameters(
-            self.judge.points,
+            self.validation.points,
             self._outputs(trial),
             start,
             bend=bend and self._may_bend,
@@ -165,11 +170,11 @@ class Selection:
         hyper = trial.recipe.kernel.hyper
         if self._is_plain or trial.roughness < _SMOOTH or hyper.kind != "radial":
             return trial
-        points, plain = self.judge.points, hyper._replace(excess=None)
+        points, plain = self.validation.points, hyper._replace(excess=None)
         robust = without_outliers(points, self._outputs(trial), plain, bend=self._may_bend)
         return min(trial, self._with(trial, robust), key=_score) if robust else trial
 
-    def _spectral(self, gaussian: Hyperparameters, curves: Curves) -> Iterator[LeaveOneOut]:
+    def _spectral(self, gaussian: Hyperparameters, curves: AlignedRuns) -> Iterator[LeaveOneOut]:
         if not 0 < len(gaussian.scales) <= _MAX_SPECTRAL_DIMENSIONS:
             return
         has_trend = curves.has_jumps and len(self.members) > 2 * len(gaussian.scales) + 2
@@ -177,7 +182,9 @@ class Selection:
         for nugget in _SPECTRAL_NUGGETS:
             for factor in _SPECTRAL_RATIOS:
                 ratios = np.clip(factor * gaussian.scales, *_RATIO_BOUNDS)
-                yield self.judge.kernel(gaussian._replace(scales=ratios, nugget=nugget, kind=kind))
+                yield self.validation.kernel(
+                    gaussian._replace(scales=ratios, nugget=nugget, kind=kind)
+                )
 
     def _tune(self, place: int) -> Trial:
         """A screened trial with a radial kernel of its own."""
@@ -191,41 +198,44 @@ class Selection:
             self._tuned[place] = trial
         return self._tuned[place]
 
-    def _contenders(self, most: int) -> list[int]:
+    def _shortlist(self, most: int) -> list[int]:
         limit = _OUT_OF_REACH * self._screened[0].score
         return [place for place, trial in enumerate(self._screened[:most]) if trial.score <= limit]
 
-    def leader(self, contenders: int = 1) -> Trial:
+    def best_so_far(self, shortlisted: int = 1) -> Trial:
         """Good enough to plan more solves by."""
-        tuned = min((self._tune(place) for place in self._contenders(contenders)), key=_score)
+        tuned = min((self._tune(place) for place in self._shortlist(shortlisted)), key=_score)
         if tuned.recipe.kernel.hyper.kind == "radial":
             self.gaussian = tuned.recipe.kernel.hyper
-        trial, dimensions = min(tuned, self._screened[0], key=_score), self.judge.points.shape[1]
+        trial, dimensions = (
+            min(tuned, self._screened[0], key=_score),
+            self.validation.points.shape[1],
+        )
         # With many runs a Gaussian kernel stalls at its nugget, which would look like roughness.
         has_many = len(self.members) > _MANY_RUNS * dimensions
         if has_many and trial.score < INACCURATE and not self._is_plain:
             for kernel in self._spectral(self.gaussian, trial.curves):
                 trial = self._better(trial, trial.recipe._replace(kernel=kernel))
-        return self.judge.distrusted(trial)
+        return self.validation.distrusted(trial)
 
-    def finalists(self, most: int) -> list[Trial]:
+    def candidates(self, most: int) -> list[Trial]:
         """The leaders with every option tried, the best first."""
-        places = self._contenders(most)
+        places = self._shortlist(most)
         best = min(self._tune(place).score for place in places)
         places = [
             place
             for place in places
             if self._tune(place).score <= 4 * best or self._screened[place].curves.has_jumps
         ]
-        for place in set(places) - set(self._finalists):
-            self._finalists[place] = self._polished(self._tune(place))
-        trials = sorted((self._finalists[place] for place in places), key=_score)
+        for place in set(places) - set(self._candidates):
+            self._candidates[place] = self._polished(self._tune(place))
+        trials = sorted((self._candidates[place] for place in places), key=_score)
         is_ragged = np.median(smeared(trials[0].curves, trials[0].errors)) > _RAGGED
         if is_ragged and not self._is_plain and len(self.members) > 1:
-            nearest = self.judge.nearest()
+            nearest = self.validation.nearest()
             recipes = [(trial.curves, trial.recipe._replace(kernel=nearest)) for trial in trials]
-            trials = [self.judge.trial(*recipe) for recipe in recipes]
-        return sorted(map(self.judge.distrusted, trials), key=_score)
+            trials = [self.validation.trial(*recipe) for recipe in recipes]
+        return sorted(map(self.validation.distrusted, trials), key=_score)
 
     def _polished(self, trial: Trial) -> Trial:
         if trial.score <= _GOOD_ENOUGH:
@@ -254,11 +264,13 @@ class Selection:
         # A run's size depends on where the span cuts its cycle, which would blur the heights.
         values = [value for value in self._value_scales(curves) if value != "by size"]
         recipes = [trial.recipe._replace(scales=Scales(0, value, True)) for value in values]
-        recipe = min((self.judge.trial(curves, recipe) for recipe in recipes), key=_score).recipe
-        detailed = with_details(self.judge, curves, recipe)
+        recipe = min(
+            (self.validation.trial(curves, recipe) for recipe in recipes), key=_score
+        ).recipe
+        detailed = with_details(self.validation, curves, recipe)
         detailed = min(detailed, self._fitted(detailed, radial), key=_score)
         detailed = self._robust(self._best_smoothness(detailed, radial))
-        is_visible = self.judge.mean(trial.errors.total) > INACCURATE
+        is_visible = self.validation.mean(trial.errors.total) > INACCURATE
         preference = _DETAILS_PREFERRED if is_visible else 1 / _DETAILS_PREFERRED
         return detailed if detailed.score < preference * trial.score else trial
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from stiffscope.arrays import Array
-from stiffscope.surrogate.patches.cross_validation import SOLVER_NOISE, Errors, Trial
+from stiffscope.surrogate.patches.cross_validation import SOLVER_NOISE, RunErrors, Trial
 from stiffscope.surrogate.patches.patch import Patch
-from stiffscope.surrogate.patches.residuals import RAMP_SHARE, Curves, Misses, misses
+from stiffscope.surrogate.patches.residuals import RAMP_SHARE, AlignedRuns, Misses, misses
 from stiffscope.surrogate.patches.scales import ValueScale
 from stiffscope.surrogate.patches.selection import Selection
 from stiffscope.warping.prediction import read_curve
@@ -33,7 +33,7 @@ _EVEN_SHARE = 0.5  # of a run's usual spread, which every position gets
 _ENVELOPE_SHARE = 0.003  # of the positions
 
 
-def _reading_miss(selection: Selection, curves: Curves, row: int) -> tuple[Array, float]:
+def _reading_miss(selection: Selection, curves: AlignedRuns, row: int) -> tuple[Array, float]:
     """Halfway between the positions of one run, relative to its size; and the RMS of that."""
     track, time = selection.family.tracks[selection.members[row]], curves.time[row]
     middles = (time[1:] + time[:-1]) / 2
@@ -42,7 +42,7 @@ def _reading_miss(selection: Selection, curves: Curves, row: int) -> tuple[Array
     return miss, float(np.sqrt(miss**2 @ curves.shares[row] / 2))
 
 
-def _reading_misses(selection: Selection, curves: Curves) -> tuple[Array, float]:
+def _reading_misses(selection: Selection, curves: AlignedRuns) -> tuple[Array, float]:
     """The RMS of both, over a few runs."""
     rows = np.unique(np.linspace(0, len(curves.time) - 1, _RUNS_READ).astype(int)).tolist()
     each, errors = zip(*(_reading_miss(selection, curves, row) for row in rows), strict=True)
@@ -68,17 +68,17 @@ def _refined(selection: Selection, trial: Trial) -> tuple[Trial, Array, float]:
     recipe = trial.recipe
     if not ValueScale(curves.value, curves.sizes, recipe.scales.value).is_possible:
         recipe = recipe._replace(scales=recipe.scales._replace(value="linear"))
-    return selection.judge.trial(curves, recipe), miss, error
+    return selection.validation.trial(curves, recipe), miss, error
 
 
-def finished_patch(selection: Selection, finalists: Sequence[Trial]) -> Patch:
+def finished_patch(selection: Selection, candidates: Sequence[Trial]) -> Patch:
     """The best finalist, once the error of its table is counted."""
     best: tuple[float, Trial, Array] | None = None
-    for finalist in finalists:
+    for finalist in candidates:
         if best is not None and 2 * finalist.score > best[0]:
             break
         trial, miss, error = _refined(selection, finalist)
-        score = selection.judge.mean(np.hypot(trial.scores, error))
+        score = selection.validation.mean(np.hypot(trial.scores, error))
         if best is None or score < best[0]:
             best = score, trial, miss
     assert best is not None
@@ -120,20 +120,20 @@ def as_patch(selection: Selection, trial: Trial, reading_miss: Array | None = No
         typical_std=kernel.typical_std,
         time_per_value=0.0 if curves.is_fixed else 1 / steep,
         members=selection.members,
-        points=selection.judge.points,
+        points=selection.validation.points,
         time=curves.time.copy(),
         value=curves.value.copy(),
         sizes=curves.sizes,
         spread=spread,
         lag=lag,
         floor=floor,
-        errors=Errors(*np.maximum(trial.errors, assumed)),
+        errors=RunErrors(*np.maximum(trial.errors, assumed)),
         floor_errors=floor_errors,
         local_std=kernel.local_std,
     )
 
 
-def _solver_noise(curves: Curves) -> Array:
+def _solver_noise(curves: AlignedRuns) -> Array:
     """On each step, relative to the run's size. A solver errs in value, and drifts in time."""
     elapsed = curves.time[:, 1:] - curves.time[:, :1]
     drift = np.abs(curves.slopes) * elapsed * (curves.shares > RAMP_SHARE)
@@ -144,7 +144,7 @@ def _solver_noise(curves: Curves) -> Array:
     )
 
 
-def _spread(curves: Curves, missed: Misses, steep: float) -> Array:
+def _spread(curves: AlignedRuns, missed: Misses, steep: float) -> Array:
     """The residuals in shape as a band: a shift in time where steep, and in value where flat."""
     sizes = curves.sizes[:, None]
     spread = (

@@ -25,7 +25,7 @@ from stiffscope.surrogate.classes.sorting import oscillating, parts_of
 from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.model import MAX_SOLVES, StateModel
 from stiffscope.surrogate.patches.aligned_table import DETAIL_KINDS, Detail, Marks, Scales
-from stiffscope.surrogate.patches.cross_validation import Errors
+from stiffscope.surrogate.patches.cross_validation import RunErrors
 from stiffscope.surrogate.patches.patch import Patch
 from stiffscope.surrogate.patches.scales import POWERS, VALUE_SCALES, ValueScale
 from stiffscope.surrogate.saving.migration import UnsortedModel, from_version_1, from_version_2
@@ -343,7 +343,7 @@ def _patch(header: Mapping[str, Any], arrays: Arrays, points: Array, end: float)
             (_detail(*stored, marks, by_cycle), _kernel(*stored, points[members]))
             for stored in details
         ),
-        errors=Errors(*(arrays[key] for key in _ERRORS)),
+        errors=RunErrors(*(arrays[key] for key in _ERRORS)),
         members=members,
         points=points[members],
         **numbers,

@@ -11,7 +11,7 @@ from stiffscope.arrays import Array, Indices
 from stiffscope.gp.axes import Axes
 from stiffscope.problems.clock import Clock
 from stiffscope.surrogate.model import BETWEEN, NO_RIVAL, SMOOTH, Route, StateModel
-from stiffscope.surrogate.patches.cross_validation import SOLVER_NOISE, Errors
+from stiffscope.surrogate.patches.cross_validation import SOLVER_NOISE, RunErrors
 from stiffscope.surrogate.patches.patch import Patch
 
 # Beyond a line, a boundary may bulge between the pairs of runs that straddle it.
@@ -30,7 +30,7 @@ class UnsortedModel(StateModel):
     def _band_limits(self) -> tuple[float, float]:
         return self._generous_limits
 
-    def _claim(self, patch: Patch, queries: Array) -> Errors:
+    def _claim(self, patch: Patch, queries: Array) -> RunErrors:
         return patch.errors_at(queries, also_unbent=False)
 
     def _outsiders(self, distances: Array, run: Indices) -> tuple[Indices, np.ndarray]:

@@ -10,12 +10,14 @@ from stiffscope.problems.trajectory import Trajectory
 from stiffscope.storage.solve_folder import SolveFolder
 from stiffscope.surrogate.training import cores
 
-Outcome = Trajectory | str  # a run, or why there is none
+RunOrCause = Trajectory | str  # a run, or why there is none
 Solve = Callable[[], Trajectory]
-Job = tuple[object, Solve]  # what is asked, which names it in the folder, and how to get it
+SolveRequest = tuple[
+    object, Solve
+]  # what is asked, which names it in the folder, and how to get it
 
 
-def _attempt(solve: Solve) -> Outcome:
+def _attempt(solve: Solve) -> RunOrCause:
     try:
         return solve()
     except SolveError as error:
@@ -29,19 +31,19 @@ class Dispatch:
     #: Whether the solves may go to other processes unasked. A user's function may not.
     may_spread: bool = False
 
-    def run(self, jobs: Sequence[Job]) -> list[Outcome]:
+    def run(self, jobs: Sequence[SolveRequest]) -> list[RunOrCause]:
         """The outcomes, in the order of the jobs."""
         outcomes = self._kept(self.folder, jobs) if self.folder else {}
         missing = [i for i in range(len(jobs)) if i not in outcomes]
         outcomes |= self._solved(jobs, missing)
         return [outcomes[i] for i in range(len(jobs))]
 
-    def are_kept(self, jobs: Sequence[Job]) -> list[bool]:
+    def are_kept(self, jobs: Sequence[SolveRequest]) -> list[bool]:
         outcomes = self._kept(self.folder, jobs) if self.folder else {}
         return [isinstance(outcomes.get(i), Trajectory) for i in range(len(jobs))]
 
-    def _kept(self, folder: SolveFolder, jobs: Sequence[Job]) -> dict[int, Outcome]:
-        outcomes: dict[int, Outcome] = {}
+    def _kept(self, folder: SolveFolder, jobs: Sequence[SolveRequest]) -> dict[int, RunOrCause]:
+        outcomes: dict[int, RunOrCause] = {}
         # Last first: a fit starts at the centre and the corners, where functions agree by chance.
         for i in reversed(range(len(jobs))):
             kept = folder.get(jobs[i][0])
@@ -52,7 +54,7 @@ class Dispatch:
                 outcomes[i] = kept.run
         return outcomes
 
-    def _solved(self, jobs: Sequence[Job], chosen: Sequence[int]) -> dict[int, Outcome]:
+    def _solved(self, jobs: Sequence[SolveRequest], chosen: Sequence[int]) -> dict[int, RunOrCause]:
         outcomes = {}
         for i, outcome in self._finishing({i: jobs[i][1] for i in chosen}):
             outcomes[i] = outcome
@@ -60,7 +62,7 @@ class Dispatch:
                 self.folder.put(jobs[i][0], outcome)
         return outcomes
 
-    def _finishing(self, solves: Mapping[int, Solve]) -> Iterator[tuple[int, Outcome]]:
+    def _finishing(self, solves: Mapping[int, Solve]) -> Iterator[tuple[int, RunOrCause]]:
         if self.executor is not None:
             yield from _submitted(self.executor, solves)
             return
@@ -74,7 +76,7 @@ class Dispatch:
                 yield from _spread(waiting, (time.perf_counter() - began) / done)
 
 
-def _spread(waiting: dict[int, Solve], seconds_each: float) -> Iterator[tuple[int, Outcome]]:
+def _spread(waiting: dict[int, Solve], seconds_each: float) -> Iterator[tuple[int, RunOrCause]]:
     """Take solves out of `waiting` as other cores finish them, if that pays."""
     executor = cores.executor_for(seconds_each, len(waiting))
     if executor is None:
@@ -88,7 +90,7 @@ def _spread(waiting: dict[int, Solve], seconds_each: float) -> Iterator[tuple[in
         yield from ((i, _attempt(waiting.pop(i))) for i in list(waiting))
 
 
-def _submitted(executor: Executor, solves: Mapping[int, Solve]) -> Iterator[tuple[int, Outcome]]:
+def _submitted(executor: Executor, solves: Mapping[int, Solve]) -> Iterator[tuple[int, RunOrCause]]:
     futures = {executor.submit(_attempt, solve): i for i, solve in solves.items()}
     try:
         # Whatever finishes is handed on first, so that one crash loses no other solve.

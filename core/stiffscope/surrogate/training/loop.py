@@ -13,9 +13,9 @@ from stiffscope.notes import Note
 from stiffscope.problems.coverage import spread_points
 from stiffscope.problems.parameters import Box
 from stiffscope.problems.problem import Problem
-from stiffscope.surrogate import accuracy_notes as diagnosis
+from stiffscope.surrogate import accuracy_notes
 from stiffscope.surrogate.classes.neighbourhoods import PATCH_SIZES
-from stiffscope.surrogate.classes.partition import Patchwork
+from stiffscope.surrogate.classes.partition import Partition
 from stiffscope.surrogate.layout import Layout, new_points, spread_out
 from stiffscope.surrogate.model import MAX_SOLVES, StateModel
 from stiffscope.surrogate.training.acquisition import (
@@ -59,7 +59,7 @@ def log_bends(box: Box, least_ratio: float = 1) -> Array:
 
 
 class Fit:
-    """One patchwork per state, over the same runs."""
+    """One partition per state, over the same runs."""
 
     def __init__(
         self,
@@ -72,29 +72,33 @@ class Fit:
     ) -> None:
         self._supply, self._box = supply, box
         bends = log_bends(box, _WIDE_RATIO), np.minimum(log_bends(box), math.log(_WIDE_RATIO))
-        self.patchworks = {
-            state: Patchwork(state, *bends, align=align, may_split=may_split) for state in states
+        self.partitions = {
+            state: Partition(state, *bends, align=align, may_split=may_split) for state in states
         }
         places = np.linspace(0, len(states) - 1, min(len(states), _PLANNING_STATES))
         self._planning = [states[round(place)] for place in places]
         #: Coarse models of the states that solves are planned by.
-        self.drafts: dict[str, StateModel] = {}
+        self.coarse_models: dict[str, StateModel] = {}
 
     def update(self, layout: Layout) -> None:
         self.layout = layout
-        self.drafts = {s: self.patchworks[s].update(self._supply, layout) for s in self._planning}
+        self.coarse_models = {
+            s: self.partitions[s].update(self._supply, layout) for s in self._planning
+        }
 
     def finish(self) -> Result:
         """A model for each state, and notes on where they are inaccurate."""
         result = Result({}, [])
-        for state, patchwork in self.patchworks.items():
-            if state not in self.drafts:
-                patchwork.update(self._supply, self.layout)
-            model = result.models[state] = patchwork.finish()
+        for state, partition in self.partitions.items():
+            if state not in self.coarse_models:
+                partition.update(self._supply, self.layout)
+            model = result.models[state] = partition.finish()
             doubts = [self._supply.doubt(state, run) for run in range(self.layout.count)]
-            result.notes.extend(diagnosis.notes_on(state, model, self.layout, self._box, doubts))
-            if state not in self.drafts:
-                patchwork.release()
+            result.notes.extend(
+                accuracy_notes.notes_on(state, model, self.layout, self._box, doubts)
+            )
+            if state not in self.coarse_models:
+                partition.release()
                 self._supply.release(state)
         return result
 
@@ -140,22 +144,29 @@ class Training:
 
     def propose(self, count: int) -> Array:
         solves, fit, box = self.solves, self._fit, self.problem.box
-        drafts, bends = list(fit.drafts.values()), log_bends(box, _WIDE_RATIO) / 2 * self.align
-        is_divided = any(len(draft.patches) > 1 for draft in drafts)
+        coarse_models, bends = (
+            list(fit.coarse_models.values()),
+            log_bends(box, _WIDE_RATIO) / 2 * self.align,
+        )
+        is_divided = any(len(coarse.patches) > 1 for coarse in coarse_models)
         is_dense = box.dimensions in PATCH_SIZES
         # Among few runs, classes are chance, and filling the box matters more.
         has_enough = len(solves.runs) >= _RUNS_TO_TELL * min(box.dimensions, max(PATCH_SIZES))
         if is_dense and has_enough and (is_divided or self._is_stuck()):
-            return propose_locally(fit.layout, solves.failed, drafts, bends, count, self.seed)
+            return propose_locally(
+                fit.layout, solves.failed, coarse_models, bends, count, self.seed
+            )
         if has_enough and is_divided:
-            return propose_in_classes(fit.layout, solves.failed, drafts, count, self.seed)
-        own = [fit.patchworks[state] for state in fit.drafts]
+            return propose_in_classes(fit.layout, solves.failed, coarse_models, count, self.seed)
+        own = [fit.partitions[state] for state in fit.coarse_models]
         fits = [(p.gaussian, p.whole) for p in own if p.gaussian and p.whole]
         return propose(solves.points, solves.failed, fits, bends, count, self.seed)
 
     def _is_stuck(self) -> bool:
         """Whether no smooth fit is in sight, so that the GP's variance is no guide."""
-        return max(self._fit.patchworks[state].roughness for state in self._fit.drafts) > _ROUGH
+        return (
+            max(self._fit.partitions[state].roughness for state in self._fit.coarse_models) > _ROUGH
+        )
 
     def add(self, points: Array) -> None:
         solves = self.solves
@@ -172,10 +183,10 @@ class Training:
         """Count for more the parameters along which local patches change faster."""
         logs = [
             np.log(np.minimum(hyper.scales, 3) * hyper.axes.width)
-            for draft in self._fit.drafts.values()
-            if len(draft.patches) > 1
-            for owner in draft.owners
-            if (hyper := draft.patches[owner].hyper).axes and hyper.kind == "radial"
+            for coarse in self._fit.coarse_models.values()
+            if len(coarse.patches) > 1
+            for owner in coarse.owners
+            if (hyper := coarse.patches[owner].hyper).axes and hyper.kind == "radial"
         ]
         if logs:
             reach = np.median(logs, axis=0)
@@ -188,9 +199,9 @@ class Training:
                 f"Only {len(solves.runs)} of {self.attempts} solves succeeded. {solves.causes[0]}"
             )
         models, notes = self._fit.finish()
-        first = diagnosis.solver_notes(box, solves.points, solves.runs)
+        first = accuracy_notes.solver_notes(box, solves.points, solves.runs)
         if solves.causes:
             first.insert(
-                0, diagnosis.failure_note(box, solves.failed, solves.causes, self.attempts)
+                0, accuracy_notes.failure_note(box, solves.failed, solves.causes, self.attempts)
             )
         return Result(models, first + notes)

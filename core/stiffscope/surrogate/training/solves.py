@@ -13,7 +13,7 @@ from stiffscope.problems.problem import Problem
 from stiffscope.problems.systems import System
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.surrogate.patches.sample_errors import Doubt, doubt_of
-from stiffscope.surrogate.training.dispatch import Dispatch, Job
+from stiffscope.surrogate.training.dispatch import Dispatch, SolveRequest
 from stiffscope.warping.alignment import reach_needed
 from stiffscope.warping.landmarks import Changes, Track
 
@@ -34,9 +34,13 @@ class GivenRuns:
 
     def _track(self, run: Trajectory, state: str) -> Track:
         clock = self.clock
-        times, causes = run._causes.T
+        times, causes = run.discontinuities.causes.T
         in_order = tuple(causes[times <= clock.end].astype(int).tolist())
-        changes = Changes(clock.to_axis(run._events), clock.to_axis(run._switches), in_order)
+        changes = Changes(
+            clock.to_axis(run.discontinuities.events),
+            clock.to_axis(run.discontinuities.switches),
+            in_order,
+        )
         curve = clock.curve(run, state, beyond=True)
         # A view would keep all states of the run alive, even after it has been continued.
         return Track(PPoly.construct_fast(curve.c.copy(), curve.x), clock.span[1], changes)
@@ -77,7 +81,7 @@ class GivenRuns:
         return [repeated.get(i, track) for i, track in enumerate(tracks)]
 
 
-def _continuation(system: System, run: Trajectory, end: float) -> Job:
+def _continuation(system: System, run: Trajectory, end: float) -> SolveRequest:
     return (run.parameters, float(run.t[-1]), float(end)), partial(system.extend, run, end)
 
 
@@ -96,7 +100,7 @@ class Solves(GivenRuns):
     def typical_seconds(self) -> float:
         return float(np.median(self._seconds))
 
-    def _job(self, point: Array) -> Job:
+    def _job(self, point: Array) -> SolveRequest:
         values = self.problem.box.values(point)
         return values, partial(self.problem.solve_quietly, values)
 
@@ -114,7 +118,7 @@ class Solves(GivenRuns):
             else:
                 self.points = np.vstack([self.points, point])
                 self.runs.append(result)
-                self._seconds.append(result._seconds)
+                self._seconds.append(result.seconds)
         if problem.log_time and is_first and self.runs:
             self.clock = Clock.logarithmic(*problem.t_span, self.runs[:1])
 

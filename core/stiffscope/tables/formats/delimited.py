@@ -21,7 +21,12 @@ from stiffscope.tables.formats.dialect import (
 )
 from stiffscope.tables.formats.header import find_names, header_names
 from stiffscope.tables.formats.sections import section_starts
-from stiffscope.tables.headings.heading_parts import Point, block_values, is_step_line, step_values
+from stiffscope.tables.headings.heading_parts import (
+    StatedValues,
+    block_values,
+    is_step_line,
+    step_values,
+)
 from stiffscope.tables.headings.stated_units import Units, units_in_rows
 from stiffscope.tables.headings.vocabulary import time_rank
 
@@ -40,7 +45,7 @@ class Table:
     names: list[str]
     values: Array
     lines: NDArray[np.int64]
-    headings: dict[int, Point] = field(default_factory=dict)
+    headings: dict[int, StatedValues] = field(default_factory=dict)
     steps: list[int] = field(default_factory=list)
     bad_cells: dict[str, tuple[int, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -92,7 +97,7 @@ class _Scanner:
         self.offset = offset  # lines of the file above these
         self.text, self.dialect, self.numeric = lines, dialect, numeric
         self.cells, self.lines = array("d"), array("q")
-        self.headings: dict[int, Point] = {}
+        self.headings: dict[int, StatedValues] = {}
         self.steps: list[int] = []
         self.bad_cells: dict[int, tuple[int, str]] = {}
         self.other: list[tuple[int, str]] = []  # neither rows, nor comments, nor empty

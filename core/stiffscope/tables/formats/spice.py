@@ -9,7 +9,7 @@ from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.formats.delimited import Table
 from stiffscope.tables.formats.header import distinct
-from stiffscope.tables.headings.heading_parts import Point, split_heading, step_values
+from stiffscope.tables.headings.heading_parts import StatedValues, split_heading, step_values
 from stiffscope.text import decode
 
 _HEAD_BYTES = 4096
@@ -47,7 +47,7 @@ def read_raw(content: bytes, log: bytes | None) -> Table:
         notes.append("Vectors that only some analyses have were left out.")
     values = np.vstack([v[:, [plot.names.index(name) for name in names]] for plot, v in kept])
     starts = [0, *(np.flatnonzero(np.diff(values[:, 0]) < 0) + 1).tolist()]
-    points: list[Point] = []
+    points: list[StatedValues] = []
     if "stepped" in first.fields.get("flags", ""):
         points = _steps(log, len(starts), notes)
     elif len(kept) == len(starts) > 1:
@@ -58,7 +58,7 @@ def read_raw(content: bytes, log: bytes | None) -> Table:
     return Table(names, values, lines, headings, starts, notes=notes, is_long=True)
 
 
-def _steps(log: bytes | None, runs: int, notes: list[str]) -> list[Point]:
+def _steps(log: bytes | None, runs: int, notes: list[str]) -> list[StatedValues]:
     if log is None:
         notes.append("The values of the steps are in LTspice's `.log` file; give that too.")
         return []

@@ -31,7 +31,7 @@ _SPACED_GROUP = re.compile(r" \d{3}(?!\d)")  # In k=2 100 it may as well be the 
 _BRACKETS = re.compile(r"\s*(?:\([^()]*\)|\[[^\[\]]*\])$")
 _COPY = re.compile(r" \(\d+\)$")
 
-Point = dict[str, Quantity]
+StatedValues = dict[str, Quantity]
 
 
 def as_written(name: str) -> str:
@@ -54,9 +54,9 @@ def is_step_line(line: str) -> bool:
     return line.lstrip('" ').lower().startswith("step information")
 
 
-def split_heading(heading: str) -> tuple[str, Point]:
+def split_heading(heading: str) -> tuple[str, StatedValues]:
     """`x (k=2 mm)` gives the rest, `x`, and the `name=value` pairs."""
-    point: Point = {}
+    point: StatedValues = {}
 
     def take(match: re.Match[str]) -> str:
         digits, suffix, word = match["digits"], match["suffix"], match["word"] or ""
@@ -75,13 +75,13 @@ def split_heading(heading: str) -> tuple[str, Point]:
     return " ".join(rest.split()).strip(" -,;:@_|"), point
 
 
-def block_values(line: str) -> Point:
+def block_values(line: str) -> StatedValues:
     """The pairs in a line above a run, but for how long the solver took."""
     point = split_heading(line)[1]
     return {name: value for name, value in point.items() if not _DURATION_OF_SOLVE.fullmatch(name)}
 
 
-def step_values(line: str, number: int) -> Point:
+def step_values(line: str, number: int) -> StatedValues:
     """The pairs of a SPICE step, where case is ignored and M is milli."""
     point = {}
     for match in _ASSIGNMENT.finditer(line[:_LONGEST_HEADING].translate(_PLAIN_SIGNS)):
@@ -94,7 +94,7 @@ def step_values(line: str, number: int) -> Point:
     return point
 
 
-def shared_values(points: Sequence[Point], notes: list[str]) -> dict[str, list[float]]:
+def shared_values(points: Sequence[StatedValues], notes: list[str]) -> dict[str, list[float]]:
     """For each name that all points have, its values on one scale."""
     return {
         name: on_one_scale(name, [point[name] for point in points], notes)

@@ -9,7 +9,7 @@ from stiffscope.errors import StiffscopeError
 from stiffscope.tables.formats.delimited import Table
 from stiffscope.tables.formats.header import distinct
 from stiffscope.tables.headings.file_names import from_file_names
-from stiffscope.tables.headings.heading_parts import Point, split_heading
+from stiffscope.tables.headings.heading_parts import StatedValues, split_heading
 from stiffscope.tables.headings.vocabulary import is_counter, is_unnamed
 from stiffscope.tables.layouts.long import Block, level
 from stiffscope.tables.layouts.stacking import Run, curve_of, long_table
@@ -97,7 +97,7 @@ def _are_one_run(part: Sequence[Placed], shared: frozenset[str]) -> bool:
 
 def _one_run(part: Sequence[Placed], signals: list[list[str]], notes: list[str]) -> Block:
     run = Run({}, {})
-    heading: Point = {}
+    heading: StatedValues = {}
     for (_, block), names in zip(part, signals, strict=True):
         levels = {n: level(block, n) for n in block.table.names if n not in names}
         levels = {name: value for name, value in levels.items() if np.isfinite(value)}

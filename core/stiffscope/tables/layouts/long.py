@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.formats.delimited import Table
-from stiffscope.tables.headings.heading_parts import Point
+from stiffscope.tables.headings.heading_parts import StatedValues
 
 MAX_RUNS = 20_000
 _MOSTLY_FALLING = 0.9  # of the steps of a time that runs backwards
@@ -27,7 +27,7 @@ class Block(NamedTuple):
     table: Table
     rows: Rows
     time: str
-    heading: Point
+    heading: StatedValues
 
     def column(self, name: str) -> Array:
         return self.table[name][self.rows]

@@ -11,7 +11,7 @@ from stiffscope.tables.headings.heading_parts import shared_values
 from stiffscope.tables.headings.timestamps import is_moment
 from stiffscope.tables.headings.vocabulary import SURELY_VALUES, is_counter, is_variable, value_rank
 from stiffscope.tables.layouts.long import Block, level, split_runs
-from stiffscope.tables.layouts.stacking import Curve, Run, curve_of, long_table
+from stiffscope.tables.layouts.stacking import Run, TabledCurve, curve_of, long_table
 from stiffscope.tables.layouts.wide import parse_heading
 
 _MOST_SIGNALS = 500
@@ -91,7 +91,7 @@ def _runs(table: Table, time: str, variable: str) -> tuple[list[Run], list[str]]
     owners = [parse_heading(word) for word, found in blocks.items() for _ in found]
     points = [block.heading | point for block, (_, point) in zip(every, owners, strict=True)]
     above = shared_values(points, table.notes)
-    runs: dict[tuple[tuple[float, ...], int], dict[str, Curve]] = {}
+    runs: dict[tuple[tuple[float, ...], int], dict[str, TabledCurve]] = {}
     repeats: dict[tuple[tuple[float, ...], str], int] = {}
     for i, ((word, _), block) in enumerate(zip(owners, every, strict=True)):
         point = (*(levels[i] for levels in above.values()), *(level(block, n) for n in steady))

@@ -12,7 +12,7 @@ from stiffscope.tables.headings.heading_parts import shared_values, split_headin
 from stiffscope.tables.headings.units import Quantity, is_duration, on_one_scale, quantity
 from stiffscope.tables.headings.vocabulary import is_calendar, is_unnamed, time_rank
 from stiffscope.tables.layouts.long import Block
-from stiffscope.tables.layouts.stacking import Curve, Run, long_table
+from stiffscope.tables.layouts.stacking import Run, TabledCurve, long_table
 from stiffscope.tables.layouts.time_finding import rises
 from stiffscope.tables.layouts.wide import parse_heading
 
@@ -101,7 +101,7 @@ def from_rows(table: Table) -> Table:
         # Words that differ along with every parameter name the runs, and no signals.
         if len(set(words)) < len(words) or (not levels and time_rank(name)):
             signals = [word or "value" for word in words]
-    runs: dict[tuple[tuple[float, ...], int], dict[str, Curve]] = {}
+    runs: dict[tuple[tuple[float, ...], int], dict[str, TabledCurve]] = {}
     seen: Counter[tuple[tuple[float, ...], str]] = Counter()
     for row, signal in enumerate(signals):
         point = tuple(values[row] for values in levels.values())
@@ -152,7 +152,7 @@ def _numbers_rows(values: Array) -> bool:
     return bool(np.array_equal(values, np.arange(len(values))))
 
 
-def _curve(table: Table, row: int, places: list[int], t: Array) -> Curve:
+def _curve(table: Table, row: int, places: list[int], t: Array) -> TabledCurve:
     """A shorter run ends in empty cells."""
     line, values = table.lines[row], table.values[row, places]
     end = max(np.flatnonzero(~np.isnan(values)).max(initial=0) + 1, 2)
@@ -160,4 +160,4 @@ def _curve(table: Table, row: int, places: list[int], t: Array) -> Curve:
         name = table.names[places[i]]
         if i < end or table.bad_cells.get(name, (0, ""))[0] == line:
             raise StiffscopeError(f"Line {line}: column `{name}` holds no finite number.")
-    return Curve(t[:end], values[:end], np.full(end, line))
+    return TabledCurve(t[:end], values[:end], np.full(end, line))

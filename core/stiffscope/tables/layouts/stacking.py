@@ -17,7 +17,7 @@ MAX_VALUES = 50_000_000
 _INTERPOLATED = "The signals of a run have different times, and were interpolated to all of them."
 
 
-class Curve(NamedTuple):
+class TabledCurve(NamedTuple):
     t: Array
     values: Array
     lines: NDArray[np.int64]
@@ -25,11 +25,13 @@ class Curve(NamedTuple):
 
 class Run(NamedTuple):
     parameters: Mapping[str, float]
-    curves: dict[str, Curve]
+    curves: dict[str, TabledCurve]
 
 
-def curve_of(block: Block, name: str) -> Curve:
-    return Curve(block.checked(block.time), block.checked(name), block.table.lines[block.rows])
+def curve_of(block: Block, name: str) -> TabledCurve:
+    return TabledCurve(
+        block.checked(block.time), block.checked(name), block.table.lines[block.rows]
+    )
 
 
 def check_values(count: int) -> None:
@@ -66,7 +68,7 @@ def long_table(runs: Sequence[Run], time: str, notes: list[str]) -> Table:
     )
 
 
-def _on_one_grid(curves: list[Curve]) -> list[Curve]:
+def _on_one_grid(curves: list[TabledCurve]) -> list[TabledCurve]:
     """On every time that any of them has, within the span that all cover. Jumps stay jumps."""
     start, end = max(curve.t[0] for curve in curves), min(curve.t[-1] for curve in curves)
     if start >= end:
@@ -83,6 +85,6 @@ def _on_one_grid(curves: list[Curve]) -> list[Curve]:
         own = np.where(is_before_jump, first, last)
         between = interpolate(curve.t, curve.values)(t)
         merged.append(
-            Curve(t, np.where(first <= last, curve.values[own], between), curve.lines[own])
+            TabledCurve(t, np.where(first <= last, curve.values[own], between), curve.lines[own])
         )
     return merged

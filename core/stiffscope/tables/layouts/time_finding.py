@@ -17,7 +17,7 @@ from stiffscope.tables.headings.vocabulary import (
 # Time mostly rises; the rest of its steps are repeats at events, and restarts.
 _MOSTLY_RISING = 0.6
 _EXACT_RESTART = 0.01  # of the time span
-_ROUNDING = 1e-3  # of the largest value, between two units of one time
+_PRINTED_PRECISION = 1e-3  # of the largest value, between two units of one time
 _ROWS_THAT_COUNT = 20
 
 
@@ -39,7 +39,9 @@ def is_multiple(values: Array, of: Array) -> bool:
     """Whether two columns differ only in their unit."""
     if not (np.isfinite(values).all() and np.isfinite(of).all() and values.any() and of.any()):
         return False
-    return bool(np.abs(values / np.abs(values).max() - of / np.abs(of).max()).max() < _ROUNDING)
+    return bool(
+        np.abs(values / np.abs(values).max() - of / np.abs(of).max()).max() < _PRINTED_PRECISION
+    )
 
 
 def find_time(table: Table, chosen: str | None) -> str:

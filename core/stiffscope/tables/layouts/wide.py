@@ -9,7 +9,12 @@ import numpy as np
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.formats.delimited import Table
 from stiffscope.tables.headings.file_names import differing_numbers
-from stiffscope.tables.headings.heading_parts import Point, as_written, shared_values, split_heading
+from stiffscope.tables.headings.heading_parts import (
+    StatedValues,
+    as_written,
+    shared_values,
+    split_heading,
+)
 from stiffscope.tables.headings.stated_units import check_one_unit
 from stiffscope.tables.headings.units import Quantity, quantity
 from stiffscope.tables.headings.vocabulary import is_counter, is_unnamed
@@ -29,7 +34,7 @@ _MOST_NOTES = 3
 _NUMBER_AND_UNIT = re.compile(r"[\d.,]+(?: ?[^\W\d_]{1,3}$)?")
 _NUMBERED = re.compile(r"(\D+?)[ _#]*(\d+)")
 
-Heading = tuple[str, Point]  # a signal, and the parameters of its run
+Heading = tuple[str, StatedValues]  # a signal, and the parameters of its run
 
 
 def parse_heading(name: str) -> Heading:

@@ -9,10 +9,9 @@ from stiffscope import Problem, StiffscopeError, Surrogate
 from stiffscope.arrays import Array
 from stiffscope.metrics import relative_error
 from stiffscope.problems.clock import Clock
-from stiffscope.surrogate.inspection import aligned_curves, is_answerable
-from stiffscope.surrogate.surrogate import Assessment
+from stiffscope.surrogate.surrogate import Assessment, is_answerable
 from stiffscope_dashboard.computing.page.subject import Subject
-from stiffscope_dashboard.computing.page.thinning import Line, thinned
+from stiffscope_dashboard.computing.page.thinning import ThinnedLine, thinned
 from stiffscope_dashboard.sources import Point
 
 #: A page's solves, and those that check them. Tighter ones would be slower and look the same.
@@ -24,10 +23,10 @@ _FEWEST_PER_PIECE = 3
 _HAIR = 1e-8
 
 
-class Curve(NamedTuple):
+class PageCurve(NamedTuple):
     """`error` and `assessment` are a surrogate's estimates. `doubt` is the solver's first note."""
 
-    line: Line
+    line: ThinnedLine
     error: float = 0.0
     assessment: Assessment | None = None
     doubt: str = ""
@@ -35,7 +34,7 @@ class Curve(NamedTuple):
 
 def curves_at(
     subject: Subject, clock: Clock, points: Sequence[Point], most_points: int
-) -> list[Curve | None]:
+) -> list[PageCurve | None]:
     """None stands for a failed solve, or for a surrogate's place among failed solves."""
     source, state = subject.source, subject.state
     if isinstance(source, Surrogate):
@@ -59,7 +58,7 @@ def solver_error(problem: Problem, state: str, clock: Clock, point: Point) -> fl
 
 def _solved(
     problem: Problem, state: str, clock: Clock, point: Point, most_points: int
-) -> Curve | None:
+) -> PageCurve | None:
     try:
         run = problem.run_at(point, RTOL)
         curve = run.curve(state)
@@ -68,22 +67,24 @@ def _solved(
     # The moment before each break holds the value that a jump starts from.
     times = _times(clock, _subdivided(curve.x), np.nextafter(curve.x, -np.inf))
     line = _line(clock, times, curve(times), most_points)
-    return line and Curve(line, doubt=str(next(iter(run.notes), "")))
+    return line and PageCurve(line, doubt=str(next(iter(run.notes), "")))
 
 
-def _predicted(surrogate: Surrogate, state: str, point: Point, most_points: int) -> Curve | None:
+def _predicted(
+    surrogate: Surrogate, state: str, point: Point, most_points: int
+) -> PageCurve | None:
     clock, place = surrogate.clock, surrogate.coverage.places(point)[None]
     if not is_answerable(surrogate, place)[0]:
         return None
     # Its own grid crowds into the spikes of this very curve.
-    axis, _ = next(aligned_curves(surrogate, state, place))
+    axis, _ = next(surrogate.learned.aligned_curves(state, place))
     hair = _HAIR * np.ptp(clock.span)
     jumps = axis[1:][np.diff(axis) < hair]
     own = np.concatenate([_subdivided(axis), jumps - 2 * hair, jumps + hair])
     times = _times(clock, clock.from_axis(own))
     line = _line(clock, times, surrogate.predict(times, point, state, band=False).mean, most_points)
     error = float(surrogate.error_at(point, state))
-    return line and Curve(line, error, surrogate.assess(point, state))
+    return line and PageCurve(line, error, surrogate.assess(point, state))
 
 
 def _subdivided(breaks: Array) -> Array:
@@ -97,7 +98,7 @@ def _times(clock: Clock, *own: Array) -> Array:
     return np.unique(np.clip(times, clock.start, clock.end))
 
 
-def _line(clock: Clock, times: Array, values: Array, most_points: int) -> Line | None:
+def _line(clock: Clock, times: Array, values: Array, most_points: int) -> ThinnedLine | None:
     if not np.isfinite(float(values.max()) - float(values.min())):
         return None
     first, last = clock.span

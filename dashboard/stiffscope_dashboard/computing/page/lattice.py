@@ -10,7 +10,7 @@ import numpy as np
 from stiffscope import Problem, StiffscopeError
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import Parameter
-from stiffscope_dashboard.computing.page.curves import RTOL, Curve, curves_at, solver_error
+from stiffscope_dashboard.computing.page.curves import RTOL, PageCurve, curves_at, solver_error
 from stiffscope_dashboard.computing.page.subject import Subject, start_of
 from stiffscope_dashboard.sources import Point
 
@@ -46,7 +46,7 @@ class Lattice(NamedTuple):
     clock: Clock
     values: tuple[list[float], ...]
     places: list[Notches]
-    known: dict[Notches, Curve | None]
+    known: dict[Notches, PageCurve | None]
     solver_errors: list[float]
     batch_size: int
 
@@ -68,9 +68,9 @@ class Lattice(NamedTuple):
             yield places, (self.subject, self.clock, [*map(self.point, places)], most_points)
 
 
-class _Trial(NamedTuple):
+class _TimedCurve(NamedTuple):
     point: Point
-    curve: Curve | None
+    curve: PageCurve | None
     seconds: float
 
 
@@ -107,14 +107,14 @@ def _trial_points(subject: Subject) -> list[Point]:
     return [corner, subject.start] if is_useful else [subject.start]
 
 
-def _trial(subject: Subject, clock: Clock, point: Point) -> _Trial:
+def _trial(subject: Subject, clock: Clock, point: Point) -> _TimedCurve:
     began = time.perf_counter()
     (curve,) = curves_at(subject, clock, [point], _POINTS_IN_CURVE)
     seconds = time.perf_counter() - began
     if curve and isinstance(subject.source, Problem):
         # The solve may have come from the cache, which remembers how long it took.
-        seconds = max(seconds, subject.source.run_at(point, RTOL)._seconds)
-    return _Trial(point, curve, seconds)
+        seconds = max(seconds, subject.source.run_at(point, RTOL).seconds)
+    return _TimedCurve(point, curve, seconds)
 
 
 def _layout(subject: Subject, count: int) -> tuple[tuple[list[float], ...], list[Notches]]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from stiffscope import Problem, StiffscopeError, Surrogate
 from stiffscope.errors import unknown
 from stiffscope.problems.parameters import Parameter
-from stiffscope.surrogate.inspection import for_state
+from stiffscope.surrogate.surrogate import for_state
 from stiffscope_dashboard.sources import Point, Source
 
 MAX_SLIDERS = 3

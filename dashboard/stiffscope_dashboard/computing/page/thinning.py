@@ -19,7 +19,7 @@ _FIRST_PIECES = 32
 _FLAT = 1e-12
 
 
-class Line(NamedTuple):
+class ThinnedLine(NamedTuple):
     """`points` has rows (time, value), from 0 to `LEVELS` over the span and from `low` to `high`.
 
     No sample is further from the line than `gap`, as a share of the span and of the height.
@@ -31,7 +31,7 @@ class Line(NamedTuple):
     gap: float
 
 
-def thinned(position: Array, values: Array, most_points: int) -> Line:
+def thinned(position: Array, values: Array, most_points: int) -> ThinnedLine:
     """By Douglas and Peucker's splitting. `position` rises from 0 to 1 along the time axis."""
     low, high = float(values.min()), float(values.max())
     is_flat = high - low <= _FLAT * max(abs(low), abs(high))
@@ -50,7 +50,7 @@ def thinned(position: Array, values: Array, most_points: int) -> Line:
         furthest = _furthest(distances, kept, piece)[: max(most_points - len(kept), 0)]
         if not len(furthest):
             points = stored[:, kept].T.astype(np.uint16)
-            return Line(points, low, low if is_flat else high, float(distances.max()))
+            return ThinnedLine(points, low, low if is_flat else high, float(distances.max()))
         kept = np.union1d(kept, furthest)
 
 

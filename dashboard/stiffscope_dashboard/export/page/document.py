@@ -16,7 +16,7 @@ from stiffscope_dashboard.computing.page.lattice import Lattice
 from stiffscope_dashboard.computing.page.subject import Subject
 from stiffscope_dashboard.computing.page.thinning import LEVELS
 from stiffscope_dashboard.drawing.palette import STYLES
-from stiffscope_dashboard.export.page.exactness import Curves, account, cautions, verdict
+from stiffscope_dashboard.export.page.exactness import LatticeCurves, account, cautions, verdict
 from stiffscope_dashboard.formatting import significant
 from stiffscope_dashboard.plots.what_if import MAX_PINS
 from stiffscope_dashboard.widgets.mathml import whole_model_html
@@ -32,7 +32,7 @@ _LABEL_DIGITS = 15
 _PIN_DASHES = ("8 3", "2 3", "10 3 2 3", "4 4")
 
 
-def page_bytes(lattice: Lattice, curves: Curves, equations: bool) -> bytes:
+def page_bytes(lattice: Lattice, curves: LatticeCurves, equations: bool) -> bytes:
     subject, script = lattice.subject, _asset("page.js")
     if not any(curves.values()):
         raise StiffscopeError(
@@ -83,7 +83,7 @@ def _equations(subject: Subject) -> str:
     return f"<h2>Equations</h2>{whole_model_html(problem.system.equations, constants)}"
 
 
-def _data(lattice: Lattice, curves: Curves) -> dict[str, Any]:
+def _data(lattice: Lattice, curves: LatticeCurves) -> dict[str, Any]:
     """What `page.js` reads. Each curve's points are a slice of one array."""
     subject, clock = lattice.subject, lattice.clock
     entries, parts, first = [], [], 0

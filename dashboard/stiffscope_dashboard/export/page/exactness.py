@@ -5,19 +5,19 @@ from collections.abc import Mapping
 from statistics import median
 
 from stiffscope import Surrogate
-from stiffscope.surrogate.inspection import notes_on
+from stiffscope.surrogate.surrogate import notes_on
 from stiffscope_dashboard.computing.checking import OFF
-from stiffscope_dashboard.computing.page.curves import RTOL, Curve
+from stiffscope_dashboard.computing.page.curves import RTOL, PageCurve
 from stiffscope_dashboard.computing.page.lattice import Lattice, Notches
 from stiffscope_dashboard.formatting import counted, percent, short
 
-Curves = Mapping[Notches, Curve | None]
+LatticeCurves = Mapping[Notches, PageCurve | None]
 
 # Below this probability of the right behaviour, a curve is marked as doubtful.
 _SURE = 0.9
 
 
-def _drawn(curves: Curves) -> list[Curve]:
+def _drawn(curves: LatticeCurves) -> list[PageCurve]:
     return [curve for curve in curves.values() if curve]
 
 
@@ -31,7 +31,7 @@ def _at_most(fraction: float) -> str:
     return percent(max(math.ceil(fraction / step) * step, 1e-5))
 
 
-def account(lattice: Lattice, curves: Curves) -> list[str]:
+def account(lattice: Lattice, curves: LatticeCurves) -> list[str]:
     """Sentences on the whole page."""
     source, drawn = lattice.subject.source, _drawn(curves)
     if isinstance(source, Surrogate):
@@ -64,7 +64,7 @@ def account(lattice: Lattice, curves: Curves) -> list[str]:
     return sentences
 
 
-def cautions(lattice: Lattice, curves: Curves) -> list[str]:
+def cautions(lattice: Lattice, curves: LatticeCurves) -> list[str]:
     """What a reader should know before relying on the page."""
     source, drawn, found = lattice.subject.source, _drawn(curves), []
     if missing := len(curves) - len(drawn):
@@ -82,7 +82,7 @@ def cautions(lattice: Lattice, curves: Curves) -> list[str]:
     return list(dict.fromkeys(map(str, found)))
 
 
-def verdict(lattice: Lattice, curve: Curve | None) -> tuple[str, bool]:
+def verdict(lattice: Lattice, curve: PageCurve | None) -> tuple[str, bool]:
     """The line under one curve, and whether it is a warning."""
     is_solved = lattice.subject.source.can_solve
     if curve is None:

@@ -17,7 +17,7 @@ _AS_LOW_AS_A_MENU = {
 _LABEL_CSS = "label:not(.MuiInputLabel-shrink) { top: -10px; }"
 
 
-class Reading:
+class ColumnSummary:
     """The subjects' controls show where a column looks like theirs, and along with `menus`."""
 
     def __init__(self, store: Store, menus: Any) -> None:

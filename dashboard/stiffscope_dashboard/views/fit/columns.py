@@ -9,7 +9,7 @@ from stiffscope.calibration.data.collecting import known_names
 from stiffscope.calibration.data.matching import name_among
 from stiffscope.tables.headings.heading_parts import bare_name
 from stiffscope.tables.headings.vocabulary import time_rank
-from stiffscope_dashboard.computing.fitting import Table
+from stiffscope_dashboard.computing.fitting import MeasuredTable
 from stiffscope_dashboard.store import COLUMNS_AS_FOUND, Store
 from stiffscope_dashboard.widgets.controls import button, select, text_input, toolbar
 
@@ -22,7 +22,7 @@ class ColumnMenus:
 
     def __init__(self, store: Store, on_error: Callable[[str], None]) -> None:
         self._store, self._on_error = store, on_error
-        self._built_for: tuple[Table, object] | None = None
+        self._built_for: tuple[MeasuredTable, object] | None = None
         self.layout = toolbar(margin=0)
         self.button = button(
             "Columns",

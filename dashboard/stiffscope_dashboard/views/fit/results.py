@@ -27,7 +27,7 @@ _STYLES = {"flex": "2 1 350px", "min-width": "0"}
 _ROW_HEIGHT, _MOST_ROWS = 24, 7
 
 
-class Outcome(NamedTuple):
+class ShownFit(NamedTuple):
     """`hidden` holds the values behind an example. Each of `subjects` has values of its own."""
 
     fit: Calibration
@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
 class Results:
     def __init__(self, view: View) -> None:
         self._view, store = view, view.store
-        self.outcome: Outcome | None = None
+        self.outcome: ShownFit | None = None
         self.is_current = False
         self._intervals: dict[str, tuple[float, float]] = {}
         self._table, self._notes = markup(), Notice(one_line=True)
@@ -99,7 +99,7 @@ class Results:
         subject = self._view.store.subject if self.outcome.subjects else None
         return self.outcome.fit.parameters_of(subject)
 
-    def show(self, outcome: Outcome) -> None:
+    def show(self, outcome: ShownFit) -> None:
         self.outdate()
         self.outcome, self.is_current, self._intervals = outcome, True, {}
         self.layout.visible, self._use.disabled, self._profile.disabled = True, False, False

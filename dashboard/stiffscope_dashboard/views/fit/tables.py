@@ -8,7 +8,7 @@ import panel as pn
 
 from stiffscope import StiffscopeError
 from stiffscope.tables.formats.dialect import DecimalMarkError
-from stiffscope_dashboard.computing.fitting import Table, example_table, read_table
+from stiffscope_dashboard.computing.fitting import MeasuredTable, example_table, read_table
 from stiffscope_dashboard.sources import Source
 from stiffscope_dashboard.store import AS_FOUND
 from stiffscope_dashboard.views.base import View
@@ -92,6 +92,6 @@ class TableControls:
         source = await self._model()
         self._take(await self._view.compute(example_table, source, store.state, self._examples))
 
-    def _take(self, table: Table) -> None:
+    def _take(self, table: MeasuredTable) -> None:
         self._marks.objects = []
         self._view.store.param.update(table=table, **AS_FOUND)

@@ -8,10 +8,10 @@ import panel as pn
 import panel_material_ui as pmui
 
 from stiffscope import StiffscopeError
-from stiffscope.calibration.calibrator import Campaign
+from stiffscope.calibration.calibrator import Calibrator
 from stiffscope.calibration.data.matching import UnmatchedColumn
 from stiffscope.calibration.search.objective import RESIDUALS, Objective
-from stiffscope_dashboard.computing.fitting import Table, advance
+from stiffscope_dashboard.computing.fitting import MeasuredTable, advance
 from stiffscope_dashboard.computing.training import fit_quietly
 from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid, room_for
@@ -21,8 +21,8 @@ from stiffscope_dashboard.plots.fit import best_fit, by_hand, was_stopped
 from stiffscope_dashboard.sources import Point, Source
 from stiffscope_dashboard.store import AS_FOUND
 from stiffscope_dashboard.views.base import View, together
-from stiffscope_dashboard.views.fit.column_summary import Reading
-from stiffscope_dashboard.views.fit.results import Outcome, Results
+from stiffscope_dashboard.views.fit.column_summary import ColumnSummary
+from stiffscope_dashboard.views.fit.results import Results, ShownFit
 from stiffscope_dashboard.views.fit.tables import TableControls
 from stiffscope_dashboard.views.parts.influence import found_ranges
 from stiffscope_dashboard.views.solution import current_solution
@@ -39,7 +39,7 @@ _NO_TABLE = (
 )
 
 
-def _as_source(table: Table) -> str:
+def _as_source(table: MeasuredTable) -> str:
     """Python for a table. One that came from no file is written out."""
     if table.is_file:
         return repr(table.name)
@@ -53,11 +53,11 @@ def _as_source(table: Table) -> str:
     )
 
 
-def _so_far(campaign: Campaign) -> str:
-    solves = counted(campaign.objective.forward.solves, "solve")
-    if campaign.best_sum is None:
+def _so_far(calibrator: Calibrator) -> str:
+    solves = counted(calibrator.objective.forward.solves, "solve")
+    if calibrator.best_sum is None:
         return f"Searching… {solves} so far."
-    return f"Searching… {solves}, best sum of squares so far {campaign.best_sum:.5g}."
+    return f"Searching… {solves}, best sum of squares so far {calibrator.best_sum:.5g}."
 
 
 class FitView(View):
@@ -76,7 +76,7 @@ class FitView(View):
         self._has_best = self._is_stopping = False
         self._fitting = self.visit.slot(self._stopped)
         self._tables, self._results = TableControls(self, self._model), Results(self)
-        self.reading = Reading(self.store, self._tables.menus.layout)
+        self.reading = ColumnSummary(self.store, self._tables.menus.layout)
         self._tables.menus.layout.param.watch(lambda _: self._make_room(), "visible")
         self.sliders = PointSliders(self.store, self.notice.fail)
         self.grid = ChartGrid(columns=1, reserved=185, shares=(2, 1))
@@ -204,18 +204,18 @@ class FitView(View):
             return None
         return {p.name: self.store.point[p.name] for p in self._objective.fitted}
 
-    async def _campaign(self, start: Point | None = None) -> Campaign:
+    async def _calibrator(self, start: Point | None = None) -> Calibrator:
         store, model = self.store, await self._model()
-        return Campaign(
+        return Calibrator(
             model, store.measurements(), store.residuals, start=start, separate=self._separate()
         )
 
-    async def _match(self, table: Table) -> None:
+    async def _match(self, table: MeasuredTable) -> None:
         data = None
         try:
             data = self.store.measurements()
             self.reading.show(data)
-            self._objective = (await self._campaign()).objective
+            self._objective = (await self._calibrator()).objective
         except StiffscopeError as error:
             self._tables.menus.offer(is_needed=True)
             self.reading.show(data)
@@ -247,17 +247,17 @@ class FitView(View):
         self._set_running(False)
         self.status.fail(message)
 
-    async def _search(self, campaign: Campaign) -> Campaign:
-        while campaign.result is None and not self._is_stopping:
-            campaign = await self.compute(advance, campaign, heavy=True)
-            self._has_best = campaign.best_sum is not None
+    async def _search(self, calibrator: Calibrator) -> Calibrator:
+        while calibrator.result is None and not self._is_stopping:
+            calibrator = await self.compute(advance, calibrator, heavy=True)
+            self._has_best = calibrator.best_sum is not None
             if not self._is_stopping:
                 with together():
-                    self.progress.value = round(100 * campaign.progress)
-                    self.status.say(_so_far(campaign), "quiet")
-        if campaign.result is None:
-            return await self.compute(Campaign.stop, campaign, heavy=True)
-        return campaign
+                    self.progress.value = round(100 * calibrator.progress)
+                    self.status.say(_so_far(calibrator), "quiet")
+        if calibrator.result is None:
+            return await self.compute(Calibrator.stop, calibrator, heavy=True)
+        return calibrator
 
     async def _fit(self) -> None:
         if self._objective is None:  # The table is missing or does not match, and this says which.
@@ -266,8 +266,8 @@ class FitView(View):
         self._set_running(True)
         self.status.say("Searching…", "quiet")
         start = self._start()
-        campaign = await self._search(await self._campaign(start))
-        fit, data = campaign.result, campaign.objective.data
+        calibrator = await self._search(await self._calibrator(start))
+        fit, data = calibrator.result, calibrator.objective.data
         assert fit
         charts = await self.compute(best_fit, fit, heavy=True)
         self._fitted_at, self._started_at = self.store.point, start
@@ -281,7 +281,7 @@ class FitView(View):
             )
             ended = "Cancelled. This is the best fit found" if was_stopped(fit) else "Fitted"
             self.status.say(" ".join([f"{ended} {spent}.", *data.notes]), "quiet")
-            self._results.show(Outcome(fit, charts, self.store.table.hidden, subjects))
+            self._results.show(ShownFit(fit, charts, self.store.table.hidden, subjects))
         self.drawing.follow(self.redraw)
 
     async def redraw(self) -> None:

@@ -9,7 +9,7 @@ from stiffscope import StiffscopeError
 from stiffscope.problems.parameters import format_number
 from stiffscope.tables.formats.files import MAX_BYTES
 from stiffscope.tables.layouts.reshaping import LAYOUTS
-from stiffscope.tables.sweeps import Reading
+from stiffscope.tables.sweeps import SweepReading
 from stiffscope_dashboard.computing.uploads import Attempt, read_upload
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.export.script import call
@@ -53,7 +53,7 @@ class DataPanel(pn.viewable.Viewer):
         self._view = view
         self._files: list[tuple[str, bytes]] = []
         self._options: dict[str, Any] = {}
-        self._reading: Reading | None = None
+        self._reading: SweepReading | None = None
         self._showing = OwnChange()
         self.message, self._notes, self._table = Notice(), Notice(), markup()
         self._slot = view.visit.slot(self.message.fail)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import panel as pn
 
 from stiffscope import Surrogate
-from stiffscope_dashboard.computing.page.curves import Curve, curves_at
+from stiffscope_dashboard.computing.page.curves import PageCurve, curves_at
 from stiffscope_dashboard.computing.page.lattice import Lattice, Notches, lattice_for
 from stiffscope_dashboard.computing.page.subject import MAX_SLIDERS, subject_of
 from stiffscope_dashboard.computing.training import fit_quietly
@@ -32,7 +32,7 @@ class PageExport(pn.viewable.Viewer):
         self._visit, self.status = visit, Notice()
         self._work = visit.slot(self._fail)
         self._view: View | None = None
-        self._computed: tuple[Lattice, dict[Notches, Curve | None]] | None = None
+        self._computed: tuple[Lattice, dict[Notches, PageCurve | None]] | None = None
         self._content = b""
         self.sliders = multi_choice(
             "Sliders on the page",

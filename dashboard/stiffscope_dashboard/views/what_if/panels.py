@@ -8,7 +8,7 @@ import panel_material_ui as pmui
 from stiffscope import Surrogate
 from stiffscope.analysis.sampling import Samples, solved
 from stiffscope.design.study import Method
-from stiffscope.surrogate.inspection import for_state
+from stiffscope.surrogate.surrogate import for_state
 from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid
 from stiffscope_dashboard.plots.analysis import (

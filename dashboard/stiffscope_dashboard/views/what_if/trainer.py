@@ -4,13 +4,12 @@ from collections.abc import Callable, Hashable
 
 from stiffscope import Surrogate
 from stiffscope.surrogate.fitting import states_to_learn
-from stiffscope.surrogate.inspection import for_state
-from stiffscope.surrogate.surrogate import default_solves
+from stiffscope.surrogate.surrogate import default_solves, for_state
 from stiffscope.surrogate.training.loop import next_stage
 from stiffscope_dashboard.computing.survey import CHEAP_SECONDS
 from stiffscope_dashboard.computing.training import (
     Plan,
-    Step,
+    TrainingStep,
     extended,
     fit_quietly,
     follow_plan,
@@ -49,7 +48,7 @@ class Trainer:
         self._staged: dict[int, Surrogate] = {}
         self._is_quick = False
         self._plan: Plan = ()
-        self._missed: list[Step] = []
+        self._missed: list[TrainingStep] = []
 
     @property
     def key(self) -> Hashable:
@@ -97,7 +96,7 @@ class Trainer:
             self._staged[solves] = for_state(fitted, store.state)
         return self._staged[solves]
 
-    async def _take(self, step: Step) -> Surrogate:
+    async def _take(self, step: TrainingStep) -> Surrogate:
         store, plan = self._store, extended(self._plan, step)
         arguments = store.source, self.states, store.seed, True, plan
         # Only the worker that took the last step can go on from it.
@@ -117,7 +116,7 @@ class Trainer:
             self._missed.append(step)
         return step in self._missed
 
-    def _next_step(self) -> Step | None:
+    def _next_step(self) -> TrainingStep | None:
         surrogate = self.surrogate
         if not (surrogate and self.trains and self.is_ready and self.is_cheap):
             return None

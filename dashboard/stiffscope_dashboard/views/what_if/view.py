@@ -9,8 +9,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from stiffscope import AccuracyWarning, StiffscopeError
-from stiffscope.surrogate.inspection import notes_on
-from stiffscope.surrogate.surrogate import surrogate_to_bytes
+from stiffscope.surrogate.surrogate import notes_on, surrogate_to_bytes
 from stiffscope_dashboard.drawing.chart import Charts, Layer
 from stiffscope_dashboard.drawing.pane import ChartGrid, room_for
 from stiffscope_dashboard.plots.fit import measured_points
