@@ -25,7 +25,7 @@ async def current_solution(view: View) -> SolutionCharts:
 
 
 class SolutionView(View):
-    title = "SolutionCharts"
+    title = "Solution"
     guide = (
         "The dots are equal steps along the curve: in time they crowd into the jumps. "
         "Point at a plot to find the same place on the others."
