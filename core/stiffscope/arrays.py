@@ -19,9 +19,10 @@ TINY = 1e-300
 
 # What an inverse FFT or a complex root leaves on a real result, relative to that result.
 _IMAGINARY_NOISE = 1e-12
-# How far outside a range a value may lie and still count as its end.
-_SLACK_OF_RANGE = 1e-9
-_SLACK_OF_ENDS = 1e-14
+# How far outside a range a value may lie and still count as its end: a share of the range's width,
+# and for a narrow range far from zero, a share of the size of its ends.
+RANGE_SLACK_SHARE = 1e-9
+_END_SLACK_SHARE = 1e-14
 
 
 def has_imaginary_part(array: NDArray[Any]) -> bool:
@@ -86,7 +87,7 @@ def whole_number(value: Any, what: str, low: int, high: float = math.inf) -> int
 def within(values: ArrayLike, low: float, high: float, what: str) -> Array:
     """Refuse values outside [low, high], forgiving rounding at the ends."""
     array = finite_array(values, what)
-    slack = _SLACK_OF_RANGE * (high - low) + _SLACK_OF_ENDS * max(abs(low), abs(high))
+    slack = RANGE_SLACK_SHARE * (high - low) + _END_SLACK_SHARE * max(abs(low), abs(high))
     outside = (array < low - slack) | (array > high + slack)
     if outside.any():
         raise StiffscopeError(

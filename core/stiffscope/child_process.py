@@ -14,9 +14,9 @@ import psutil
 
 from stiffscope.errors import StiffscopeError
 
-_START_SECONDS = 120  # Imports from a network drive, or on a busy machine, are slow.
-_WATCH_SECONDS = 0.01
-_LONGEST_CAUSE = 300
+_MOST_START_SECONDS = 120  # Imports from a network drive, or on a busy machine, are slow.
+_POLL_SECONDS = 0.01  # Between two polls, the child's memory can grow unseen.
+_MOST_CAUSE_CHARACTERS = 300
 # Until the child has written this it has not seen its input, so no failure is the input's fault.
 _READY = b"\0ready\0"
 _STARTER = f"""
@@ -59,9 +59,9 @@ def run_script(
         If the child does not get as far as `main`.
     """
     import_path = [entry for entry in sys.path if isinstance(entry, str)]
-    orders = json.dumps([import_path, script, library, list(arguments)])
+    encoded = json.dumps([import_path, script, library, list(arguments)])
     # -P keeps the working folder from hiding modules that the starter needs.
-    command = [sys.executable or "", "-P", "-c", _STARTER, orders]
+    command = [sys.executable or "", "-P", "-c", _STARTER, encoded]
     with contextlib.ExitStack() as stack:
         try:
             given, answer, errors = (
@@ -91,13 +91,14 @@ def _whole(file: IO[bytes]) -> bytes:
 
 
 def _not_started(cause: str) -> StiffscopeError:
+    short = cause[:_MOST_CAUSE_CHARACTERS].rstrip(".")
     return StiffscopeError(
         f"This file is read in a second Python process, but `{sys.executable}` did not start "
-        f"as one: {cause[:_LONGEST_CAUSE].rstrip('.')}. The installation is at fault, not the file."
+        f"as one: {short}. The installation is at fault, not the file."
     )
 
 
-def _family(process: "subprocess.Popen[bytes]") -> list[psutil.Process]:
+def _process_tree(process: "subprocess.Popen[bytes]") -> list[psutil.Process]:
     """In a venv on Windows the process is only a launcher, and its child does the work."""
     if process.poll() is None:
         with contextlib.suppress(psutil.Error):
@@ -116,20 +117,20 @@ def _watch(
     process: "subprocess.Popen[bytes]", answer: IO[bytes], seconds: float, memory: float
 ) -> None:
     """Return when the process ends, or takes too much time or memory."""
-    deadline = time.monotonic() + _START_SECONDS
+    deadline = time.monotonic() + _MOST_START_SECONDS
     while process.poll() is None and not os.fstat(answer.fileno()).st_size:
         if time.monotonic() > deadline:
             return
-        time.sleep(_WATCH_SECONDS)
-    deadline, family = time.monotonic() + seconds, _family(process)
+        time.sleep(_POLL_SECONDS)
+    deadline, tree = time.monotonic() + seconds, _process_tree(process)
     while process.poll() is None and time.monotonic() < deadline:
-        if sum(map(_memory_of, family)) > memory:
+        if sum(map(_memory_of, tree)) > memory:
             return
-        time.sleep(_WATCH_SECONDS)
+        time.sleep(_POLL_SECONDS)
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:
-    for member in _family(process)[1:]:
+    for member in _process_tree(process)[1:]:
         with contextlib.suppress(psutil.Error):
             member.kill()
     process.kill()

@@ -11,8 +11,10 @@ from scipy.interpolate import CubicHermiteSpline, CubicSpline, PPoly
 from stiffscope.arrays import Array, finite_array
 from stiffscope.errors import StiffscopeError
 
-# The narrowest piece: relative to its time, and, near t = 0, relative to the span.
-_SAME_TIME, _NO_TIME = 2e-15, 1e-30
+# The narrowest piece. Relative to its time it is about ten floats wide; near t = 0, where floats
+# are dense, the bound is a share of the span.
+_LEAST_WIDTH_OF_TIME = 2e-15
+_LEAST_WIDTH_OF_SPAN = 1e-30
 _LOBATTO = (1 - np.cos(np.linspace(0, np.pi, 6))) / 2
 _TO_COEFFICIENTS = np.linalg.inv(np.vander(_LOBATTO[1:], 6)[:, :-1])
 _CHEBYSHEV = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
@@ -59,7 +61,7 @@ def on_pieces(breaks: Array, coefficients: Array) -> PPoly:
 
 def is_distinct(earlier: Any, later: Any, span: float) -> Any:
     """Whether there is room for a piece between these times."""
-    return later - earlier > _SAME_TIME * abs(later) + _NO_TIME * span
+    return later - earlier > _LEAST_WIDTH_OF_TIME * abs(later) + _LEAST_WIDTH_OF_SPAN * span
 
 
 def distinct(breaks: Array) -> Array:

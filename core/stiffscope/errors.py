@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable
 
-_MOST_LISTED = 12
+_MOST_LISTED_CHOICES = 12
 
 
 class StiffscopeError(Exception):
@@ -33,7 +33,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
     if close:
         return f"unknown {kind} `{name}`; did you mean `{by_lower_case[close[0]]}`?"
-    listed = ", ".join(choices[:_MOST_LISTED])
-    if len(choices) > _MOST_LISTED:
+    listed = ", ".join(choices[:_MOST_LISTED_CHOICES])
+    if len(choices) > _MOST_LISTED_CHOICES:
         listed += ", …"
     return f"unknown {kind} `{name}`; known are: {listed or 'none'}."

@@ -8,14 +8,15 @@ from scipy.interpolate import PPoly
 from stiffscope.arrays import Array
 from stiffscope.curves import cropped, expanded_at, piece_ends
 
-# A smaller step, relative to the curve's range, is what fitting pieces one by one leaves.
-_LEAST_JUMP = 1e-7
-_SAME_VALUE = 1e-13
+# A smaller step, as a share of the curve's range, is what fitting pieces one by one leaves.
+_LEAST_JUMP_OF_RANGE = 1e-7
+_LEAST_JUMP_OF_SIZE = 1e-13  # for a flat curve, whose whole range is rounding
 # A ramp's width, as a share of the span. It is far too short to see, yet holds enough floats to
 # tell ten million heights apart.
 _RAMP_SHARE = 1e-9
-_RAMP_ULPS = 64
-_BESIDE = 1e-8
+_LEAST_RAMP_ULPS = 64  # Far from t = 0, that share could be less than one float.
+# Of the span. An extremum that is found within ten ramps' widths of a corner is that corner.
+_SNAP_SHARE = 1e-8
 
 
 class Ramps(NamedTuple):
@@ -28,7 +29,9 @@ class Ramps(NamedTuple):
 
 def jump_times(curve: PPoly) -> Array:
     steps = np.abs(curve.c[-1, 1:] - piece_ends(curve)[:-1])
-    least = _LEAST_JUMP * np.ptp(curve.c[-1]) + _SAME_VALUE * np.abs(curve.c[-1]).max()
+    least = (
+        _LEAST_JUMP_OF_RANGE * np.ptp(curve.c[-1]) + _LEAST_JUMP_OF_SIZE * np.abs(curve.c[-1]).max()
+    )
     return curve.x[1:-1][steps > least]
 
 
@@ -39,7 +42,7 @@ def ramped(curve: PPoly, times: Array, span: float) -> Ramps:
     """
     times = np.unique(times[(times > curve.x[0]) & (times <= curve.x[-1])])
     room = np.diff(times, prepend=curve.x[0]) / 4
-    least = _RAMP_ULPS * np.spacing(np.abs(times))
+    least = _LEAST_RAMP_ULPS * np.spacing(np.abs(times))
     widths = np.minimum(np.maximum(_RAMP_SHARE * span, least), room)
     times, widths = times[room > least / 8], widths[room > least / 8]
     starts, ends = times - 2 * widths, times - widths
@@ -64,7 +67,7 @@ def snapped(times: Array, corners: Array, span: float) -> Array:
     after = np.clip(np.searchsorted(corners, times), 1, len(corners) - 1)
     is_nearer_before = times - corners[after - 1] < corners[after] - times
     nearest = np.where(is_nearer_before, corners[after - 1], corners[after])
-    return np.where(np.abs(nearest - times) <= _BESIDE * span, nearest, times)
+    return np.where(np.abs(nearest - times) <= _SNAP_SHARE * span, nearest, times)
 
 
 def up_to(curve: PPoly, start: float, end: float) -> PPoly:
