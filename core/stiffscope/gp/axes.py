@@ -6,8 +6,8 @@ import numpy as np
 
 from stiffscope.arrays import Array
 
-_STRAIGHT = 1e-6
-_MAX_OVERHANG = 1.0  # how far beyond its ends an axis goes on, in its own lengths
+_LEAST_BEND = 1e-6  # The maps divide by the bend, so this stands in for a straight axis.
+_MOST_EXTRAPOLATED_LENGTHS = 1.0  # of an axis, beyond either of its ends
 
 
 def _bent(unit: Array, bends: Array) -> Array:
@@ -17,26 +17,26 @@ def _bent(unit: Array, bends: Array) -> Array:
     """
     if not bends.any():
         return unit
-    strength = np.maximum(np.abs(bends), _STRAIGHT)
+    strength = np.maximum(np.abs(bends), _LEAST_BEND)
     is_mirrored, rise = bends < 0, np.expm1(strength)
     mirrored = np.where(is_mirrored, 1 - unit, unit)
     inside = np.minimum(np.maximum(mirrored, 0), 1)
     result = np.log1p(rise * inside) / strength
     if (overhang := mirrored - inside).any():
         slope = rise / (strength * (1 + rise * inside))
-        result += np.clip(slope * overhang, -_MAX_OVERHANG, _MAX_OVERHANG)
+        result += np.clip(slope * overhang, -_MOST_EXTRAPOLATED_LENGTHS, _MOST_EXTRAPOLATED_LENGTHS)
     return np.where(is_mirrored, 1 - result, result)
 
 
 def _unbent(places: Array, bends: Array) -> Array:
     """The inverse of `_bent`, between 0 and 1."""
-    strength = np.maximum(np.abs(bends), _STRAIGHT)
+    strength = np.maximum(np.abs(bends), _LEAST_BEND)
     result = np.expm1(strength * np.where(bends < 0, 1 - places, places)) / np.expm1(strength)
     return np.clip(np.where(bends < 0, 1 - result, result), 0, 1)
 
 
 def _pinch_ends(pinches: Array, centres: Array) -> tuple[Array, Array, Array]:
-    sharpness = np.expm1(np.maximum(pinches, _STRAIGHT))
+    sharpness = np.expm1(np.maximum(pinches, _LEAST_BEND))
     return sharpness, np.arcsinh(-sharpness * centres), np.arcsinh(sharpness * (1 - centres))
 
 

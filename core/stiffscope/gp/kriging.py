@@ -15,22 +15,24 @@ from stiffscope.gp.likelihood import (
     maximize,
     profile,
     profile_likelihood,
-    radial_pull,
+    radial_gradient,
 )
 from stiffscope.gp.spectral import SpectralKriging
 
-_SCALE_BOUNDS = (0.01, 100.0)
-_MIN_NUGGET, MAX_NUGGET = 1e-14, 1e-4
+# In lengths of an axis. Beyond these, all points are as good as unrelated, or as good as equal.
+_LENGTH_SCALE_BOUNDS = (0.01, 100.0)
+# Shares of the signal's variance. Less is lost in rounding; more takes real detail for noise.
+_MIN_NUGGET = 1e-14
+MAX_NUGGET = 1e-4
 # The search starts from the likeliest of these multiples of the given scales, and these nuggets.
-_START_SCALES = (0.4, 1, 2.5)
+_START_SCALE_FACTORS = (0.4, 1, 2.5)
 _START_NUGGETS = (1e-13, 1e-7)
-KINDS = ("radial", "spectral", "spectral with trend", "nearest")
-MAX_BEND = 25.0
-_BEND_STEP = 1e-5
-# A standard deviation, which keeps a few points from bending an axis by chance.
-_BEND_PRIOR = 4.0
+MAX_BEND = 25.0  # the logarithm of the ratio of an axis's slopes at its two ends
+_BEND_DIFFERENCE_STEP = 1e-5  # for the likelihood's gradient, by a finite difference
+_BEND_PRIOR_STD = 4.0  # The prior keeps a few points from bending an axis by chance.
 # This much more bend changes the kernel about as much as a factor of e in a length scale.
 _BEND_UNIT = 2.0
+KINDS = ("radial", "spectral", "spectral with trend", "nearest")
 
 
 class Hyperparameters(NamedTuple):
@@ -88,13 +90,13 @@ class Kriging:
         covariances = hyper.between(self.points, queries)
         if hyper.excess is None:
             return covariances, 1.0
-        odd = np.flatnonzero(hyper.excess)
-        places, excess = hyper.places(self.points) / hyper.scales, hyper.excess[odd, None]
-        reach = np.partition(cdist(places[odd], places), 1, axis=1)[:, 1:2] + TINY
-        apart = cdist(places[odd], hyper.places(queries) / hyper.scales)
+        outliers = np.flatnonzero(hyper.excess)
+        places, excess = hyper.places(self.points) / hyper.scales, hyper.excess[outliers, None]
+        reach = np.partition(cdist(places[outliers], places), 1, axis=1)[:, 1:2] + TINY
+        apart = cdist(places[outliers], hyper.places(queries) / hyper.scales)
         bump = (1 - np.minimum(apart, reach) / reach) ** 2
-        covariances[odd] += excess * bump
-        # How far the oddity really extends is not known.
+        covariances[outliers] += excess * bump
+        # How far an outlier's departure really extends is not known.
         unknown = np.exp(-((np.minimum(apart, 10 * reach) / reach) ** 2)) * (1 - bump) ** 2
         return covariances, 1 + (excess * (bump**2 + unknown)).sum(axis=0)
 
@@ -177,25 +179,28 @@ def fit_hyperparameters(
         scales, nugget, shaped = unpacked(logs)
         places = shaped.places(points)
         matrix = radial_correlation(places, places, scales, nu)
-        value, pull, trace = profile_likelihood(matrix, root, nugget)
-        by_place = radial_pull(pull, places / scales, nu) / scales
+        value, by_log_kernel, trace = profile_likelihood(matrix, root, nugget)
+        by_place = radial_gradient(by_log_kernel, places / scales, nu) / scales
         gradient = [-(by_place * places).sum(axis=0), np.array([trace * nugget])]
         if bend:
             now = shaped.bends
-            motion = shaped._replace(bends=now + _BEND_STEP).places(points) - places
-            by_bend = (by_place * motion).sum(axis=0) / _BEND_STEP - now / _BEND_PRIOR**2
+            motion = shaped._replace(bends=now + _BEND_DIFFERENCE_STEP).places(points) - places
+            by_bend = (by_place * motion).sum(axis=0) / _BEND_DIFFERENCE_STEP
+            by_bend -= now / _BEND_PRIOR_STD**2
             gradient.append(_BEND_UNIT * by_bend)
-            value -= float(now @ now) / (2 * _BEND_PRIOR**2)
+            value -= float(now @ now) / (2 * _BEND_PRIOR_STD**2)
         return value, np.concatenate(gradient)
 
     def first_value(scales: Array, nugget: float) -> float:
         places = axes.places(points)
         return profile(radial_correlation(places, places, scales, nu), root, nugget).value
 
-    guesses = [(start.scales * s, nugget) for s in _START_SCALES for nugget in _START_NUGGETS]
+    guesses = [
+        (start.scales * s, nugget) for s in _START_SCALE_FACTORS for nugget in _START_NUGGETS
+    ]
     scales, nugget = max(guesses, key=lambda guess: first_value(*guess))
-    first = np.log([*np.clip(scales, *_SCALE_BOUNDS), nugget])
-    bounds = np.log([*[_SCALE_BOUNDS] * dimensions, (_MIN_NUGGET, max_nugget)])
+    first = np.log([*np.clip(scales, *_LENGTH_SCALE_BOUNDS), nugget])
+    bounds = np.log([*[_LENGTH_SCALE_BOUNDS] * dimensions, (_MIN_NUGGET, max_nugget)])
     if bend:
         first = np.append(first, axes.bends / _BEND_UNIT)
         bounds = np.vstack([bounds, np.tile([-MAX_BEND, MAX_BEND], (dimensions, 1)) / _BEND_UNIT])

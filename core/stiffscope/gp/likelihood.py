@@ -14,12 +14,15 @@ from stiffscope.gp.correlation import correlation, log_gradient, matern_log_grad
 
 # Larger keeps the matrix better conditioned, and puts a higher floor under the error.
 NUGGET = 1e-10
+# In lengths of the unit cube, for the product kernel. They keep the search off the plateaus where
+# all points are unrelated, or all equal.
 SCALE_BOUNDS = (1e-3, 1e2)
-# A huge variance turns the nugget into noise, and a Gaussian kernel then explains detail away.
-_MAX_VARIANCE = 100.0
-_COINCIDENT = 1e-12  # a squared distance
+# Of standardized values. A huge variance turns the nugget into noise, and a Gaussian kernel then
+# explains detail away.
+_MAX_SIGNAL_VARIANCE = 100.0
+_LEAST_SQUARED_DISTANCE = 1e-12  # so that a point and itself do not give 0/0
 # A rough search: the error of a GP hardly depends on the last digits of its length scales.
-_SEARCH = {"maxfun": 40, "maxls": 6, "ftol": 1e-5, "gtol": 1e-3}
+_LBFGS_OPTIONS = {"maxfun": 40, "maxls": 6, "ftol": 1e-5, "gtol": 1e-3}
 
 
 def cholesky(matrix: Array, nugget: float) -> Array:
@@ -77,26 +80,27 @@ def profile_likelihood(
     # ½ tr((ααᵀ/σ² − K⁻¹) ∂K). ∂K is symmetric with a zero diagonal, so one triangle does.
     triangle, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
     trace = (np.vdot(weights, weights) / variance - np.trace(triangle)) / 2
-    pull = blas.dsyrk(1 / variance, weights, -1.0, triangle, lower=True, overwrite_c=True).T
-    pull *= matrix
-    np.fill_diagonal(pull, 0)
-    return value, pull, float(trace)
+    lower = blas.dsyrk(1 / variance, weights, -1.0, triangle, lower=True, overwrite_c=True)
+    by_log_kernel = lower.T
+    by_log_kernel *= matrix
+    np.fill_diagonal(by_log_kernel, 0)
+    return value, by_log_kernel, float(trace)
 
 
-def _gaussian_gradient(pull: Array, scaled: Array) -> Array:
+def _gaussian_gradient(by_log_kernel: Array, scaled: Array) -> Array:
     """Σ W_ij (a_i − a_j)² for each input a, expanded into matrix-vector products."""
     scaled = scaled - scaled.mean(axis=0)
-    sums = pull.sum(axis=0) + pull.sum(axis=1)
-    return sums @ scaled**2 - 2 * (scaled * (pull @ scaled)).sum(axis=0)
+    sums = by_log_kernel.sum(axis=0) + by_log_kernel.sum(axis=1)
+    return sums @ scaled**2 - 2 * (scaled * (by_log_kernel @ scaled)).sum(axis=0)
 
 
-def radial_pull(pull: Array, scaled: Array, nu: float) -> Array:
+def radial_gradient(by_log_kernel: Array, scaled: Array, nu: float) -> Array:
     """The gradient by each scaled point, of shape (n, d), for `radial_correlation`."""
     if nu != math.inf:
         squared = cdist(scaled, scaled, "sqeuclidean")
         rate = matern_log_gradient(np.sqrt((2 * nu + 1) * squared), nu)
-        pull = pull * rate / (squared + _COINCIDENT)
-    both = pull + pull.T
+        by_log_kernel = by_log_kernel * rate / (squared + _LEAST_SQUARED_DISTANCE)
+    both = by_log_kernel + by_log_kernel.T
     return both @ scaled - both.sum(axis=1)[:, None] * scaled
 
 
@@ -106,12 +110,12 @@ def log_likelihood(
     """The log likelihood under the product kernel, and its gradient by the log length scales."""
     scales = np.exp(log_scales)
     matrix = correlation(points, points, scales, nu)
-    value, pull, _ = profile_likelihood(
-        matrix, values[:, None], NUGGET, _MAX_VARIANCE if nu == math.inf else math.inf
+    value, by_log_kernel, _ = profile_likelihood(
+        matrix, values[:, None], NUGGET, _MAX_SIGNAL_VARIANCE if nu == math.inf else math.inf
     )
-    gradient = _gaussian_gradient(pull, points / scales)
+    gradient = _gaussian_gradient(by_log_kernel, points / scales)
     if nu != math.inf:
-        gradient[0] = np.vdot(pull, log_gradient(points[:, 0] / scales[0], nu))
+        gradient[0] = np.vdot(by_log_kernel, log_gradient(points[:, 0] / scales[0], nu))
     return value, gradient
 
 
@@ -129,7 +133,7 @@ def maximize(
         return -value / count, -gradient / count
 
     searches = [
-        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=_SEARCH)
+        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=_LBFGS_OPTIONS)
         for start in starts
     ]
     return min(searches, key=lambda search: search.fun).x

@@ -15,14 +15,15 @@ from stiffscope.arrays import Array
 from stiffscope.gp.axes import Axes
 
 # The features that are kept, per point. Those left out add too little variance to matter.
-_FEATURES_PER_POINT, _MORE_FEATURES = 3, 20
-# A feature with this weight is as good as free, so it is reproduced exactly.
-_FREE = 1e6
-_MAX_OVERHANG = 0.5
+_FEATURES_PER_POINT, _EXTRA_FEATURES = 3, 20
+# A feature with this prior weight is as good as unconstrained, so it is reproduced exactly.
+_FLAT_PRIOR_WEIGHT = 1e6
+# Of an axis, beyond either of its ends. Chebyshev polynomials grow fast out there.
+_MOST_EXTRAPOLATED_LENGTHS = 0.5
 
 
 @lru_cache(maxsize=256)
-def _heaviest(decays: tuple[float, ...], count: int) -> tuple[np.ndarray, Array]:
+def _leading_terms(decays: tuple[float, ...], count: int) -> tuple[np.ndarray, Array]:
     """The degrees, of shape (count, d), with the least sum of degree × decay; and their weights."""
     zero = (0,) * len(decays)
     heap, seen, found = [(0.0, zero)], {zero}, list[tuple[float, tuple[int, ...]]]()
@@ -47,24 +48,25 @@ class SpectralKriging:
         self, points: Array, axes: Axes, ratios: Array, noise: float, *, trend: bool
     ) -> None:
         self._axes, self._trend, self._noise = axes, trend, noise
-        count = _FEATURES_PER_POINT * len(points) + _MORE_FEATURES
-        self._degrees, self._weights = _heaviest(tuple(np.log(ratios).tolist()), count)
+        count = _FEATURES_PER_POINT * len(points) + _EXTRA_FEATURES
+        self._degrees, self._weights = _leading_terms(tuple(np.log(ratios).tolist()), count)
         features = self._features(points)
         q, self._r = np.linalg.qr(np.vstack([features, noise * np.eye(len(points))]))
         self._free = len(features) - count + 1
         self._q, self._q_noise = q[: len(features)], q[len(features) :]
 
     def _features(self, points: Array) -> Array:
-        """Of shape (features, points), the heaviest first, which keeps the QR accurate."""
-        places = np.clip(self._axes.places(points), -_MAX_OVERHANG, 1 + _MAX_OVERHANG)
+        """Of shape (features, points), largest weight first, which keeps the QR accurate."""
+        low, high = -_MOST_EXTRAPOLATED_LENGTHS, 1 + _MOST_EXTRAPOLATED_LENGTHS
+        places = np.clip(self._axes.places(points), low, high)
         features = np.tile(self._weights[:, None], len(points))
         for column, degrees in zip(places.T, self._degrees.T, strict=True):
             features *= chebvander(2 * column - 1, degrees.max()).T[degrees]
-        features[0] = _FREE
+        features[0] = _FLAT_PRIOR_WEIGHT
         if not self._trend:
             return features
         return np.vstack(
-            [features[:1], _FREE * (self._axes.straight(points).T - 0.5), features[1:]]
+            [features[:1], _FLAT_PRIOR_WEIGHT * (self._axes.straight(points).T - 0.5), features[1:]]
         )
 
     def weights(self, queries: Array) -> tuple[Array, Array]:
