@@ -9,22 +9,28 @@ from numpy.typing import NDArray
 
 from stiffscope.arrays import TINY, Array
 from stiffscope.warping.easing import EASING
+from stiffscope.warping.extrema import SOLVER_NOISE_SHARE
 from stiffscope.warping.landmarks import BY_CHANGES, RULES, Landmarks, Track
 
 FIXED_GRID = "none (fixed time grid)"
-# In spans: how far a slow run is continued to give it as many landmarks as a fast one.
-MAX_REACH = 30
+# How far a slow run is continued to give it as many landmarks as a fast one. Each span more costs
+# about one more solve.
+_MOST_CONTINUED_SPANS = 30
+_LANDMARK_SEARCH_SPANS = 3  # how far a run without any landmark is continued to find one
 # Of more landmarks than the first number, only the second are learned, and the last cycle repeats.
-_MAX_LANDMARKS, _BEFORE_REPEATING = 200, 60
-_FEWEST_FOR_CYCLES = 6  # knots: the start, and two whole cycles
+_MAX_LANDMARKS = 200
+_LANDMARKS_BEFORE_REPEATING = 60
+_FEWEST_KNOTS_FOR_CYCLES = 6  # the start, and two whole cycles
 # The last landmark lies this share of the span past its end, for points faster than any run so far.
-_MARGIN = 0.01
-_SEARCH_REACH = 3  # in spans: how far a run without any landmark is continued in search of one
-_AT_THE_END = 1e-6  # of the span
-_RAMP = 1e-8  # A segment shorter than this share of the span is a jump, and needs no inner point.
-_FEWEST_PER_SEGMENT = 6
-# A segment in which next to nothing happens is paced by time, not by its noise.
-_QUIET_SHARE, _NOISE_SHARE = 0.01, 1e-9
+_END_MARGIN_SHARE = 0.01
+# A landmark within this share of the span from its end counts as outside. It would leave a last
+# segment of next to no width.
+_AT_END_SHARE = 1e-6
+# A segment shorter than this share of the span is the ramp of a jump, and needs no inner point.
+_WIDEST_RAMP_SHARE = 1e-8
+_FEWEST_POINTS_PER_SEGMENT = 6
+# A segment that moves by less than this share of the range is paced by time, not by its noise.
+_LEAST_HEIGHT_SHARE = 0.01
 
 
 class Alignment(NamedTuple):
@@ -51,8 +57,8 @@ class Alignment(NamedTuple):
     def counts(self, total: int) -> tuple[int, ...]:
         """How many points each segment gets, of about `total`."""
         widths = np.diff(self.knots)
-        is_ramp = widths.max(axis=0) < _RAMP * np.ptp(self.knots[0])
-        each = max(total // max(int((~is_ramp).sum()), 1), _FEWEST_PER_SEGMENT)
+        is_ramp = widths.max(axis=0) < _WIDEST_RAMP_SHARE * np.ptp(self.knots[0])
+        each = max(total // max(int((~is_ramp).sum()), 1), _FEWEST_POINTS_PER_SEGMENT)
         return tuple(np.where(is_ramp, 1, each).tolist())
 
 
@@ -84,7 +90,7 @@ def _continued(start: float, times: Array, count: int) -> Array:
 
 def _inside(tracks: Sequence[Track], landmarks: list[Array]) -> list[int]:
     start, end = tracks[0].start, tracks[0].end
-    return [int(times.searchsorted(end - _AT_THE_END * (end - start))) for times in landmarks]
+    return [int(times.searchsorted(end - _AT_END_SHARE * (end - start))) for times in landmarks]
 
 
 def _past_the_end(tracks: Sequence[Track], landmarks: list[Array]) -> Array | None:
@@ -95,11 +101,13 @@ def _past_the_end(tracks: Sequence[Track], landmarks: list[Array]) -> Array | No
     if not all(map(len, landmarks)):
         return None
     start, end, most = tracks[0].start, tracks[0].end, max(_inside(tracks, landmarks))
-    count = min(2 * most + 6, _MAX_LANDMARKS) if most < _MAX_LANDMARKS else _BEFORE_REPEATING
+    count = min(2 * most + 6, _MAX_LANDMARKS)
+    if most >= _MAX_LANDMARKS:
+        count = _LANDMARKS_BEFORE_REPEATING
     knots = np.array([_continued(start, times, count) for times in landmarks])
-    needed = int((knots.min(axis=0) <= end + _MARGIN * (end - start)).sum()) + 1
-    possible = int((knots.max(axis=0) <= start + MAX_REACH * (end - start)).sum())
-    if possible < min(needed, _FEWEST_FOR_CYCLES):
+    needed = int((knots.min(axis=0) <= end + _END_MARGIN_SHARE * (end - start)).sum()) + 1
+    possible = int((knots.max(axis=0) <= start + _MOST_CONTINUED_SPANS * (end - start)).sum())
+    if possible < min(needed, _FEWEST_KNOTS_FOR_CYCLES):
         return None
     return knots[:, : min(needed, possible)]
 
@@ -112,7 +120,7 @@ def reach_needed(tracks: Sequence[Track]) -> Array:
         missing = np.array([len(times) == 0 for times in landmarks])
         if missing.mean() <= 0.5:
             needed = np.maximum(
-                needed, np.where(missing, start + _SEARCH_REACH * (end - start), end)
+                needed, np.where(missing, start + _LANDMARK_SEARCH_SPANS * (end - start), end)
             )
         knots = _past_the_end(tracks, landmarks)
         if knots is not None:
@@ -122,7 +130,7 @@ def reach_needed(tracks: Sequence[Track]) -> Array:
 
 def _with_anchors(name: str, tracks: Sequence[Track], knots: Array, *, repeats: bool) -> Alignment:
     """The anchors are the knots further from the mean, as a spike is better timed than a lull."""
-    if knots.shape[1] < _FEWEST_FOR_CYCLES:
+    if knots.shape[1] < _FEWEST_KNOTS_FOR_CYCLES:
         return Alignment(name, knots)
     offsets = np.abs([t.at(row[1:-1]) - t.mean for t, row in zip(tracks, knots, strict=True)])
     first = 1 if offsets[:, ::2].mean() >= offsets[:, 1::2].mean() else 2
@@ -142,7 +150,7 @@ def alignments(tracks: Sequence[Track]) -> list[Alignment]:
             knots = np.array([[start, *times[:common], end] for times in landmarks])
             shared = f"{name}, as far as all runs share them"
             found.append(_with_anchors(shared, tracks, knots, repeats=False))
-    # Between doses a curve is tame, and at equal times it is nearly linear in the dose.
+    # Between doses a curve is smooth, and at equal times it is nearly linear in the dose.
     found += [
         plain._replace(name=f"{plain.name}, evenly in time between them", by_arc_length=False)
         for plain in found
@@ -159,7 +167,7 @@ def alignments(tracks: Sequence[Track]) -> list[Alignment]:
 
 def _holds_jumps(alignment: Alignment, tracks: Sequence[Track]) -> bool:
     return all(
-        np.isin(track.leaps[track.leaps <= knots[-1]], knots).all()
+        np.isin(track.visible_corners[track.visible_corners <= knots[-1]], knots).all()
         for track, knots in zip(tracks, alignment.knots, strict=True)
         if len(track.corners)
     )
@@ -182,7 +190,8 @@ def aligned_times(
     t, rises, slopes = track.steps_through(knots)
     first = np.searchsorted(t, knots)
     travel = np.add.reduceat(np.abs(rises), first[:-1])
-    height = np.hypot(travel, _QUIET_SHARE * track.range + _NOISE_SHARE * abs(track.low) + TINY)
+    least_height = _LEAST_HEIGHT_SHARE * track.range + SOLVER_NOISE_SHARE * abs(track.low) + TINY
+    height = np.hypot(travel, least_height)
     durations, steps = np.diff(knots), np.diff(first)
     scaled = slopes * np.repeat(durations / height, steps)
     left, middle, right = np.sqrt(1 + scaled * scaled)

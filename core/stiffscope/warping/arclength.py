@@ -10,13 +10,15 @@ from stiffscope.curves import distinct, on_pieces
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 # The speed changes by at most this factor within a piece. Nearer 1 is more exact, with more nodes.
-_SPEED_RATIO = 1.1
-_MAX_NODES = 200_000
-_MAX_ROUNDS, _MAX_PARTS = 12, 8
-_NARROWEST = 1e-11  # relative to t; a narrower piece would be mostly rounding
+_MAX_SPEED_RATIO = 1.1
+# These bound memory and time for a curve whose speed never evens out, such as a noisy one.
+_MAX_ADDED_NODES = 200_000
+_MAX_REFINEMENTS = 12
+_MAX_PARTS_PER_SPLIT = 8
+_LEAST_WIDTH_OF_TIME = 1e-11  # relative to t; a narrower piece would be mostly rounding
 _START_MIDDLE_END = np.array([[0], [0.5], [1 - 1e-9]])  # the end from inside the piece
-# Limits on the slope over the secant, and on the curvature, that keep a piece monotone.
-_MAX_SLOPE, _MAX_CURVATURE = 1.15, 0.6
+# Within these a piece is monotone. The curvature is in units of the slope over the piece's width.
+_MAX_SLOPE_OVER_SECANT, _MAX_SCALED_CURVATURE = 1.15, 0.6
 _BERNSTEIN_TO_POWERS = np.array(
     [[(-1) ** abs(k - i) * comb(5, k) * comb(k, i) for i in range(6)] for k in range(5, -1, -1)]
 )
@@ -27,12 +29,12 @@ def arc_length(curve: PPoly, knots: Array) -> tuple[Array, Array]:
     t = distinct(np.union1d(curve.x, knots))
     left, width = t[:-1], np.diff(t)
     added: list[Array] = []
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(_MAX_REFINEMENTS):
         speed = np.log(np.hypot(1, curve(left + width * _START_MIDDLE_END, 1)))
-        parts = np.ceil(np.abs(np.diff(speed, axis=0)).sum(axis=0) / np.log(_SPEED_RATIO))
-        split = (parts > 1) & (width > _NARROWEST * np.abs(left))
-        counts = np.minimum(parts[split], _MAX_PARTS).astype(int)
-        if not split.any() or counts.sum() + sum(nodes.size for nodes in added) > _MAX_NODES:
+        parts = np.ceil(np.abs(np.diff(speed, axis=0)).sum(axis=0) / np.log(_MAX_SPEED_RATIO))
+        split = (parts > 1) & (width > _LEAST_WIDTH_OF_TIME * np.abs(left))
+        counts = np.minimum(parts[split], _MAX_PARTS_PER_SPLIT).astype(int)
+        if not split.any() or counts.sum() + sum(nodes.size for nodes in added) > _MAX_ADDED_NODES:
             break
         width = np.repeat(width[split] / counts, counts)
         position = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -59,8 +61,8 @@ def monotone_inverse(curve: PPoly, t: Array, tau: Array) -> PPoly:
 
     secants = np.pad(rise / width, 1, mode="edge")
     widths = np.pad(width, 1, mode="edge")
-    slope = np.minimum(slope, _MAX_SLOPE * np.minimum(secants[:-1], secants[1:]))
-    bound = _MAX_CURVATURE * slope / np.maximum(widths[:-1], widths[1:])
+    slope = np.minimum(slope, _MAX_SLOPE_OVER_SECANT * np.minimum(secants[:-1], secants[1:]))
+    bound = _MAX_SCALED_CURVATURE * slope / np.maximum(widths[:-1], widths[1:])
     curvature = np.clip(curvature, -bound, bound)
 
     out, back = slope[:-1] * width / 5, slope[1:] * width / 5

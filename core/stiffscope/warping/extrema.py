@@ -11,11 +11,13 @@ from stiffscope.arrays import TINY, Array
 
 # Of the curve's range. Lower keeps fainter extrema, and with them more of the solver's noise.
 PROMINENCE = 1e-3
-_NOISE = 1e-9  # of the curve's size
+# A curve that varies by less than this share of its size holds only the solver's noise.
+SOLVER_NOISE_SHARE = 1e-9
 # An extremum beside an end must clear that end by this share of the prominence.
-_END_CLEARANCE = 1e-3
+_END_CLEARANCE_SHARE = 1e-3
 # Seven rounds of 32 sections narrow a bracket by 3e-11, in few calls.
-_SECTIONS, _ROUNDS = 32, 7
+_BRACKET_SECTIONS = 32
+_BRACKET_ROUNDS = 7
 
 
 class Extrema(NamedTuple):
@@ -35,13 +37,13 @@ def find_extrema(
     """
     t = np.append(np.column_stack([curve.x[:-1], (curve.x[1:] + curve.x[:-1]) / 2]), curve.x[-1])
     x = curve(t)
-    noise = max(_NOISE * np.abs(x).max(), TINY)
+    noise = max(SOLVER_NOISE_SHARE * np.abs(x).max(), TINY)
     least = max(prominence * np.ptp(x), noise)
     found = []
     for sign in (1, -1):
         upright = sign * x
         padded = np.pad(upright, 1, mode="edge")
-        clearance = max(_END_CLEARANCE * least, noise)
+        clearance = max(_END_CLEARANCE_SHARE * least, noise)
         if _first_rise(upright[::-1]) > clearance:
             padded[-1] = upright.min()
         if open_start and _first_rise(upright) > clearance:
@@ -64,10 +66,10 @@ def refine_roots(
     function: Callable[[Array], Array], left: Array, right: Array, signs: Array
 ) -> Array:
     """Close in on a root in every bracket at once. `signs` are those at the left ends."""
-    fractions = np.arange(1, _SECTIONS) / _SECTIONS
+    fractions = np.arange(1, _BRACKET_SECTIONS) / _BRACKET_SECTIONS
     width = right - left
-    for _ in range(_ROUNDS):
+    for _ in range(_BRACKET_ROUNDS):
         before = signs[:, None] * function(left[:, None] + width[:, None] * fractions) > 0
-        width = width / _SECTIONS
+        width = width / _BRACKET_SECTIONS
         left = left + width * before.sum(axis=1)
     return left + width / 2

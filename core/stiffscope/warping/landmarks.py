@@ -10,18 +10,18 @@ from scipy.interpolate import PPoly
 from stiffscope.arrays import Array
 from stiffscope.curves import cropped
 from stiffscope.jumps import jump_times, ramped, snapped
-from stiffscope.warping.extrema import PROMINENCE, find_extrema, refine_roots
+from stiffscope.warping.extrema import PROMINENCE, SOLVER_NOISE_SHARE, find_extrema, refine_roots
 
 # Prominences, as shares of a curve's range: just above the solver's noise, and plain to see.
-_FAINT = 1e-7
+_FAINT_PROMINENCE = 1e-7
 PROMINENT = 0.2
 # Of a burst or a spike with shoulders, only the top and the trough after it stand out this much.
 MAJOR = 0.6
-# A curve still oscillates if less than this many of its longest cycles have passed since the last.
-_OVERDUE = 1.3
-_HELD_BEYOND = 1.1  # times as long as asked, so that rounding cannot leave it short
-_FEWEST_NODES = 500  # for arc length, where a solver took long steps
-_FLAT = 1e-9
+# A curve still oscillates if fewer of its longest cycles have passed since the last. At 1, a cycle
+# that is a little longer than the others would count as the end.
+MOST_CYCLES_SINCE_LAST = 1.3
+_HOLD_FACTOR = 1.1  # A last value is held this much longer than asked, against rounding.
+_FEWEST_ARC_LENGTH_NODES = 500  # where a solver took long steps
 BY_CHANGES = "events"
 
 
@@ -55,7 +55,8 @@ class Track:
         #: The two ends of each jump; and those together with the times of the switches.
         self.corners = np.union1d(starts, ends)
         self.changes = np.union1d(self.corners, switches[switches > self.start])
-        self.nodes = np.union1d(self.curve.x, np.linspace(self.start, self.reach, _FEWEST_NODES))
+        even = np.linspace(self.start, self.reach, _FEWEST_ARC_LENGTH_NODES)
+        self.nodes = np.union1d(self.curve.x, even)
         self.values = self.curve(self.nodes)
         inside = self.values[self.nodes <= end]
         self.low, self.range = float(inside.min()), float(np.ptp(inside))
@@ -67,7 +68,7 @@ class Track:
         return float(self.curve.integrate(self.start, self.end)) / (self.end - self.start)
 
     @cached_property
-    def leaps(self) -> Array:
+    def visible_corners(self) -> Array:
         """The corners of those jumps within the span that can be seen."""
         ramps = self.corners[: len(self.corners) // 2 * 2].reshape(-1, 2)
         is_visible = np.ptp(self.curve(ramps), axis=1) > PROMINENCE * self.range
@@ -112,7 +113,8 @@ class Track:
         times = self.extrema(least).times
         times = times[times <= until]
         cycles = times[2:] - times[:-2]
-        return cycles[-1] if len(cycles) and until - times[-1] < _OVERDUE * cycles.max() else 0.0
+        goes_on = len(cycles) and until - times[-1] < MOST_CYCLES_SINCE_LAST * cycles.max()
+        return cycles[-1] if goes_on else 0.0
 
     def repeated(self, reach: float) -> "Track":
         """The track with its last period repeated up to `reach`, or else its last value held.
@@ -126,7 +128,7 @@ class Track:
             cycle = cropped(self.curve, self.reach - period, self.reach)
             copies = int(np.ceil((reach - self.reach) / period + 0.25))
         else:
-            period, copies = _HELD_BEYOND * (reach - self.reach), 1
+            period, copies = _HOLD_FACTOR * (reach - self.reach), 1
             cycle = PPoly(self.values[-1:, None], [self.reach - period, self.reach])
         degree = max(len(cycle.c), len(self.curve.c))
         pieces = [
@@ -145,7 +147,7 @@ class Track:
 
     @cached_property
     def _extrema(self) -> tuple[Landmarks, Array]:
-        found = find_extrema(self.curve, _FAINT, open_start=False)
+        found = find_extrema(self.curve, _FAINT_PROMINENCE, open_start=False)
         times = snapped(found.times, self.corners, self.end - self.start)
         return Landmarks(times, found.signs), found.prominences / (self.range or np.inf)
 
@@ -162,7 +164,8 @@ class Track:
         """Where the curve passes half height, on its way between the lower and upper third."""
         level = self.low + self.range / 2
         height = self.values - level
-        clear = np.flatnonzero(np.abs(height) > max(self.range / 6, _FLAT * abs(level)))
+        margin = max(self.range / 6, SOLVER_NOISE_SHARE * abs(level))
+        clear = np.flatnonzero(np.abs(height) > margin)
         turns = np.flatnonzero(np.diff(np.sign(height[clear])))
         before, after = clear[turns], clear[turns + 1]
         signs = np.sign(height[after])
@@ -180,8 +183,10 @@ RULES: dict[str, Callable[[Track], Landmarks]] = {
     BY_CHANGES: lambda track: _unsigned(track.corners),
     f"{BY_CHANGES} and switches": lambda track: _unsigned(track.changes),
     "extrema": lambda track: track.extrema(PROMINENCE),
-    "extrema, faint ones too": lambda track: track.extrema(_FAINT),
-    "extrema from the first prominent one": lambda track: track.extrema(_FAINT, PROMINENT),
+    "extrema, faint ones too": lambda track: track.extrema(_FAINT_PROMINENCE),
+    "extrema from the first prominent one": lambda track: track.extrema(
+        _FAINT_PROMINENCE, PROMINENT
+    ),
     "prominent extrema": lambda track: track.extrema(PROMINENT),
     "major extrema": lambda track: track.extrema(MAJOR),
     "half-height crossings": lambda track: track.crossings,

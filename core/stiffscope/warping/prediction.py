@@ -7,11 +7,11 @@ import numpy as np
 from stiffscope.arrays import TINY, Array
 from stiffscope.metrics import relative_error
 
-Z_95 = 1.959964
+Z_95 = 1.959964  # standard deviations either side that hold 95% of a normal distribution
 # Beside an interval this many times longer or shorter, a cubic would overshoot.
-_UNEVEN = 10
+_MAX_WIDTH_RATIO = 10
 # Above this relative error, cubic reading changes nothing that matters.
-_COARSE = 0.01
+_MAX_ERROR_FOR_CUBIC = 0.01
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,9 @@ def read_curves(times: Array, time: Array, value: Array) -> Array:
     width, rise = np.maximum(t1 - t0, TINY), x1 - x0
     u = np.minimum(np.maximum(times - t0, 0), width) / width
     # Neville's scheme, with the neighbouring intervals measured in units of this one.
-    widest = _UNEVEN * width
+    widest = _MAX_WIDTH_RATIO * width
     a, b = np.minimum(t0 - t_before, widest) / width, np.minimum(t_after - t1, widest) / width
-    even = (np.minimum(a, b) > 1 / _UNEVEN) & (np.maximum(a, b) < _UNEVEN)
+    even = (np.minimum(a, b) > 1 / _MAX_WIDTH_RATIO) & (np.maximum(a, b) < _MAX_WIDTH_RATIO)
     a[~even] = b[~even] = 1
     left = (rise - (x0 - x_before) / a) / (1 + a)
     right = ((x_after - x1) / b - rise) / (1 + b)
@@ -66,7 +66,7 @@ def read_for_scoring(times: Array, time: Array, value: Array, truth: Array) -> A
     """`read_curve` for each row, or the quicker linear reading where the error is large anyway."""
     rows = list(zip(time, value, strict=True))
     linear = np.array([np.interp(times, *row) for row in rows])
-    if relative_error(linear, truth) > _COARSE:
+    if relative_error(linear, truth) > _MAX_ERROR_FOR_CUBIC:
         return linear
     return np.array([read_curve(times, *row) for row in rows])
 

@@ -12,18 +12,18 @@ from stiffscope.curves import distinct, interpolate, piece_ends, quintic_nodes
 from stiffscope.jumps import jump_times, ramped, snapped
 from stiffscope.warping.arclength import arc_length, monotone_inverse
 from stiffscope.warping.easing import check_mu, sigma_spline
-from stiffscope.warping.extrema import find_extrema
+from stiffscope.warping.extrema import SOLVER_NOISE_SHARE, find_extrema
 
 _BISECTIONS = 40  # which find s to 1e-12
-_FLAT = 1e-12  # A curve that travels less, relative to its size, is a constant with rounding noise.
-_NOISE = 1e-9  # of a curve's size. Balancing a smaller height would make the solver's noise count.
+# A curve whose total variation is a smaller share of its size is a constant with rounding noise.
+_LEAST_VARIATION_SHARE = 1e-12
 
 
 def height_of(curve: PPoly) -> float:
     """From the least value to the greatest; infinite for a constant, which has no extent."""
     values = np.concatenate([curve.c[-1], piece_ends(curve), curve(find_extrema(curve).times)])
     height = float(np.ptp(values))
-    return height if height > _NOISE * np.abs(values).max() else math.inf
+    return height if height > SOLVER_NOISE_SHARE * np.abs(values).max() else math.inf
 
 
 class Warp:
@@ -129,7 +129,7 @@ class Warp:
         slope = np.abs(self._curve(t, 1))
         bounded = slope / np.hypot(1, self._aspect * slope)
         travel = np.abs(np.diff(self._curve(t))).sum()
-        if travel <= _FLAT * np.abs(self._curve(self._t)).max():
+        if travel <= _LEAST_VARIATION_SHARE * np.abs(self._curve(self._t)).max():
             return 1.0, 1.0, 1.0
         duration = t[-1] - t[0]
         return (
