@@ -10,8 +10,7 @@ from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
 from stiffscope.problems.parameters import Box, Parameter
 
-# Cutting off more of a distribution than the rest would change what the user asked.
-_LEAST_MASS = 0.95
+_LEAST_MASS_IN_RANGE = 0.95  # Cutting off more of a distribution would change what was asked.
 
 
 def distributed(box: Box, uniform: Array, distributions: Mapping[str, Any] | None) -> Array:
@@ -42,7 +41,7 @@ def _within_range(distribution: Any, parameter: Parameter, uniform: Array) -> Ar
             f"{parameter.name} needs one distribution from scipy.stats, with valid parameters, "
             "such as `norm(2, 0.1)` or `Normal(mu=2, sigma=0.1)`."
         )
-    if high - low < _LEAST_MASS:
+    if high - low < _LEAST_MASS_IN_RANGE:
         raise StiffscopeError(
             f"Only {high - low:.0%} of the distribution of {parameter.name} lies in its range "
             f"{parameter}; widen the range."

@@ -22,16 +22,20 @@ from stiffscope.warping.prediction import Z_95
 
 # An index whose interval reaches further than this from it does not rank the parameters.
 RANKS_WITHIN = 0.1
-# A quantile is vague if its interval reaches further than this share of the output's spread.
-VAGUE_BEYOND = 0.25
-# Runs of a Sobol sequence are evenly spread too, so their scatter shows the error of sampling.
-_BLOCKS = 8
-_FEWEST_DEFINED = 8  # samples of a feature, below which it has no index
-# Relative to its size, an output that varies less holds only rounding; or, within its error, noise.
-_CONSTANT_WITHIN, _NOISE = 1e-11, 1e-3
+# A quantile gets a warning if the model's error is more than this share of the output's spread.
+_MOST_ERROR_OF_SPREAD = 0.25
+# Blocks of a Sobol sequence are evenly spread too, so their scatter shows the error of sampling.
+# Fewer would estimate that scatter badly; more would each be less even.
+_SAMPLE_BLOCKS = 8
+_FEWEST_DEFINED_SAMPLES = 8  # of a feature, below which it has no index
+# An output counts as constant, and gets indices of 0, if it varies by less than the first share of
+# its size; or by less than the second, and by no more than so many times its own error.
+_ROUNDING_SPREAD_SHARE = 1e-11
+_NOISE_SPREAD_SHARE = 1e-3
+_NOISE_IN_ERRORS = 3
 # An error of the share e of an output's deviation moves the root of an index by at most about e.
 # It does so only if it lines up with that parameter; this part of it covers published models.
-_ALIGNED = 0.2
+_ALIGNED_ERROR_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -106,8 +110,9 @@ def _on_widths(
 def _is_flat(values: Array, error: Array) -> np.ndarray:
     spread = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
     size = np.nanmax(np.abs(values), axis=0)
-    is_noise = (spread < _NOISE * size) & (np.nanstd(values, axis=0) <= 3 * error)
-    return is_noise | (spread <= _CONSTANT_WITHIN * size)
+    is_within_error = np.nanstd(values, axis=0) <= _NOISE_IN_ERRORS * error
+    is_noise = (spread < _NOISE_SPREAD_SHARE * size) & is_within_error
+    return is_noise | (spread <= _ROUNDING_SPREAD_SHARE * size)
 
 
 def _rms(errors: Array, values: Array) -> Array:
@@ -137,7 +142,7 @@ def quantiles_of(question: Question, samples: Samples, levels: Array) -> Outcome
     with _quietly():
         own, error = values[:, first:], _rms(errors, values)[first:]
         spread = np.nanmax(own, axis=0) - np.nanmin(own, axis=0)
-        is_wide = (error > VAGUE_BEYOND * spread) & ~_is_flat(own, error)
+        is_wide = (error > _MOST_ERROR_OF_SPREAD * spread) & ~_is_flat(own, error)
     notes = _on_failures(samples) + _on_widths(question, is_wide, "quote", is_sampling=False)
     behaviours = _behaviours(samples)
     return _outcomes(tables, question, levels.tolist(), behaviours=behaviours, notes=notes)
@@ -166,18 +171,19 @@ def indices_of(question: Question, samples: Samples, names: Sequence[str]) -> So
         effects, variance = _effects(values, mean)
         indices = np.clip(effects / (variance + TINY), 0, 1)
         # The scatter of a ratio, to first order.
-        blocks = (_effects(block, mean) for block in np.array_split(values, _BLOCKS))
+        blocks = (_effects(block, mean) for block in np.array_split(values, _SAMPLE_BLOCKS))
         scatter = np.nanstd([(own - indices * all_) for own, all_ in blocks], axis=0, ddof=1)
-        sampling = stats.t.ppf(0.975, _BLOCKS - 1) * scatter / (np.sqrt(_BLOCKS) * variance + TINY)
+        quantile = stats.t.ppf(0.975, _SAMPLE_BLOCKS - 1)
+        sampling = quantile * scatter / (np.sqrt(_SAMPLE_BLOCKS) * variance + TINY)
         sampling = np.nan_to_num(sampling, nan=1)
-        shift = np.minimum(_ALIGNED * error[:, None] / np.sqrt(variance + TINY), 1)
+        shift = np.minimum(_ALIGNED_ERROR_SHARE * error[:, None] / np.sqrt(variance + TINY), 1)
         is_flat = _is_flat(samples.values, error)
     below = indices - np.maximum(np.sqrt(indices) - shift, 0) ** 2
     above = (np.sqrt(indices) + shift) ** 2 - indices
     ends = indices - np.hypot(below, sampling), indices + np.hypot(above, sampling)
     tables = np.clip([indices, *ends], 0, 1)
     tables[:, :, is_flat] = 0
-    tables[:, :, (~np.isnan(values[:, 0])).sum(axis=0) < _FEWEST_DEFINED] = np.nan
+    tables[:, :, (~np.isnan(values[:, 0])).sum(axis=0) < _FEWEST_DEFINED_SAMPLES] = np.nan
 
     first, total = (_outcomes(own, question, names) for own in tables.swapaxes(0, 1))
     is_wide = (total.reach > RANKS_WITHIN).any(axis=1).to_numpy()

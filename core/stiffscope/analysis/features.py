@@ -10,7 +10,8 @@ from scipy.signal import find_peaks
 from stiffscope.arrays import Array, Indices, finite_number
 from stiffscope.errors import StiffscopeError, unknown
 from stiffscope.problems.clock import Clock
-from stiffscope.warping.landmarks import PROMINENT
+from stiffscope.warping.extrema import SOLVER_NOISE_SHARE
+from stiffscope.warping.landmarks import MOST_CYCLES_SINCE_LAST, PROMINENT
 from stiffscope.warping.prediction import read_curve
 
 DEFAULT_FEATURES = ("peak", "time of peak", "period", "final value")
@@ -18,12 +19,13 @@ BEHAVIOURS = ("oscillates", "settles", "still changes", "cannot be solved")
 OSCILLATES, SETTLES, CHANGES, FAILS = range(len(BEHAVIOURS))
 _TIME_ABOVE = "time above "
 
-_EQUAL_PEAKS = 1e-3  # of the curve's height
-_FLAT = 1e-9  # A curve that varies less, relative to its size, holds only rounding noise.
-# A curve has settled once it stays this near its final value, as a share of its height. It must do
-# so before this share of the span, or else it may only be passing.
-_SETTLED, _IN_TIME = 0.02, 0.85
-_OVERDUE = 1.3  # It still oscillates if fewer of its longest gaps have passed since the last peak.
+# Peaks that differ by less than this share of the height are equal. Else noise would choose among
+# those of a limit cycle.
+_EQUAL_PEAKS_SHARE = 1e-3
+# A curve has settled once it stays this near its final value, as a share of its height: the 2% of
+# control engineering. It must do so before the second share of the span, or it may only be passing.
+_SETTLING_BAND_SHARE = 0.02
+_LATEST_SETTLING_SHARE = 0.85
 
 
 class Curve:
@@ -32,7 +34,7 @@ class Curve:
     def __init__(self, t: Array, x: Array) -> None:
         self.t, self.x = t, x
         height = float(np.ptp(x))
-        self.height = height if height > _FLAT * np.abs(x).max() else 0.0
+        self.height = height if height > SOLVER_NOISE_SHARE * np.abs(x).max() else 0.0
 
     @classmethod
     def predicted(cls, clock: Clock, time: Array, value: Array) -> "Curve":
@@ -52,13 +54,13 @@ class Curve:
     @cached_property
     def behaviour(self) -> int:
         gaps = np.diff(self.peaks)
-        if len(gaps) and self.t[-1] - self.peaks[-1] < _OVERDUE * gaps.max():
+        if len(gaps) and self.t[-1] - self.peaks[-1] < MOST_CYCLES_SINCE_LAST * gaps.max():
             return OSCILLATES
         return CHANGES if math.isnan(self.settling_time()) else SETTLES
 
     def time_of_peak(self) -> float:
         """Of peaks within 0.1% of the highest the first counts, so equal ones give one answer."""
-        first = np.argmax(self.x >= self.x.max() - _EQUAL_PEAKS * self.height)
+        first = np.argmax(self.x >= self.x.max() - _EQUAL_PEAKS_SHARE * self.height)
         first += np.argmax(np.append(np.diff(self.x[first:]) <= 0, True))
         return float(self.t[first])
 
@@ -81,11 +83,12 @@ class Curve:
         return float(np.trapezoid(self.x, self.t))
 
     def settling_time(self) -> float:
-        outside = np.abs(self.x - self.x[-1]) - _SETTLED * self.height
+        outside = np.abs(self.x - self.x[-1]) - _SETTLING_BAND_SHARE * self.height
         if not self.height:
             return float(self.t[0])
         (time,) = self._crossings(outside, np.flatnonzero(outside > 0)[-1:])
-        return float(time) if time - self.t[0] < _IN_TIME * np.ptp(self.t) else math.nan
+        is_in_time = time - self.t[0] < _LATEST_SETTLING_SHARE * np.ptp(self.t)
+        return float(time) if is_in_time else math.nan
 
     def time_above(self, level: float) -> float:
         ends = np.array([self.x[:-1], self.x[1:]]) - level

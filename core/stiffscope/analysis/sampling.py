@@ -16,11 +16,13 @@ from stiffscope.surrogate.model import NO_RIVAL
 from stiffscope.surrogate.surrogate import Surrogate, is_answerable, model_of
 from stiffscope.warping.prediction import read_curve
 
-# Thousands of solves need be no more exact than their sampling. Errors then stay below the second.
-_RTOL, _SOLVER_ERROR = 1e-8, 1e-5
-_PARTS_OF_A_STEP = 4  # so that a peak between two of the solver's steps is found
+# Thousands of solves need be no more exact than their sampling.
+ANALYSIS_RTOL = 1e-8
+_SOLVER_RELATIVE_ERROR = 1e-5  # what an output is then taken to be off by, at most
+_SAMPLES_PER_STEP = 4  # so that a peak between two of the solver's steps is found
+# Larger batches have less overhead, and move the progress bar less often.
 _SOLVES_PER_JOB = 16
-_PREDICTED_AT_ONCE = 1024
+_PREDICTIONS_PER_BATCH = 1024
 
 
 @dataclass(frozen=True)
@@ -66,12 +68,12 @@ class Samples(NamedTuple):
 def solved_curve(problem: Problem, state: str, place: Array, times: Array) -> tuple[Array, Curve]:
     """The state at these times, and all of it. Past the cache, which this would only flush."""
     values = {p.name: p.centre for p in problem.parameters} | problem.box.values(place)
-    run = problem.system.solve(values, problem.t_span, _RTOL)
-    steps = np.arange(_PARTS_OF_A_STEP * (len(run.t) - 1) + 1) / _PARTS_OF_A_STEP
+    run = problem.system.solve(values, problem.t_span, ANALYSIS_RTOL)
+    steps = np.arange(_SAMPLES_PER_STEP * (len(run.t) - 1) + 1) / _SAMPLES_PER_STEP
     t = np.interp(steps, np.arange(len(run.t)), run.t)
     curve = run.curve(state)
     x = curve(t)
-    x[::_PARTS_OF_A_STEP] = run[state]  # which has both sides of a jump
+    x[::_SAMPLES_PER_STEP] = run[state]  # which has both sides of a jump
     inside = (t >= problem.t_span[0]) & (t <= problem.t_span[1])
     if not np.isfinite(x[inside]).all():
         raise StiffscopeError(f"`{state}` has no finite value at some times.")
@@ -88,7 +90,7 @@ def solved(problem: Problem, question: Question, places: Array) -> Samples:
         except StiffscopeError:
             continue
         values[i], behaviours[i] = question.outputs(at_times, curve), curve.behaviour
-    return Samples(values, _SOLVER_ERROR * np.abs(values), behaviours)
+    return Samples(values, _SOLVER_RELATIVE_ERROR * np.abs(values), behaviours)
 
 
 class Predictor:
@@ -133,7 +135,7 @@ def sampled(
     advance: Advance,
 ) -> Samples:
     is_surrogate = isinstance(source, Surrogate)
-    size = _PREDICTED_AT_ONCE if is_surrogate else _SOLVES_PER_JOB
+    size = _PREDICTIONS_PER_BATCH if is_surrogate else _SOLVES_PER_JOB
     batches = [places[start : start + size] for start in range(0, len(places), size)]
     futures = []
     results: Iterable[Samples]

@@ -1,6 +1,6 @@
 """Which constants matter most, from few solves.
 
-Groups of constants are nudged together, and the group with the largest effect is halved first.
+Groups of constants are perturbed together, and the group with the largest effect is halved first.
 This is sequential bifurcation (Bettonvil and Kleijnen, 1997), with random signs.
 """
 
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stiffscope.analysis.sampling import ANALYSIS_RTOL
 from stiffscope.arrays import TINY, Array
 from stiffscope.errors import SolveError, StiffscopeError
 from stiffscope.language.sbml.marks import marked_constants
@@ -19,29 +20,35 @@ from stiffscope.problems.problem import Problem
 from stiffscope.problems.texts.knobs import knobs_of, suggested_range, turned
 from stiffscope.problems.trajectory import Trajectory
 
-_NUDGE, _HAIR = 1e-3, 1e-12
-_STEEP = 10 * _NUDGE
-_RTOL = 1e-8
-_NO_EFFECT = 1e-6
-_TIMES = 200
-_OTHER_STATES = 1e-2  # their weight, which decides where nothing acts on the chosen one
-_FIRST_GROUPS = 16
-_MOST_SOLVES = 80  # after which the search only goes deeper
+# Of a constant's value: small enough for a linear response, and far above the solver's tolerance.
+_RELATIVE_STEP = 1e-3
+# An effect of ten times the step may be a switch, as in `on == 1`. A step that no smooth model
+# would respond to tells which it is.
+_STEEP_EFFECT = 10 * _RELATIVE_STEP
+_TINY_RELATIVE_STEP = 1e-12
+_LEAST_EFFECT = 1e-6  # A smaller relative change of a curve may be the solver's error.
+_COMPARED_TIME_COUNT = 200
+_OTHER_STATES_WEIGHT = 1e-2  # It decides only where nothing acts on the chosen state.
+# More groups cost a solve each; in fewer, opposite effects cancel more often.
+_FIRST_GROUP_COUNT = 16
+_MOST_BEST_FIRST_SOLVES = 80  # after which the search goes depth first
 # Where a solve takes more operations, the search starts from few groups and goes deeper at once.
-_COSTLY_OPERATIONS, _FEW_GROUPS = 1_000_000, 4
+_COSTLY_OPERATIONS = 1_000_000
+_COSTLY_GROUP_COUNT = 4
 _OPERATIONS_PER_STEP = 50  # what a step costs beside the model's own formulas
+
 # Of the value, either way. The first is taken that can be solved and leaves the curve recognizable.
 _RANGE_SHARES = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.002)
-# The factor by which a curve's outline may change. Half of a rate or of a dose changes it by 2,
-# which must pass; half of an activation energy changes it by thousands.
-_RECOGNIZABLE = 3.5
-_FLAT = 1e-4  # A curve whose height is a smaller share of its level is at rest.
+# The factor by which a curve's shape features may change. Half of a rate or of a dose changes them
+# by 2, which must pass; half of an activation energy changes them by thousands.
+_MOST_SHAPE_FACTOR = 3.5
+_AT_REST_HEIGHT_SHARE = 1e-4  # A curve whose height is a smaller share of its level is at rest.
 # The gas constant, Faraday's, Avogadro's and Boltzmann's in their usual units; 0 °C; π.
 _CONSTANTS_OF_NATURE = (
     *(8.3145, 8314.5, 8.3145e-3, 1.9872, 1.9872e-3, 0.082057),
     *(96485, 96.485, 6.0221e23, 1.3806e-23, 8.6173e-5, 273.15, math.pi),
 )
-_AS_QUOTED = 6e-4  # the relative rounding of 8.31, 96500 and 273
+_QUOTED_RTOL = 6e-4  # the relative rounding of 8.31, 96500 and 273
 
 
 class _Effects:
@@ -50,14 +57,14 @@ class _Effects:
         self._signs = dict(
             zip(names, np.random.default_rng(0).choice([-1, 1], len(names)), strict=True)
         )
-        self._times = problem.clock.grid(_TIMES)
+        self._times = problem.clock.grid(_COMPARED_TIME_COUNT)
         self._base = self._curves({})
         self.solves = 0
 
     def is_costly(self) -> bool:
         """By counting operations, since a clock would give each machine its own result."""
         problem = self._problem
-        run = problem.solve_quietly({}, _RTOL)
+        run = problem.solve_quietly({}, ANALYSIS_RTOL)
         if not problem.system.is_ode:
             return True  # Nothing tells what a simulator costs.
         formulas = problem.system.dynamics(run.parameters, run.t[-1] - run.t[0]).cost
@@ -65,51 +72,53 @@ class _Effects:
         return steps * (formulas + _OPERATIONS_PER_STEP) > _COSTLY_OPERATIONS
 
     def _curves(self, point: Mapping[str, float]) -> Array:
-        run = self._problem.solve_quietly(point, _RTOL)
+        run = self._problem.solve_quietly(point, ANALYSIS_RTOL)
         return np.nan_to_num([run.at(self._times, signal) for signal in self._signals])
 
-    def of(self, group: Sequence[str], nudge: float = _NUDGE) -> float:
+    def of(self, group: Sequence[str], step: float = _RELATIVE_STEP) -> float:
         """The relative change of the curves. Infinite if the solve fails."""
         self.solves += 1
         parameters = self._problem.box.parameters
-        nudged = {n: parameters[n].centre * (1 + nudge * self._signs[n]) for n in group}
+        perturbed = {n: parameters[n].centre * (1 + step * self._signs[n]) for n in group}
         try:
-            change = np.linalg.norm(self._curves(nudged) - self._base, axis=1)
+            change = np.linalg.norm(self._curves(perturbed) - self._base, axis=1)
         except SolveError:
             return math.inf
         sizes = np.linalg.norm(self._base, axis=1)
         own, *others = change / np.where(sizes > 0, sizes, np.inf)
-        return float(own + _OTHER_STATES * np.mean(others))
+        return float(own + _OTHER_STATES_WEIGHT * np.mean(others))
 
-    def is_flag(self, name: str, effect: float) -> bool:
+    def is_switch(self, name: str, effect: float) -> bool:
         """Whether any change at all has the effect, as for `on == 1`. A range is no use then."""
-        return all(self.of([name], side * _HAIR) > effect / 2 for side in (1, -1))
+        return all(self.of([name], side * _TINY_RELATIVE_STEP) > effect / 2 for side in (1, -1))
 
 
-def _not_in_question(problem: Problem) -> set[str]:
+def _excluded_constants(problem: Problem) -> set[str]:
     """Constants that may well change the curve, but about which nobody asks "what if"."""
     of_nature = {
         p.name
         for p in problem.parameters
-        if any(math.isclose(p.centre, c, rel_tol=_AS_QUOTED) for c in _CONSTANTS_OF_NATURE)
+        if any(math.isclose(p.centre, c, rel_tol=_QUOTED_RTOL) for c in _CONSTANTS_OF_NATURE)
     }
-    return {*problem._span_constants, *marked_constants(problem.text), *of_nature}
+    return {*problem.span_constants, *marked_constants(problem.text), *of_nature}
 
 
 def by_influence(problem: Problem, state: str) -> Iterator[str]:
     """The constants other than zero that have any effect, about in order of that on `state`."""
-    skipped = _not_in_question(problem)
+    skipped = _excluded_constants(problem)
     names = [p.name for p in problem.parameters if p.low == p.high != 0 and p.name not in skipped]
     effects = _Effects(problem, state, names)
-    is_costly = len(names) > _FEW_GROUPS and effects.is_costly()
-    count, most_solves = (_FEW_GROUPS, 0) if is_costly else (_FIRST_GROUPS, _MOST_SOLVES)
+    is_costly = len(names) > _COSTLY_GROUP_COUNT and effects.is_costly()
+    count = _COSTLY_GROUP_COUNT if is_costly else _FIRST_GROUP_COUNT
+    most_solves = 0 if is_costly else _MOST_BEST_FIRST_SOLVES
     waiting: list[tuple[int, float, list[str]]] = []
 
     def add(groups: list[list[str]]) -> None:
         urgency = -max(effects.solves - most_solves, 0)
         for group in filter(None, groups):
             effect = effects.of(group)
-            if effect > _NO_EFFECT * _OTHER_STATES and (len(group) > 1 or effect < math.inf):
+            fails_alone = len(group) == 1 and effect == math.inf
+            if effect > _LEAST_EFFECT * _OTHER_STATES_WEIGHT and not fails_alone:
                 heapq.heappush(waiting, (urgency, -effect, group))
 
     add([names[i::count] for i in range(count)])
@@ -117,34 +126,34 @@ def by_influence(problem: Problem, state: str) -> Iterator[str]:
         _, rank, group = heapq.heappop(waiting)
         if len(group) > 1:
             add([group[::2], group[1::2]])
-        elif -rank < _STEEP or not effects.is_flag(group[0], -rank):
+        elif -rank < _STEEP_EFFECT or not effects.is_switch(group[0], -rank):
             yield group[0]
             # The next search goes down from the strongest group, and not from the last.
             waiting[:] = sorted((0, *entry[1:]) for entry in waiting)
 
 
-class _Outline(NamedTuple):
-    """What one knows a curve by. A shift of phase changes none of it, unlike a distance."""
+class _ShapeFeatures(NamedTuple):
+    """A shift of phase changes none of these, unlike the distance between two curves."""
 
     level: float  # the largest magnitude
     height: float
-    legs: float  # how many times it travels its height
-    moment: float  # the geometric mean of the times since the start at which it travels
+    variation: float  # the total variation, in heights
+    typical_time: float  # the geometric mean of the times since the start at which it changes
 
     @classmethod
-    def of(cls, run: Trajectory, state: str) -> "_Outline":
+    def of(cls, run: Trajectory, state: str) -> "_ShapeFeatures":
         x, t = np.nan_to_num(run[state]), run.t - run.t[0]
         level, height = float(np.abs(x).max()), float(np.ptp(x))
-        if height <= _FLAT * level:
+        if height <= _AT_REST_HEIGHT_SHARE * level:
             return cls(level, 0, 0, 0)
         travel, middles = np.abs(np.diff(x)), np.maximum((t[1:] + t[:-1]) / 2, TINY)
-        moment = math.exp(np.average(np.log(middles), weights=travel))
-        return cls(level, height, travel.sum() / height, moment)
+        typical_time = math.exp(np.average(np.log(middles), weights=travel))
+        return cls(level, height, travel.sum() / height, typical_time)
 
-    def resembles(self, other: "_Outline") -> bool:
+    def resembles(self, other: "_ShapeFeatures") -> bool:
         # Any change sets a curve at rest moving, so only its level counts; and zero has none.
         pairs = [(a, b) for a, b in zip(self, other, strict=True) if a]
-        return all(a / _RECOGNIZABLE <= b <= a * _RECOGNIZABLE for a, b in pairs)
+        return all(a / _MOST_SHAPE_FACTOR <= b <= a * _MOST_SHAPE_FACTOR for a, b in pairs)
 
 
 def _widened(problem: Problem, state: str, label: str) -> Problem | None:
@@ -154,15 +163,15 @@ def _widened(problem: Problem, state: str, label: str) -> Problem | None:
     """
     knobs, solvable = knobs_of(problem), None
     name = knobs[label].parameter.name
-    outline = _Outline.of(problem.solve_quietly({}, _RTOL), state)
+    shape = _ShapeFeatures.of(problem.solve_quietly({}, ANALYSIS_RTOL), state)
     ranges = (suggested_range(knobs[label], knobs, share) for share in _RANGE_SHARES)
     for ends in dict.fromkeys(ranges):  # From zero, all are the same.
         try:
             wider = turned(problem, {label: ends})
-            runs = [wider.solve_quietly({name: end}, _RTOL) for end in ends[:2]]
+            runs = [wider.solve_quietly({name: end}, ANALYSIS_RTOL) for end in ends[:2]]
         except StiffscopeError:
             continue
-        if all(outline.resembles(_Outline.of(run, state)) for run in runs):
+        if all(shape.resembles(_ShapeFeatures.of(run, state)) for run in runs):
             return wider
         solvable = solvable or wider
     return solvable
@@ -181,14 +190,14 @@ def with_influential_varied(problem: Problem, state: str, count: int) -> Problem
             break
     if problem.box.dimensions > before:
         return problem
-    skipped = _not_in_question(problem)
+    skipped = _excluded_constants(problem)
     rest = [
         knob
         for knob in knobs.values()
         if not knob.parameter.varies and (knob.state or not knob.parameter.low)
         if knob.state or knob.parameter.name not in skipped
     ]
-    for knob in sorted(rest, key=lambda knob: knob.state != state)[:_FIRST_GROUPS]:
+    for knob in sorted(rest, key=lambda knob: knob.state != state)[:_FIRST_GROUP_COUNT]:
         if wider := _widened(problem, state, knob.label):
             return wider
     raise StiffscopeError("Nothing more was found that can be varied and has an effect.")

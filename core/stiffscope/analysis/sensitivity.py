@@ -26,8 +26,8 @@ from stiffscope.progress import bar
 from stiffscope.surrogate.surrogate import Surrogate
 from stiffscope.threads import one_blas_thread
 
-_MAX_SAMPLES = 2**16
-_DEFAULT_TIMES = 200
+_MAX_SAMPLES = 2**16  # Each keeps a row of outputs in memory, and d + 2 rows for Sobol indices.
+_DEFAULT_TIME_COUNT = 200
 
 
 def _question(
@@ -40,7 +40,9 @@ def _question(
         )
     clock = source.clock
     grid = (
-        clock.grid(_DEFAULT_TIMES) if times is None else within(times, clock.start, clock.end, "t")
+        clock.grid(_DEFAULT_TIME_COUNT)
+        if times is None
+        else within(times, clock.start, clock.end, "t")
     )
     name = source.check_state(state) if source.can_solve or state is None else state
     return Question(name, grid.ravel(), checked_features(features))

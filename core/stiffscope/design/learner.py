@@ -13,22 +13,23 @@ from stiffscope.gp.likelihood import fit_scales
 from stiffscope.gp.posterior import Posterior
 
 # More candidates find the largest variance more exactly; each step costs in proportion.
-CANDIDATES = 4096
-# The paper's rule: a proposal this near a solved parameter point moves there, and saves a solve.
+_CANDIDATE_COUNT = 4096
+# The paper's rule: a proposal this near a solved point, in the unit cube, reuses its solve.
 REUSE_DISTANCE = 0.1
 # A moved point must keep this share of the variance, or the step would be wasted.
 _LEAST_VARIANCE_KEPT = 0.01
-# Refits cost O(N³). Rarer ones save time, and leave the length scales staler.
-REFIT_GROWTH = 1.15
+# N grows by this factor between refits, which cost O(N³). Rarer ones leave the scales staler.
+_REFIT_GROWTH_FACTOR = 1.15
 # Early likelihoods have several optima, so a second search starts from a short scale.
-_RESTARTS_UP_TO = 150
+_MOST_POINTS_FOR_RESTART = 150
 _SHORTEST_START_SCALE = 0.02
 # The share of the candidates that is pushed onto each face, along s and along a parameter.
-_ON_END, _ON_FACE = 0.005, 0.05
+_SHARE_ON_END = 0.005
+_SHARE_ON_FACE = 0.05
 
 
 def next_refit(n: int) -> int:
-    return max(n + 1, int(n * REFIT_GROWTH))
+    return max(n + 1, int(n * _REFIT_GROWTH_FACTOR))
 
 
 def initial_points(dimensions: int) -> Array:
@@ -40,10 +41,10 @@ def initial_points(dimensions: int) -> Array:
 @lru_cache(maxsize=8)
 def candidate_points(dimensions: int, seed: int) -> Array:
     if dimensions == 0:
-        return np.linspace(0, 1, CANDIDATES)[:, None]
-    points = qmc.Sobol(1 + dimensions, rng=seed).random(CANDIDATES)
+        return np.linspace(0, 1, _CANDIDATE_COUNT)[:, None]
+    points = qmc.Sobol(1 + dimensions, rng=seed).random(_CANDIDATE_COUNT)
     # The variance peaks on the faces, which a Sobol point never reaches.
-    margin = np.array([_ON_END] + [_ON_FACE] * dimensions)
+    margin = np.array([_SHARE_ON_END] + [_SHARE_ON_FACE] * dimensions)
     return np.clip((points - margin) / (1 - 2 * margin), 0, 1)
 
 
@@ -56,7 +57,7 @@ class Learner:
     def __init__(self, points: Array, values: Array, nu: float, seed: int, grid: Array) -> None:
         self.points, self.values, self.nu, self.seed, self.grid = points, values, nu, seed, grid
         self.fits: dict[int, Array] = {}
-        self._used = np.zeros(CANDIDATES, dtype=bool)
+        self._used = np.zeros(_CANDIDATE_COUNT, dtype=bool)
         self._work: _Workspace | None = None
         self._refit()
 
@@ -105,7 +106,7 @@ class Learner:
     def _refit(self) -> None:
         n, inputs = self.points.shape
         starts = [self.scales(n)] if self.fits else []
-        if n <= _RESTARTS_UP_TO or not starts:
+        if n <= _MOST_POINTS_FOR_RESTART or not starts:
             starts.append(np.array([max(2 / n, _SHORTEST_START_SCALE)] + [1.0] * (inputs - 1)))
         self.fits[n] = fit_scales(self.points, self.values, self.nu, starts)
         self._work = None

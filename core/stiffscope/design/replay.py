@@ -10,14 +10,17 @@ from stiffscope.design.sequential import MAX_POINTS, SequentialDesign
 from stiffscope.gp.correlation import correlation
 from stiffscope.warping.prediction import Z_95
 
-_SHORTEST_STRETCH = 12  # steps; fewer would spend more on sending a job than on doing it
-_STRONG_CORRELATION = 0.7
+_FEWEST_STEPS_PER_JOB = 12  # Fewer would spend more on sending a job than on doing it.
+# A sample is shown with a slice if it correlates this well with it. Long length scales correlate
+# all samples, so its distance in the unit cube is bounded too.
+_LEAST_SHOWN_CORRELATION = 0.7
+_MOST_SHOWN_DISTANCE = 0.5
 
 
 def stretch_end(design: SequentialDesign) -> int:
     """A good N to pause at: a refit, where the work arrays are rebuilt anyway."""
     n = max(design._learners["value"].fits)
-    while n < design.n + _SHORTEST_STRETCH:
+    while n < design.n + _FEWEST_STEPS_PER_JOB:
         n = next_refit(n)
     return min(n, MAX_POINTS)
 
@@ -48,9 +51,9 @@ class Replay:
         gp = self.posterior
         near = (
             correlation(point[None], gp.points[:, 1:], gp.scales[1:], np.inf)[0]
-            > _STRONG_CORRELATION
+            > _LEAST_SHOWN_CORRELATION
         )
-        near &= (np.abs(gp.points[:, 1:] - point) <= 0.5).all(axis=1)
+        near &= (np.abs(gp.points[:, 1:] - point) <= _MOST_SHOWN_DISTANCE).all(axis=1)
         return gp.points[near, 0], gp.values[near]
 
 

@@ -20,7 +20,7 @@ from stiffscope.threads import one_blas_thread
 from stiffscope.warping.easing import check_mu
 from stiffscope.warping.prediction import Z_95, Prediction, band_in_time
 
-MAX_POINTS = 2000
+MAX_POINTS = 2000  # per GP. A refit costs O(N³), and each point keeps a row over all candidates.
 ERRORS = ("error", "error_value", "error_time")
 
 

@@ -19,11 +19,14 @@ from stiffscope.warping.warp import Warp, height_of
 
 # Far below the errors that a design reaches, and several times cheaper than the default.
 RTOL = 1e-8
-TEST_POINTS = 10
-_TEST_POSITIONS = 100
-_TEST_TIMES = 2001
+_TEST_CURVES = 10  # at random parameters; each costs a solve
+_TEST_POSITIONS_PER_CURVE = 100
+_TEST_TIMES_PER_CURVE = 2001
+# Over a range, the N points are shared among many curves, and each is less detailed.
+_GRID_POINTS_OF_ONE_CURVE = 2001
+_GRID_POINTS_OVER_RANGE = 801
 _WARP_CACHE_BYTES = 96_000_000
-_HEIGHTS_KEPT = 64
+_HEIGHT_CACHE_ENTRIES = 64
 
 
 @cached(LRUCache(_WARP_CACHE_BYTES, getsizeof=lambda warp: warp.nbytes), lock=threading.Lock())
@@ -47,7 +50,7 @@ def gauging_points(source: Source) -> list[dict[str, float]]:
     return [box.values(point[1:]) for point in initial_points(box.dimensions) if point[0] == 0]
 
 
-@cached(LRUCache(_HEIGHTS_KEPT), lock=threading.Lock())
+@cached(LRUCache(_HEIGHT_CACHE_ENTRIES), lock=threading.Lock())
 def _height_at(source: Source, state: str, point: tuple[tuple[str, float], ...]) -> float:
     try:
         return height_of(source.clock.curve(source.run_at(dict(point), RTOL), state))
@@ -75,8 +78,8 @@ class Targets:
         self.problem, self.state, self.mu = problem, state, mu
         self.clock = problem.clock
         self._height = height_over_box(problem, state) if balanced and mu else None
-        # Over a range, the N points are shared among many curves, and each is less detailed.
-        self.grid = np.linspace(0, 1, 801 if problem.box.dimensions else 2001)
+        count = _GRID_POINTS_OVER_RANGE if problem.box.dimensions else _GRID_POINTS_OF_ONE_CURVE
+        self.grid = np.linspace(0, 1, count)
         self.names = ("value",) if mu is None else ("value", "time")
 
     def warp(self, point: Array) -> Warp:
@@ -103,8 +106,9 @@ def true_curves(
 ) -> tuple[Array, Array, Array]:
     """Random points of the unit box, uniform times, and the solution at both."""
     dimensions = problem.box.dimensions
-    points = np.random.default_rng([seed, 1]).random((TEST_POINTS if dimensions else 1, dimensions))
-    times = problem.clock.grid(_TEST_TIMES)
+    count = _TEST_CURVES if dimensions else 1
+    points = np.random.default_rng([seed, 1]).random((count, dimensions))
+    times = problem.clock.grid(_TEST_TIMES_PER_CURVE)
     runs = (problem.solve(problem.box.values(point), rtol=rtol) for point in points)
     return points, times, np.array([run.at(times, state) for run in runs])
 
@@ -119,7 +123,7 @@ class DesignErrors(NamedTuple):
     from_time: float
 
 
-class _Split:
+class _ErrorSplit:
     """The error in physical time that each GP would leave if the other were exact.
 
     Each part is a difference of two linear readings. Their own errors cancel, so the costly cubic
@@ -150,7 +154,7 @@ class Examiner:
     def __init__(self, targets: Targets, seed: int) -> None:
         self.points, times, self._physical = true_curves(targets.problem, targets.state, seed)
         # The paper's test set: 1,000 random places in all.
-        shape = (len(self.points), _TEST_POSITIONS * TEST_POINTS // len(self.points))
+        shape = (len(self.points), _TEST_POSITIONS_PER_CURVE * _TEST_CURVES // len(self.points))
         self._positions = np.random.default_rng([seed, 2]).random(shape)
         self._paper = {
             name: np.array(
@@ -166,7 +170,7 @@ class Examiner:
             np.linspace(*targets.clock.span, len(targets.grid)), (len(self.points), 1)
         )
         self._split = (
-            _Split(targets, self.points, self._axis, self._physical) if targets.mu else None
+            _ErrorSplit(targets, self.points, self._axis, self._physical) if targets.mu else None
         )
 
         # Cubic interpolation from the grid, since a linear one would hide errors below 1e-5.

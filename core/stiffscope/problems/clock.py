@@ -17,9 +17,10 @@ from stiffscope.curves import (
 from stiffscope.jumps import up_to
 from stiffscope.problems.trajectory import Trajectory
 
-# A log axis from t = 0 shows at least two decades, and begins before a state visibly changes.
-_LATEST_START = 0.01
-_VISIBLE_CHANGE = 0.01
+# A log axis from t = 0 begins by this share of the end, so that it shows at least two decades; and
+# before any state has changed by this share of its range.
+_LATEST_START_SHARE = 0.01
+_VISIBLE_CHANGE_SHARE = 0.01
 # A step that is short in t may span decades, where one quintic in log t would not follow it.
 _LEAST_LOG_PIECES = 200
 
@@ -38,11 +39,11 @@ class Clock:
         """From 0, the axis begins a decade or so before any state has moved by 1%."""
         if start > 0:
             return cls(start, end, True)
-        first = end * _LATEST_START
+        first = end * _LATEST_START_SHARE
         for run in runs:
             for state in run.states:
                 change = np.abs(run[state] - run[state][0])
-                moved = (change > _VISIBLE_CHANGE * np.ptp(run[state])) & (run.t > 0)
+                moved = (change > _VISIBLE_CHANGE_SHARE * np.ptp(run[state])) & (run.t > 0)
                 if moved.any():
                     first = min(first, run.t[np.argmax(moved)])
         return cls(start, end, True, 10.0 ** math.floor(math.log10(first) - 0.5))

@@ -18,24 +18,30 @@ from stiffscope.gp.kriging import Hyperparameters, fit_hyperparameters
 from stiffscope.notes import Note
 from stiffscope.problems.parameters import Box, describe
 
-# All are shares of a parameter's range.
-_SAME_LEVEL = 1e-6
-# A parameter follows from others if they predict it this well, left-out run by left-out run.
-_FOLLOWS = 0.02
-_LEAST_TOLERANCE = 0.005
+# The first four are shares of a parameter's range.
+_SAME_VALUE_SHARE = 1e-6  # Values that differ by less differ only in how they were printed.
+# A parameter follows from others if their leave-one-out predictions of it are this good.
+_MOST_DEPENDENT_ERROR = 0.02
+# A user's value may always be this far from what was sampled, as it may have been rounded.
+_LEAST_TOLERANCE_SHARE = 0.005
+# Predictions are allowed this far past the outermost run, toward a corner that was left out.
+_CORNER_MARGIN = 0.05
+_LEAST_CORNER_VOLUME = 0.05  # of the unit box. A smaller corner is not worth a refusal.
 # A corner was left out on purpose if random runs would miss one that large with this probability.
-_BY_CHANCE = 1e-3
-_OVERHANG = 0.05
-_MOST_RUNS = 150  # that the search for ties looks at
-_INVERSION_POINTS = 4001
-_FALLBACK_PLACES, _HELD_WEIGHT = 1024, 30
+_CORNER_SIGNIFICANCE = 1e-3
+_MOST_EXAMINED_RUNS = 150  # The search for dependences fits many GPs, each in O(runs³).
+_INVERSION_POINTS = 4001  # on the grid along which a dependence is read backwards
+# A place that was not sampled moves to the nearest of so many that were. The parameter that the
+# user has just set weighs more in that distance, so that the others give way.
+_FALLBACK_PLACES = 1024
+_HELD_PARAMETER_WEIGHT = 30
 
 
 def spread_points(dimensions: int, count: int, seed: int) -> Array:
     return qmc.Sobol(dimensions, rng=seed).random(count) if dimensions else np.empty((1, 0))
 
 
-class _Tie:
+class _Dependence:
     """One parameter as a function of others."""
 
     def __init__(self, inputs: Array, values: Array) -> None:
@@ -47,11 +53,12 @@ class _Tie:
         is_inner = ((inputs > 0) & (inputs < 1)).all(axis=1)
         inner = residuals[is_inner] if is_inner.sum() > len(values) / 3 else residuals
         self.error = float(np.sqrt(np.mean(inner**2)))
-        self.tolerance = max(min(self.error, _FOLLOWS), _LEAST_TOLERANCE)
-        # A few runs predict each other badly, but their order still shows a tie.
+        self.tolerance = max(min(self.error, _MOST_DEPENDENT_ERROR), _LEAST_TOLERANCE_SHARE)
+        # A few runs predict each other badly, but their order still shows a dependence.
         steps = np.sign(np.diff(values[np.argsort(inputs[:, 0])]))
         is_ordered = inputs.shape[1] == 1 and abs(steps.sum()) == len(steps)
-        self.holds = self.error < _FOLLOWS or (is_ordered and len(np.unique(inputs)) == len(inputs))
+        are_distinct = len(np.unique(inputs)) == len(inputs)
+        self.holds = self.error < _MOST_DEPENDENT_ERROR or (is_ordered and are_distinct)
 
     def __call__(self, inputs: Array) -> Array:
         return np.clip(self._kriging.weights(inputs)[0] @ self._values, 0, 1)
@@ -75,16 +82,16 @@ class Coverage:
         self.box, self.points = box, points
         self._names = [parameter.name for parameter in box.varied]
         self.columns = list(range(box.dimensions))
-        self._ties: dict[int, _Tie] = {}
+        self._dependences: dict[int, _Dependence] = {}
         self.base: Array | None = None
         self._cuts = np.empty((0, box.dimensions + 1))
         if points is not None and box.dimensions > 1:
             self._examine(np.unique(points, axis=0), columns)
-        derived = [self._names[column] for column in self._ties]
+        derived = [self._names[column] for column in self._dependences]
         self.free = Box([p for p in box.parameters.values() if p.name not in derived])
 
     def _examine(self, points: Array, columns: list[int] | None) -> None:
-        few = points[:: math.ceil(len(points) / _MOST_RUNS)]
+        few = points[:: math.ceil(len(points) / _MOST_EXAMINED_RUNS)]
         if columns:
             self.columns = sorted(set(columns))
         elif _base_of(points) is None:
@@ -93,7 +100,9 @@ class Coverage:
                 if others and self._follows(few, others, column):
                     self.columns = others
         derived = [column for column in range(self.box.dimensions) if column not in self.columns]
-        self._ties = {column: _Tie(few[:, self.columns], few[:, column]) for column in derived}
+        self._dependences = {
+            column: _Dependence(few[:, self.columns], few[:, column]) for column in derived
+        }
         free = points[:, self.columns]
         self.base = _base_of(free)
         self._cuts = _cuts_of(free) if self.base is None else np.empty((0, len(self.columns) + 1))
@@ -105,7 +114,7 @@ class Coverage:
             groups.append(others)
         # Where two runs differ in nothing else, it cannot follow from the others.
         groups = [g for g in groups if _is_single_valued(points[:, g], points[:, column])]
-        return any(_Tie(points[:, group], points[:, column]).holds for group in groups)
+        return any(_Dependence(points[:, group], points[:, column]).holds for group in groups)
 
     @property
     def is_product(self) -> bool:
@@ -118,7 +127,7 @@ class Coverage:
         texts = [
             f"`{self._names[column]}` follows from {free} in this sweep, so their effects cannot "
             "be told apart. Predictions keep to that relation."
-            for column in self._ties
+            for column in self._dependences
         ]
         if self.base is not None:
             base = describe(self.free.values(self.base))
@@ -136,13 +145,13 @@ class Coverage:
         """Places of shape (k, free) as points of the whole box."""
         points = np.empty((len(places), self.box.dimensions))
         points[:, self.columns] = places
-        for column, tie in self._ties.items():
-            points[:, column] = tie(places)
+        for column, dependence in self._dependences.items():
+            points[:, column] = dependence(places)
         return points
 
     def contains(self, places: Array) -> NDArray[np.bool_]:
         if self.base is not None:
-            return (np.abs(places - self.base) > _LEAST_TOLERANCE).sum(axis=1) <= 1
+            return (np.abs(places - self.base) > _LEAST_TOLERANCE_SHARE).sum(axis=1) <= 1
         return np.asarray((places @ self._cuts[:, :-1].T <= self._cuts[:, -1]).all(axis=1))
 
     def spread(self, count: int, seed: int) -> Array:
@@ -162,12 +171,12 @@ class Coverage:
     def places(self, values: Mapping[str, ArrayLike] | None) -> Array:
         """Users' parameters as places of shape (..., free). Those never sampled are refused."""
         given, unit = self.box.check_names(values), self.box.unit(values)
-        if not self._ties and self.is_product:
+        if not self._dependences and self.is_product:
             return unit
         points = unit.reshape(-1, self.box.dimensions)
         places = points[:, self.columns]
         omitted = [i for i, column in enumerate(self.columns) if self._names[column] not in given]
-        derived = [column for column in self._ties if self._names[column] in given]
+        derived = [column for column in self._dependences if self._names[column] in given]
         if self.base is not None:
             places[:, omitted] = self.base[omitted]
         elif omitted and len(self._cuts):
@@ -182,9 +191,9 @@ class Coverage:
     def _inverted(self, place: Array, axis: int, column: int, value: float) -> float:
         line = np.tile(place, (_INVERSION_POINTS, 1))
         line[:, axis] = np.linspace(0, 1, _INVERSION_POINTS)
-        along = self._ties[column](line)
+        along = self._dependences[column](line)
         steps = np.diff(along)
-        if min(steps.clip(0).sum(), -steps.clip(None, 0).sum()) > _FOLLOWS:
+        if min(steps.clip(0).sum(), -steps.clip(None, 0).sum()) > _MOST_DEPENDENT_ERROR:
             name = self._names[self.columns[axis]]
             raise StiffscopeError(
                 f"`{self._names[column]}` does not tell which `{name}` is meant; give that."
@@ -195,7 +204,8 @@ class Coverage:
     def _check(self, places: Array, points: Array, derived: list[int]) -> None:
         expected = self.completed(places)
         for column in derived:
-            is_off = np.abs(expected[:, column] - points[:, column]) > self._ties[column].tolerance
+            misses = np.abs(expected[:, column] - points[:, column])
+            is_off = misses > self._dependences[column].tolerance
             if is_off.any():
                 name, row = self._names[column], int(is_off.argmax())
                 raise StiffscopeError(
@@ -220,11 +230,8 @@ class Coverage:
                 place = np.where(held, place, self.base)
             else:
                 options = self.spread(_FALLBACK_PLACES, 0)
-                place = options[
-                    (((options - place) * np.where(held, _HELD_WEIGHT, 1)) ** 2)
-                    .sum(axis=1)
-                    .argmin()
-                ]
+                offsets = (options - place) * np.where(held, _HELD_PARAMETER_WEIGHT, 1)
+                place = options[(offsets**2).sum(axis=1).argmin()]
             result = {p.name: p.rounded(u) for p, u in zip(self.free.varied, place, strict=True)}
             if not self.contains(self.free.unit(result)[None])[0]:
                 result = self.free.values(place)
@@ -233,7 +240,7 @@ class Coverage:
 
 def _is_single_valued(inputs: Array, values: Array) -> bool:
     _, first, group = np.unique(inputs, axis=0, return_index=True, return_inverse=True)
-    return bool((np.abs(values - values[first][group]) <= _FOLLOWS).all())
+    return bool((np.abs(values - values[first][group]) <= _MOST_DEPENDENT_ERROR).all())
 
 
 def _base_of(points: Array) -> Array | None:
@@ -242,7 +249,7 @@ def _base_of(points: Array) -> Array | None:
         return None
     levels = [np.unique(column, return_counts=True) for column in points.T]
     base = np.array([values[counts.argmax()] for values, counts in levels])
-    return base if ((np.abs(points - base) > _SAME_LEVEL).sum(axis=1) <= 1).all() else None
+    return base if ((np.abs(points - base) > _SAME_VALUE_SHARE).sum(axis=1) <= 1).all() else None
 
 
 def _cuts_of(points: Array) -> Array:
@@ -260,6 +267,9 @@ def _cuts_of(points: Array) -> Array:
         reach, corner = (points @ normal).max(), normal.clip(0).sum()
         involved = np.count_nonzero(normal)
         volume = irwinhall.cdf((corner - reach) * math.sqrt(involved), involved)
-        if len(normals) * (1 - volume) ** count < _BY_CHANCE and volume > _OVERHANG:
-            cuts.append([*normal, reach + _OVERHANG])
+        if (
+            len(normals) * (1 - volume) ** count < _CORNER_SIGNIFICANCE
+            and volume > _LEAST_CORNER_VOLUME
+        ):
+            cuts.append([*normal, reach + _CORNER_MARGIN])
     return np.reshape(cuts, (len(cuts), dimensions + 1))

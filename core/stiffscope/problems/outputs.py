@@ -13,15 +13,19 @@ from stiffscope.language.equations import Equations
 from stiffscope.solving.models.program import program_of
 from stiffscope.solving.models.slopes import limit_of
 
-# How far a state is moved to see whether only its noise made an output undefined.
-_NOISE_OF_VALUE, _NOISE_OF_SIZE = 1e-8, 1e-11
-_MAX_REPAIRS = 100
+# How far a state is moved to see whether only its noise made an output undefined: a share of its
+# value, and one of its largest value.
+_NOISE_OF_VALUE = 1e-8
+_NOISE_OF_SIZE = 1e-11
+# At so many times, an undefined value such as 0/0 is replaced by its limit. Each is slow.
+_MAX_LIMITS_TAKEN = 100
 # An output's curve is refined until it is this close, relative to its size.
-_TOLERANCE = 1e-8
-_MAX_PIECES = 200_000
-_PARTS = 8
-_NARROWEST = 1e-12  # of the span; a switch is located this closely
-_NEAR_ENDS = np.array([[1e-3], [0.5], [1 - 1e-3]])
+_CURVE_RTOL = 1e-8
+_MAX_PIECES = 200_000  # bounds memory and time where an output never becomes smooth
+_PARTS_PER_SPLIT = 8
+_LEAST_WIDTH_OF_SPAN = 1e-12  # A switch is located this closely.
+# Where a piece is tested. A jump close to an end lies outside the nodes that it was fitted at.
+_TEST_SHARES = np.array([[1e-3], [0.5], [1 - 1e-3]])
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Outputs:
         routine = program_of(self.equations).output[name]
         constants = [self.parameters[parameter] for parameter in self.equations.parameters]
         values = routine.values(t, states, constants)[0]
-        for i in np.flatnonzero(~np.isfinite(values))[:_MAX_REPAIRS]:
+        for i in np.flatnonzero(~np.isfinite(values))[:_MAX_LIMITS_TAKEN]:
             y = [
                 float(states[j][i]) if j in states else 0.0
                 for j in range(len(self.equations.states))
@@ -68,16 +72,17 @@ def fitted_curve(name: str, values_at: Callable[[Array], Array], steps: Array) -
             t = nodes[~np.isfinite(values)].min()
             raise StiffscopeError(f"`{name}` has no finite value near t = {t:.6g}.")
         curve, widths = quintic_pieces(breaks, values), np.diff(breaks)
-        tests = breaks[:-1] + widths * _NEAR_ENDS
+        tests = breaks[:-1] + widths * _TEST_SHARES
         misses = np.abs(curve(tests) - values_at(tests.ravel()).reshape(tests.shape)).max(axis=0)
-        is_rough = misses > _TOLERANCE * np.abs(values).max()
-        is_wide = widths > _NARROWEST * span
-        is_wide &= is_distinct(breaks[:-1], breaks[:-1] + widths / _PARTS**2, span)
+        is_rough = misses > _CURVE_RTOL * np.abs(values).max()
+        is_wide = widths > _LEAST_WIDTH_OF_SPAN * span
+        is_wide &= is_distinct(breaks[:-1], breaks[:-1] + widths / _PARTS_PER_SPLIT**2, span)
         split = np.flatnonzero(is_rough & is_wide)
-        if not len(split) or len(breaks) + _PARTS * len(split) > _MAX_PIECES:
+        if not len(split) or len(breaks) + _PARTS_PER_SPLIT * len(split) > _MAX_PIECES:
             # What is rough even now holds a jump, around which a quintic would ring.
             curve.c[:, is_rough & ~is_wide] = 0
             curve.c[-1, is_rough & ~is_wide] = values[-1, is_rough & ~is_wide]
             return curve
-        inner = breaks[split] + widths[split] * np.arange(1, _PARTS)[:, None] / _PARTS
+        parts = np.arange(1, _PARTS_PER_SPLIT)[:, None]
+        inner = breaks[split] + widths[split] * parts / _PARTS_PER_SPLIT
         breaks = np.union1d(breaks, inner)

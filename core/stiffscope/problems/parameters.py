@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from stiffscope.arrays import Array, finite_array, finite_number, within
 from stiffscope.errors import StiffscopeError, unknown
 
-MAX_VARIED = 12
+MAX_VARIED = 12  # parameters. The solves that cover a box grow quickly with its dimensions.
 # Relative to its ends. In a narrower range, rounding would hide the points inside.
 NARROWEST_RANGE = 1e-12
 # A rounded value stays within this share of the range: less than half a slider's notch.

@@ -24,8 +24,10 @@ from stiffscope.problems.texts.wording import Wording, input_line
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.solving.driver import DEFAULT_RTOL
 
-SOLVE_CACHE_BYTES = 128_000_000
-_TIGHTEST_RTOL, _LOOSEST_RTOL = 1e-13, 1e-2
+_SOLVE_CACHE_BYTES = 128_000_000
+# What users may ask for. A tighter tolerance is lost in rounding, and a looser one tells nothing.
+_TIGHTEST_RTOL = 1e-13
+_LOOSEST_RTOL = 1e-2
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class Problem(Source):
             )
         if self.box.dimensions > MAX_VARIED:
             raise StiffscopeError(f"At most {MAX_VARIED} parameters can vary; fix some of them.")
-        for name in self._span_constants:
+        for name in self.span_constants:
             if self.box.parameters[name].varies:
                 raise StiffscopeError(
                     f"The time span ends at `{name}`, so that cannot be a range. Give the span as "
@@ -76,7 +78,8 @@ class Problem(Source):
                 )
 
     @property
-    def _span_constants(self) -> list[str]:
+    def span_constants(self) -> list[str]:
+        """The parameters that the time span follows from, which therefore cannot vary."""
         equations = self.system.equations
         return self._wording.span_constants(equations) if equations else []
 
@@ -323,7 +326,7 @@ def checked_span(t_span: Any) -> tuple[float, float]:
     return span.low, span.high
 
 
-@cached(LRUCache(SOLVE_CACHE_BYTES, getsizeof=lambda run: run.nbytes), lock=threading.Lock())
+@cached(LRUCache(_SOLVE_CACHE_BYTES, getsizeof=lambda run: run.nbytes), lock=threading.Lock())
 def _solve(
     system: System, values: tuple[tuple[str, float], ...], t_span: tuple[float, float], rtol: float
 ) -> Trajectory:

@@ -16,9 +16,10 @@ from stiffscope.problems.source import Point, Source
 from stiffscope.problems.trajectory import Trajectory
 
 # Below this ratio of its ends, a range looks alike on both axes, and stays linear.
-_WIDE_RATIO = 8
+_LEAST_LOG_RANGE_RATIO = 8
 # Time is logarithmic if each quarter of the samples reaches this many times as far as the last.
-_QUARTILE_RATIO = 5
+# Even steps give at most 2.
+_LEAST_LOG_QUARTILE_RATIO = 5
 
 
 class Runs(Source, Sequence[Trajectory]):
@@ -133,7 +134,7 @@ def _spanning(name: str, values: Sequence[float]) -> Parameter:
     low, high = float(levels[0]), float(levels[-1])
     if high - low <= NARROWEST_RANGE * abs(high):
         return Parameter(name, low, low)
-    if low <= 0 or high < _WIDE_RATIO * low:
+    if low <= 0 or high < _LEAST_LOG_RANGE_RATIO * low:
         return Parameter(name, low, high)
     widest_linear_gap = np.diff(levels).max() / (high - low)
     widest_log_gap = np.diff(np.log(levels)).max() / np.log(high / low)
@@ -146,6 +147,7 @@ def _common_clock(runs: Sequence[Trajectory]) -> Clock:
         raise StiffscopeError("The runs share no stretch of time; each must cover the same span.")
     # Samples that are spread evenly over many decades.
     quartiles = np.quantile(runs[0].t, [0.25, 0.5, 0.75, 1])
-    if start >= 0 and quartiles[0] > 0 and (quartiles[1:] > _QUARTILE_RATIO * quartiles[:-1]).all():
+    spans_decades = (quartiles[1:] > _LEAST_LOG_QUARTILE_RATIO * quartiles[:-1]).all()
+    if start >= 0 and quartiles[0] > 0 and spans_decades:
         return Clock.logarithmic(start, end, runs[:1])
     return Clock(start, end)

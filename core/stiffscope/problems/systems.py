@@ -21,7 +21,7 @@ from stiffscope.solving.guards.tolerances import may_be_below_tolerance
 from stiffscope.solving.models.dynamics import Dynamics
 from stiffscope.solving.solution import Solution
 
-_SHORTEST_SHARE = 1e-6  # of the span, for when only its start is asked for
+_SHORTEST_SOLVE_SHARE = 1e-6  # of the span, for when only its start is asked for
 
 
 class Fingerprint(NamedTuple):
@@ -81,7 +81,7 @@ class System(ABC):
             return states[self.states.index(name)]
         return Outputs(self.equations, parameters).values(name, t, dict(enumerate(states)))
 
-    def vouches_for(self, run: Trajectory) -> bool:
+    def is_right_without_guards(self, run: Trajectory) -> bool:
         """Whether a solver that neither located switches nor followed small states got it right."""
         return True
 
@@ -132,7 +132,7 @@ class OdeSystem(System):
         rtol: float,
     ) -> tuple[Sequence[Array], Sequence[Note]]:
         start = self.initial_time
-        end = float(times.max(initial=start + _SHORTEST_SHARE * (t_span[1] - start)))
+        end = float(times.max(initial=start + _SHORTEST_SOLVE_SHARE * (t_span[1] - start)))
         solution = integrate(partial(self.dynamics, parameters, end - start), start, end, rtol)
         return list(np.moveaxis(solution.curve(times), -1, 0)), solution.notes
 
@@ -157,5 +157,5 @@ class OdeSystem(System):
         # Doubts about what lies past the span do not concern the user.
         return self.run_from(Solution(curve, events, switches, causes, old.notes), run.parameters)
 
-    def vouches_for(self, run: Trajectory) -> bool:
+    def is_right_without_guards(self, run: Trajectory) -> bool:
         return not may_be_below_tolerance(np.column_stack([run[state] for state in self.states]))

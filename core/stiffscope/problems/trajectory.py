@@ -17,8 +17,10 @@ from stiffscope.notes import Note
 from stiffscope.problems.outputs import Outputs, fitted_curve
 from stiffscope.solving.solution import Solution
 
-_LEAST_JUMP = 1e-14
-_FEW_SAMPLES = 1000
+# An event that moves no state by more than this share of its value gets no second sample.
+_LEAST_EVENT_JUMP_SHARE = 1e-14
+# Fewer steps get a sample in their middles too. They are exact enough, but would draw a polygon.
+_FEWEST_SAMPLES_TO_DRAW = 1000
 
 
 class Discontinuities(NamedTuple):
@@ -91,13 +93,14 @@ class Trajectory:
         t, values = breaks, node_values(curve)
         if len(solution.events):
             ends = piece_ends(curve)[:-1]
-            has_moved = (np.abs(values[1:-1] - ends) > _LEAST_JUMP * np.abs(ends)).any(axis=1)
+            moves = np.abs(values[1:-1] - ends)
+            has_moved = (moves > _LEAST_EVENT_JUMP_SHARE * np.abs(ends)).any(axis=1)
             jumps = np.flatnonzero(has_moved & np.isin(breaks[1:-1], solution.events))
             t = np.insert(t, jumps + 1, breaks[jumps + 1])
             values = np.insert(values, jumps + 1, ends[jumps], axis=0)
         if breaks[-1] == breaks[-2]:
             t, values = t[:-1], values[:-1]
-        if len(t) < _FEW_SAMPLES:  # Few pieces are exact enough, but their ends draw a polygon.
+        if len(t) < _FEWEST_SAMPLES_TO_DRAW:
             t, values = _with_middles(t, values, curve)
 
         run = cls.__new__(cls)  # The solver's output needs none of the checks on samples.

@@ -15,7 +15,7 @@ from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
 from stiffscope.text import FilePath, checked_path
 
-MAX_BYTES = 500_000_000
+MAX_BYTES = 500_000_000  # unpacked, since a small ZIP file can expand to fill the memory
 _HEADER = "header.json"
 _MAX_HEADER_BYTES = 2_000_000
 _DAMAGE = (

@@ -26,8 +26,9 @@ from stiffscope.text import FilePath, checked_path, read_bytes
 
 _KIND, _VERSION = "solve", 2
 _BY_NAME_ALONE = "version 1"
-# Two solves that differ by less are of one function: above solver noise, below any real change.
-_SAME_SOLUTION = 1e-7
+# Two solves with a smaller relative error are of one function: above solver noise, below any real
+# change.
+_SAME_SOLUTION_ERROR = 1e-7
 
 
 class Kept(NamedTuple):
@@ -161,7 +162,7 @@ class SolveFolder:
             causes = arrays.get("causes", np.empty(0)).reshape(-1, 2)
             notes = tuple(Note(text, "solving") for text in header.get("notes", ()))
             run = system.run_from(Solution(curve, events, switches, causes, notes), parameters)
-            return run if header["version"] > 1 or system.vouches_for(run) else None
+            return run if header["version"] > 1 or system.is_right_without_guards(run) else None
         except (StiffscopeError, KeyError, ValueError):
             return None
 
@@ -169,6 +170,6 @@ class SolveFolder:
 def _agree(a: Trajectory, b: Trajectory) -> bool:
     times = np.clip(a.t, b.t[0], b.t[-1])
     return all(
-        relative_error(a.curve(state)(times), b.curve(state)(times)) <= _SAME_SOLUTION
+        relative_error(a.curve(state)(times), b.curve(state)(times)) <= _SAME_SOLUTION_ERROR
         for state in a.states
     )

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 # How far to follow what a function refers to. Deeper costs time, and seldom tells more.
-_MAX_DEPTH = 6
+_MAX_REFERENCE_DEPTH = 6
 _PLAIN = (Number, str, bytes, PurePath, range, type(None), np.generic)
 _WRITING_METHODS = {"append", "add", "extend", "write", "put", "appendleft"}
 
@@ -34,11 +34,11 @@ class Identity(NamedTuple):
 def identify(function: Any) -> Identity:
     """What tells this function from others of its name."""
     is_named = getattr(function, "__name__", "<lambda>") != "<lambda>"
-    whole = _digest(_describe(function, _MAX_DEPTH))
+    whole = _digest(_describe(function, _MAX_REFERENCE_DEPTH))
     if not is_named:
         return Identity(whole, "", False)
     constants = {
-        name: _describe(value, _MAX_DEPTH)
+        name: _describe(value, _MAX_REFERENCE_DEPTH)
         for name, value in _carried(function).items()
         if isinstance(value, (*_PLAIN, tuple, np.ndarray, FunctionType, partial))
     }
@@ -103,9 +103,8 @@ def _describe_function(function: FunctionType, depth: int) -> object:
         for code in codes
     ]
     defaults = function.__defaults__, function.__kwdefaults__
-    return _describe((instructions, defaults), _MAX_DEPTH), _describe(
-        used | _carried(function), depth
-    )
+    body = _describe((instructions, defaults), _MAX_REFERENCE_DEPTH)
+    return body, _describe(used | _carried(function), depth)
 
 
 def _is_installed(function: FunctionType) -> bool:

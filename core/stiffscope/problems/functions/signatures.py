@@ -11,8 +11,9 @@ from stiffscope.errors import AccuracyWarning, StiffscopeError
 
 _TIME = re.compile(r"_*(t|tt|ts|t_?(now|val|eval|span|vec|grid|s|sec)|(?i:\w*times?))_*")
 _STATE = re.compile(r"[yY]|[yY]_?(vec|s|0)|(?i:states?(_?vec(tor)?)?|variables|vars)")
-# Names this alike, from 0 to 1, are taken for spellings of one another.
-_ALIKE = 0.75
+# Names with this `difflib` ratio, from 0 to 1, are taken for spellings of one another. A lower one
+# would refuse calls in which unrelated names happen to share letters.
+_SAME_NAME_RATIO = 0.75
 
 _Argument = inspect.Parameter
 _POSITIONAL = (_Argument.POSITIONAL_ONLY, _Argument.POSITIONAL_OR_KEYWORD)
@@ -107,7 +108,7 @@ def bind(
             return call.by_name(own)
         raise call.refusal(f"The number of arguments differs, and it has no `{others[0]}`.")
     for name, slot in zip(parameters, call.slots, strict=False):
-        meant = _likest(name, list(call.named), slot.name)
+        meant = _most_similar(name, list(call.named), slot.name)
         if meant == slot.name:
             continue
         if not call.lacks(own) and all(name in used_elsewhere for name in others):
@@ -120,15 +121,15 @@ def bind(
     return Binding(by_position=tuple(parameters))
 
 
-def _likest(name: str, candidates: Sequence[str], default: str) -> str:
+def _most_similar(name: str, candidates: Sequence[str], default: str) -> str:
     """The candidate that `name` is a spelling of, or else `default`."""
 
-    def likeness(other: str) -> tuple[bool, float]:
+    def similarity(other: str) -> tuple[bool, float]:
         ours, theirs = (text.lower().replace("_", "") for text in (name, other))
         return name == other, difflib.SequenceMatcher(None, ours, theirs).ratio()
 
-    best = max([default, *candidates], key=likeness)
-    return best if likeness(best)[1] >= _ALIKE else default
+    best = max([default, *candidates], key=similarity)
+    return best if similarity(best)[1] >= _SAME_NAME_RATIO else default
 
 
 class _Arguments:

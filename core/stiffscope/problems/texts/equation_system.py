@@ -42,8 +42,8 @@ class EquationSystem(OdeSystem):
         at_rest = partial(rest_state, self.model, values, span) if self.model.settling else None
         return TextDynamics(program_of(self.model), values, span, at_rest)
 
-    def vouches_for(self, run: Trajectory) -> bool:
-        if program_of(self.model).frozen.switches or not super().vouches_for(run):
+    def is_right_without_guards(self, run: Trajectory) -> bool:
+        if program_of(self.model).frozen.switches or not super().is_right_without_guards(run):
             return False
         curve = run._solution().curve
         dynamics = self.dynamics(run.parameters, curve.x[-1] - curve.x[0])

@@ -18,7 +18,7 @@ from stiffscope.text import decode, read_bytes
 _STRETCHES_ALLOWED = 1.5
 # A restart costs hundreds of steps, so their number is foreseen from the pace of the first ones.
 _RESTARTS_ALLOWED, _RESTARTS_WATCHED = 2_000, 200
-_MOST_CUTS = 3  # each to a tenth. A span that is shorter still would show nothing.
+_MOST_SPAN_CUTS = 3  # each to a tenth. A span that is shorter still would show nothing.
 _ARCHIVES = {
     b"PK\x03\x04": "a ZIP archive, such as a COMBINE archive",
     b"\x1f\x8b": "compressed with gzip",
@@ -63,7 +63,7 @@ def _from_sbml(xml: str) -> Problem:
         # Its line is one of a text that the user has never seen.
         raise ModelError(f"This SBML model cannot be used: {error.cause}") from None
     guess = problem.t_span[1]
-    for end in (float(f"{guess / 10**cuts:.3g}") for cuts in range(_MOST_CUTS + 1)):
+    for end in (float(f"{guess / 10**cuts:.3g}") for cuts in range(_MOST_SPAN_CUTS + 1)):
         if _solves_with_ease(problem, end):
             return problem if end == guess else parse_problem(with_shorter_span(text, end))
     return problem  # The span is not to blame, and a solve will say what is.
