@@ -36,10 +36,14 @@ from stiffscope.surrogate.surrogate import Surrogate, default_solves
 from stiffscope.text import FilePath
 from stiffscope.threads import ignoring_warnings, one_blas_thread
 
-# A surrogate guides the search where curves swing this often, and it needs few solves.
-_SWINGS, _MOST_GUIDED_DIMENSIONS, _MOST_GUIDED_EXPERIMENTS = 3, 2, 3
-_SWING_TIMES = 4000
-_LEARNING_SHARE = 0.6  # of a time limit, for a surrogate over the whole box
+# A surrogate guides the search where curves swing this often, since a wrong period leaves many
+# local optima. It does so only for few parameters and experiments, where it needs few solves.
+_FEWEST_GUIDED_SWINGS = 3
+_MOST_GUIDED_DIMENSIONS = 2
+_MOST_GUIDED_EXPERIMENTS = 3
+_SWING_TIME_COUNT = 4000  # at which the model is read to count them; fewer miss narrow spikes
+# Of a time limit, for a surrogate over the whole box. The rest is left for the search.
+_LEARNING_SHARE = 0.6
 
 
 def _with_parameters_for(source: Source, data: Measurements) -> tuple[Source, Measurements]:
@@ -182,10 +186,10 @@ class Calibrator:
             forward = self._budget.spend_on_box(executor, learn_until)
             objective = self.objective = objective.with_forward(forward)
         is_learned = isinstance(objective.forward, BySurrogate)
-        is_wavy = not is_learned and self._swings_often()
-        guide = objective if is_learned else self._guide(executor, learn_until, swings=is_wavy)
+        oscillates = not is_learned and self._oscillates()
+        guide = objective if is_learned else self._guide(executor, learn_until, swings=oscillates)
         self._search = Multistart(
-            objective, self._seed, guide, self._start, swings=is_wavy or is_learned
+            objective, self._seed, guide, self._start, swings=oscillates or is_learned
         )
 
     def _guide(
@@ -216,16 +220,16 @@ class Calibrator:
             return objective.with_forward(guide)
         return None
 
-    def _swings_often(self) -> bool:
+    def _oscillates(self) -> bool:
         """The data, or else the model at its centre, since sparse data miss most spikes."""
         objective, data = self.objective, self.objective.data
-        if max(swings(data.value[at]) for _, _, at in data.series()) >= _SWINGS:
+        if max(swings(data.value[at]) for _, _, at in data.series()) >= _FEWEST_GUIDED_SWINGS:
             return True
-        times = np.linspace(data.time.min(), data.time.max(), _SWING_TIMES)
+        times = np.linspace(data.time.min(), data.time.max(), _SWING_TIME_COUNT)
         centre = objective.box.values(np.full(objective.box.dimensions, 0.5))
         with suppress(SolveError):
             first = objective.part(data.experiment == 0)
-            return max(map(swings, first.curves_at(times, centre))) >= _SWINGS
+            return max(map(swings, first.curves_at(times, centre))) >= _FEWEST_GUIDED_SWINGS
         return False
 
     def _conclude(self, search: Multistart, notes: list[Note]) -> None:

@@ -24,9 +24,13 @@ from stiffscope.problems.source import Source
 from stiffscope.threads import one_blas_thread
 from stiffscope.warping.prediction import Prediction
 
-_LEAK = 1e-3  # A smaller slope, beside the others, is the error of the finite differences.
-_OTHER_STARTS = 3  # optima, besides the best, from which the end of an interval is searched again
-_BETTER = 0.1  # of the allowance: a profile that falls further has found another optimum
+# A smaller slope along a free direction, as a share of all slopes, is the error of the finite
+# differences. Counting it would widen bands that the data do fix.
+_LEAST_FREE_SLOPE_SHARE = 1e-3
+# Besides the best, so many optima are starts from which the end of an interval is searched again.
+_MOST_OTHER_STARTS = 3
+# Of the allowance. A profile that falls further below the best sum has found another optimum.
+_BETTER_FIT_SHARE = 0.1
 
 
 class Calibration:
@@ -135,8 +139,8 @@ class Calibration:
         least = self.sum_of_squares
         near = [o for o in self._optima + self._others if o.total <= least + uncertainty.allowance]
         profile = Profile(self._objective, uncertainty, least, i, side)
-        end = profile.end(furthest, near[: 1 + _OTHER_STARTS])
-        if profile.lowest < least - _BETTER * uncertainty.allowance:
+        end = profile.end(furthest, near[: 1 + _MOST_OTHER_STARTS])
+        if profile.lowest < least - _BETTER_FIT_SHARE * uncertainty.allowance:
             self._warn(
                 f"The profile of `{parameter.name}` came upon a sum of squares of "
                 f"{profile.lowest:.5g}, so this is not the best fit. Try another seed."
@@ -225,13 +229,13 @@ class Calibration:
         if np.isnan(mean).any():
             raise SolveError(f"The fitted model has no such curve. {curve.forward.cause}")
         slopes = curve.jacobian(place, -mean, np.arange(len(place)), exact=True, central=True)
-        variance = ((slopes @ self._uncertainty.covariance) * slopes).sum(axis=1) + curve.doubt(
-            place
-        ) ** 2
+        variance = ((slopes @ self._uncertainty.covariance) * slopes).sum(axis=1)
+        variance += curve.doubt(place) ** 2
         width = self._uncertainty.quantile * np.sqrt(np.maximum(variance, 0))
         # What the data leave free cannot change a measured curve, but it may change this one.
-        leak = np.abs(slopes @ self._uncertainty.free_directions.T).sum(axis=1)
-        width += np.where(leak > _LEAK * np.abs(slopes).sum(axis=1).max(), leak, 0)
+        free_slopes = np.abs(slopes @ self._uncertainty.free_directions.T).sum(axis=1)
+        least = _LEAST_FREE_SLOPE_SHARE * np.abs(slopes).sum(axis=1).max()
+        width += np.where(free_slopes > least, free_slopes, 0)
         return Prediction(*(a.reshape(t.shape) for a in (mean, mean - width, mean + width)))
 
     def __repr__(self) -> str:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stiffscope.arrays import Array, finite_number
+from stiffscope.arrays import RANGE_SLACK_SHARE, Array, finite_number
 from stiffscope.calibration.data.column_roles import Roles, roles_in
 from stiffscope.calibration.data.conditions import check_replicates, conditions_in
 from stiffscope.calibration.data.dose_records import coded_signals, lines_in_words, observations
@@ -23,10 +23,12 @@ from stiffscope.tables.headings.units import quantity
 from stiffscope.tables.headings.vocabulary import spread_in
 from stiffscope.tables.measured import Columns, read_columns, with_numbers_in
 
-MAX_POINTS, MAX_EXPERIMENTS = 200_000, 100
-_MOST_EXPERIMENTS_OF_SUBJECTS = 400  # so that each of the most subjects can have a few doses
-_YEARS = (1500, 2500)
-_SPAN_SLACK = 1e-9  # of the span
+# These bound the memory of a Jacobian, and the solves that one sum of squares takes.
+_MAX_MEASUREMENTS = 200_000
+_MAX_EXPERIMENTS = 100
+_MAX_EXPERIMENTS_OF_SUBJECTS = 400  # a few doses for each of `MAX_SUBJECTS`
+# Times in this range, and past the model's span, are taken as years.
+_CALENDAR_YEARS = (1500, 2500)
 
 _Experiment = tuple[str, tuple[tuple[str, float], ...]]  # a subject, and the known values
 
@@ -65,8 +67,11 @@ def measurements_for(
     by: str | None = None,
 ) -> Measurements:
     """`columns` maps headings to names, and `by` is the heading that names each row's subject."""
-    if sum(len(column) for table in tables for column in table.numbers.values()) > 2 * MAX_POINTS:
-        raise StiffscopeError(f"A fit takes up to {MAX_POINTS:,} measurements; thin them out.")
+    cells = sum(len(column) for table in tables for column in table.numbers.values())
+    if cells > 2 * _MAX_MEASUREMENTS:
+        raise StiffscopeError(
+            f"A fit takes up to {_MAX_MEASUREMENTS:,} measurements; thin them out."
+        )
     names, notes = _names(source, tables, columns), list[str]()
     for table in tables:
         _check_headings(table, time, by)
@@ -217,7 +222,7 @@ def _experiments(points: list[_Measurement]) -> dict[_Experiment, int]:
     subjects = {subject for subject, _ in found}
     if len(subjects) > MAX_SUBJECTS:
         raise StiffscopeError(f"There are {len(subjects)} subjects; the limit is {MAX_SUBJECTS}.")
-    limit = MAX_EXPERIMENTS if len(subjects) == 1 else _MOST_EXPERIMENTS_OF_SUBJECTS
+    limit = _MAX_EXPERIMENTS if len(subjects) == 1 else _MAX_EXPERIMENTS_OF_SUBJECTS
     if len(found) > limit:
         names = ", ".join(f"`{name}`" for name, _ in points[0].experiment[1])
         raise StiffscopeError(f"{names} makes {len(found)} experiments; the limit is {limit}.")
@@ -232,7 +237,7 @@ def _on_the_clock(
     start, end = source.clock.start, source.clock.end
     if offset is None:
         offset = _offset(times, start, end, notes)
-    offset, slack = finite_number(offset, "time_offset"), _SPAN_SLACK * (end - start)
+    offset, slack = finite_number(offset, "time_offset"), RANGE_SLACK_SHARE * (end - start)
     if (outside := (times - offset < start - slack) | (times - offset > end + slack)).any():
         row = int(outside.argmax())
         raise UnmatchedColumn(
@@ -247,7 +252,8 @@ def _on_the_clock(
 def _offset(times: Array, start: float, end: float, notes: list[str]) -> float:
     """Calendar years count from the first. Any other offset must be given."""
     first, last = float(times.min()), float(times.max())
-    if first > end and _YEARS[0] <= first <= last <= _YEARS[1] and last - first <= end - start:
+    are_years = _CALENDAR_YEARS[0] <= first <= last <= _CALENDAR_YEARS[1]
+    if first > end and are_years and last - first <= end - start:
         notes.append(
             f"The times are taken as years, and {first:g} as t = {start:g}. "
             "`time_offset=` changes that."

@@ -14,6 +14,7 @@ from stiffscope.calibration.data.deviation_columns import (
 )
 from stiffscope.calibration.data.dose_records import described, record_columns
 from stiffscope.calibration.data.matching import (
+    MOST_LISTED_HEADINGS,
     ModelNames,
     UnmatchedColumn,
     is_spelled_as,
@@ -38,7 +39,6 @@ from stiffscope.tables.headings.vocabulary import (
 from stiffscope.tables.layouts.time_finding import counts_up
 from stiffscope.tables.measured import Columns
 
-_MOST_NAMED = 4
 _PLUS_MINUS_TAIL = re.compile(r"\s*(?:±|\+/?-)\s*[\w.]+")  # of `x ± SD`
 
 
@@ -65,8 +65,8 @@ def roles_in(
 
 
 def _listed(headings: list[str]) -> str:
-    more = " and others" * (len(headings) > _MOST_NAMED)
-    return ", ".join(f"`{heading}`" for heading in headings[:_MOST_NAMED]) + more
+    more = " and others" * (len(headings) > MOST_LISTED_HEADINGS)
+    return ", ".join(f"`{heading}`" for heading in headings[:MOST_LISTED_HEADINGS]) + more
 
 
 class _Assignment:

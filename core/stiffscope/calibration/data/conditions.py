@@ -4,7 +4,12 @@ import re
 from collections import defaultdict
 
 from stiffscope.calibration.data.known_values import known_in
-from stiffscope.calibration.data.matching import Choices, UnmatchedColumn, parameter_among
+from stiffscope.calibration.data.matching import (
+    MOST_LISTED_HEADINGS,
+    Choices,
+    UnmatchedColumn,
+    parameter_among,
+)
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.headings.heading_parts import (
     as_written,
@@ -15,7 +20,6 @@ from stiffscope.tables.headings.heading_parts import (
 from stiffscope.tables.headings.vocabulary import is_numbering, is_sample_size, mean_of
 
 _COUNT = re.compile(r"\d+|[A-Za-z]")
-_MOST_NAMED = 4
 
 Conditions = dict[str, dict[str, float]]
 
@@ -61,7 +65,7 @@ def check_replicates(
     for heading, name in signals.items():
         groups[name, tuple(conditions[heading].values())].append(heading)
     for (name, _), headings in groups.items():
-        listed = ", ".join(f"`{heading}`" for heading in headings[:_MOST_NAMED])
+        listed = ", ".join(f"`{heading}`" for heading in headings[:MOST_LISTED_HEADINGS])
         if len({_kind(h, parameters) for h in headings if h not in choices}) > 1:
             raise UnmatchedColumn(
                 f"The columns {listed} all name `{name}`, but do not look like replicates. For "
@@ -69,5 +73,5 @@ def check_replicates(
                 "Or say in `columns=` what each is, or leave some out with None.",
             )
         if len(headings) > 1:
-            more = " and others" * (len(headings) > _MOST_NAMED)
+            more = " and others" * (len(headings) > MOST_LISTED_HEADINGS)
             notes.append(f"{listed}{more} are taken as replicates of `{name}`.")

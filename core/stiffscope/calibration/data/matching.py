@@ -11,7 +11,8 @@ from stiffscope.tables.headings.vocabulary import is_about_another, mean_of
 # As in x_rep2, or as readers tell equal headings apart.
 _REPLICATE = re.compile(r"(.+?)(?:[\s_]*rep(?:licate)?[\s_]*|[_. #]+\(?)\d+\)?", re.IGNORECASE)
 # `Dose` is `dose`, but in a shorter symbol the case has a meaning: `K` is not `k`.
-_SHORTEST_WORD = 3
+_FEWEST_WORD_LETTERS = 3
+MOST_LISTED_HEADINGS = 4  # in one message
 
 Choices = Mapping[str, str | None]
 
@@ -71,7 +72,8 @@ def name_among(heading: str, names: Iterable[str]) -> str | None:
 def parameter_among(heading: str, parameters: Iterable[str]) -> str | None:
     """Stricter than `name_among`, as nothing in the plot shows a constant that was set wrongly."""
     name = name_among(heading, parameters)
-    return name if name and (len(name) >= _SHORTEST_WORD or is_spelled_as(heading, name)) else None
+    is_word = len(name or "") >= _FEWEST_WORD_LETTERS
+    return name if name and (is_word or is_spelled_as(heading, name)) else None
 
 
 def signal_in(heading: str, headings: list[str], names: ModelNames) -> str | None:

@@ -10,8 +10,8 @@ from stiffscope.tables.layouts.time_finding import counts_up
 from stiffscope.tables.measured import Columns
 from stiffscope.tables.measured_cells import is_gap
 
-MAX_SUBJECTS = 100
-_FEWEST_IN_A_GROUP = 3  # rows; fewer make no curve
+MAX_SUBJECTS = 100  # Each costs a solve per sum of squares, and may add unknowns of its own.
+_FEWEST_GROUP_ROWS = 3  # Fewer make no curve.
 
 
 def plain_cells(table: Columns, heading: str) -> list[str]:
@@ -31,7 +31,7 @@ def natural_order(subject: str) -> tuple[object, ...]:
 
 
 def makes_groups(table: Columns, heading: str) -> bool:
-    return 1 < len(set(plain_cells(table, heading))) <= len(table.lines) / _FEWEST_IN_A_GROUP
+    return 1 < len(set(plain_cells(table, heading))) <= len(table.lines) / _FEWEST_GROUP_ROWS
 
 
 def looks_like_subjects(table: Columns, heading: str, time: str) -> bool:
@@ -42,7 +42,7 @@ def looks_like_subjects(table: Columns, heading: str, time: str) -> bool:
         return 1 < len(sizes.keys() - {""}) < len(cells)
     if is_replicate(heading) or is_remarks(heading) or "" in sizes:
         return False
-    if not 1 < len(sizes) <= MAX_SUBJECTS or min(sizes.values()) < _FEWEST_IN_A_GROUP:
+    if not 1 < len(sizes) <= MAX_SUBJECTS or min(sizes.values()) < _FEWEST_GROUP_ROWS:
         return False
     # Other numbers are more likely a condition, which the model should know of.
     is_code = heading in table.labels or is_numbering(heading)

@@ -16,8 +16,8 @@ from stiffscope.tables.headings.vocabulary import (
 from stiffscope.tables.layouts.time_finding import counts_up
 from stiffscope.tables.measured import Columns
 
-# Of the steps from row to row. The others are restarts, as at the next subject.
-_MOSTLY_NOT_FALLING = 0.7
+# The share of a time column's steps that do not fall. The others are restarts, as at a new subject.
+_LEAST_NOT_FALLING_SHARE = 0.7
 _ADVICE = "Name the time column `t`, or give `time=`."
 
 
@@ -36,7 +36,7 @@ def numbers_rows(table: Columns, heading: str) -> bool:
 
 def _mostly_rises(values: Array) -> bool:
     steps = np.diff(values[~np.isnan(values)])
-    return bool((steps > 0).any() and (steps >= 0).mean() >= _MOSTLY_NOT_FALLING)
+    return bool((steps > 0).any() and (steps >= 0).mean() >= _LEAST_NOT_FALLING_SHARE)
 
 
 def _has_another_meaning(heading: str) -> bool:

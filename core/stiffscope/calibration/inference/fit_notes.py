@@ -14,14 +14,21 @@ from stiffscope.notes import Note
 from stiffscope.problems.parameters import describe, format_number
 from stiffscope.problems.trajectory import Trajectory
 
-# A parameter is loose if its 95% interval reaches this far, relative to its value or its range:
-# on a log axis, a factor of two either way.
-_LOOSE = 0.7
-_TIED = 10  # It is tied to others if knowing them would narrow that this many times,
-_CORRELATED = 0.8  # and it is named with those that it follows this closely.
-_MANY_FAILURES = 0.05
-_EQUAL_STEPS = 1e-3
-_JUST_BEFORE, _CLEAR_JUMP = 1e-7, 0.01  # of the span, and of the largest measurement
+# A parameter is poorly determined if its 95% interval reaches this far, relative to its value or
+# its range: on a log axis, a factor of two either way.
+_WIDE_INTERVAL_SHARE = 0.7
+# It is confounded with others if knowing them would narrow that interval by this factor.
+_CONFOUNDED_FACTOR = 10
+# It is then named with those that it correlates with this well. Two that the data do not fix at all
+# need only the second.
+_GROUP_CORRELATION = 0.8
+_FREE_GROUP_CORRELATION = 0.1
+_NOTED_FAILURE_SHARE = 0.05  # of the solves. A few are usual in a search of wide ranges.
+_EQUAL_STEPS_RTOL = 1e-3  # Equal steps of time differ a little once they are printed.
+# A jump is measured from this share of the span before its event, and gets a note from this share
+# of the largest measurement on.
+_BEFORE_JUMP_SHARE = 1e-7
+_NOTED_JUMP_SHARE = 0.01
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -53,12 +60,14 @@ def _can_move(
     return False
 
 
-def _on_loose_ones(objective: Objective, best: Optimum, uncertainty: Uncertainty) -> Iterator[Note]:
+def _on_identifiability(
+    objective: Objective, best: Optimum, uncertainty: Uncertainty
+) -> Iterator[Note]:
     varied, place = objective.box.varied, best.place
     sizes = [min(p.size(u), 1) for p, u in zip(varied, place, strict=True)]
-    is_idle = uncertainty.quantile * uncertainty.alone > 1
-    if is_idle.any():
-        names = [p.name for p, idle in zip(varied, is_idle, strict=True) if idle]
+    is_insensitive = uncertainty.quantile * uncertainty.conditional_errors > 1
+    if is_insensitive.any():
+        names = [p.name for p, flagged in zip(varied, is_insensitive, strict=True) if flagged]
         yield Note(
             f"The data do not fix {_listed(names)}: it hardly changes what was measured."
             if len(names) == 1
@@ -66,17 +75,18 @@ def _on_loose_ones(objective: Objective, best: Optimum, uncertainty: Uncertainty
             "undetermined",
         )
     errors = np.sqrt(uncertainty.noise_covariance.diagonal())
-    is_loose = uncertainty.quantile * errors > _LOOSE * np.array(sizes)
-    is_tied = is_loose & (errors > _TIED * uncertainty.alone)
-    for i in np.flatnonzero(is_tied & ~uncertainty.is_free & ~is_idle).tolist():
-        is_tied[i] = _can_move(objective, best, uncertainty, i, _LOOSE * sizes[i])
-    is_tied = (is_tied | uncertainty.is_free) & ~is_idle
-    strong = np.abs(uncertainty.correlations) > _CORRELATED
-    strong |= np.outer(uncertainty.is_free, uncertainty.is_free) & (
-        np.abs(uncertainty.correlations) > 0.1
-    )
-    groups = connected_components(strong & np.outer(is_tied, is_tied), directed=False)[1]
-    members = [np.flatnonzero(groups == group) for group in np.unique(groups[is_tied])]
+    is_wide = uncertainty.quantile * errors > _WIDE_INTERVAL_SHARE * np.array(sizes)
+    is_confounded = is_wide & (errors > _CONFOUNDED_FACTOR * uncertainty.conditional_errors)
+    for i in np.flatnonzero(is_confounded & ~uncertainty.is_free & ~is_insensitive).tolist():
+        change = _WIDE_INTERVAL_SHARE * sizes[i]
+        is_confounded[i] = _can_move(objective, best, uncertainty, i, change)
+    is_confounded = (is_confounded | uncertainty.is_free) & ~is_insensitive
+    strong = np.abs(uncertainty.correlations) > _GROUP_CORRELATION
+    both_free = np.outer(uncertainty.is_free, uncertainty.is_free)
+    strong |= both_free & (np.abs(uncertainty.correlations) > _FREE_GROUP_CORRELATION)
+    linked = strong & np.outer(is_confounded, is_confounded)
+    _, groups = connected_components(linked, directed=False)
+    members = [np.flatnonzero(groups == group) for group in np.unique(groups[is_confounded])]
     for own in (own for own in members if len(own) > 1):
         yield Note(
             f"The data fix only a combination of {_listed([varied[i].name for i in own])}: a "
@@ -96,9 +106,9 @@ def on_jumps(run: Trajectory, data: Measurements) -> Iterator[Note]:
         times = times[times > run.t[0]]
         if experiment or not len(times):
             continue
-        earlier = np.maximum(times - _JUST_BEFORE * np.ptp(run.t), run.t[0])
+        earlier = np.maximum(times - _BEFORE_JUMP_SHARE * np.ptp(run.t), run.t[0])
         jumps = np.abs(run.at(times, name) - run.at(earlier, name))
-        if (is_clear := jumps > _CLEAR_JUMP * np.abs(data.value[at]).max()).any():
+        if (is_clear := jumps > _NOTED_JUMP_SHARE * np.abs(data.value[at]).max()).any():
             yield Note(
                 f"`{name}` jumps at t = {times[is_clear][0] + data.offset:g}, where it was also "
                 "measured. The value after the jump is fitted; for a sample taken before it, give "
@@ -117,7 +127,9 @@ def on_aliasing(run: Trajectory, data: Measurements) -> Iterator[Note]:
     """At equal steps, a fast oscillation can pass for a slow one."""
     for experiment, name, at in data.series():
         gaps = np.diff(times := np.unique(data.time[at]))
-        if experiment or len(gaps) < 2 or not np.allclose(gaps, gaps[0], rtol=_EQUAL_STEPS, atol=0):
+        if experiment or len(gaps) < 2:
+            continue
+        if not np.allclose(gaps, gaps[0], rtol=_EQUAL_STEPS_RTOL, atol=0):
             continue
         steps = np.union1d(times, run.t[(run.t > times[0]) & (run.t < times[-1])])
         if swings(run.at(steps, name)) > len(times):
@@ -134,7 +146,7 @@ def _rounded(point: dict[str, float]) -> str:
 
 
 def rivals_among(optima: Sequence[Optimum], uncertainty: Uncertainty) -> list[Optimum]:
-    """The other optima that fit as well, but for those that a loose parameter already explains."""
+    """The other optima that fit as well, but for those that a wide interval already covers."""
     best, *others = optima
     reach = uncertainty.quantile * uncertainty.errors
     return [
@@ -162,7 +174,7 @@ def notes_on(
             "reading",
         )
     yield from _on_bounds(objective, best.place, uncertainty.has_no_effect)
-    yield from _on_loose_ones(objective, best, uncertainty)
+    yield from _on_identifiability(objective, best, uncertainty)
     for rival in rivals_among(optima, uncertainty):
         yield Note(
             f"Another optimum fits as well: {_rounded(objective.box.values(rival.place))}, with a "
@@ -175,7 +187,7 @@ def notes_on(
             "standard errors. More solves or runs near these values would narrow them.",
             "accuracy",
         )
-    if forward.failures > _MANY_FAILURES * forward.solves:
+    if forward.failures > _NOTED_FAILURE_SHARE * forward.solves:
         yield Note(
             f"{forward.failures} of {forward.solves} solves failed, and were passed over.",
             "failure",

@@ -15,14 +15,18 @@ from stiffscope.calibration.inference.uncertainty import Uncertainty
 from stiffscope.calibration.search.descent import descend
 from stiffscope.calibration.search.objective import Objective, Optimum, sums_of_squares
 
-_MOST_STEPS = 40
-_TOLERANCE = 0.004  # of the level, and of the distance where the level jumps
-_FIRST_REACH = 0.1  # of the unit interval
-_GROWTH = 3  # of the distance per step, so that the other parameters can follow their valley
-_LEAST_SHARE = 0.1  # of a bracket, by which a step narrows it
+_MOST_STEPS_PER_END = 40  # after which that end is reported as not known
+_END_TOLERANCE = 0.004  # of the level, and of the distance where the level jumps
+# The longest first step, in the unit interval, and the most that a step multiplies the distance by.
+# With longer ones, the other parameters could not follow their valley.
+_LONGEST_FIRST_STEP = 0.1
+_MOST_STEP_FACTOR = 3
+_LEAST_BRACKET_SHARE = 0.1  # by which a step narrows it; the plain secant can stall
 # The change of the sum, in allowed rises, at which a search ends; and its most steps.
-_ON_THE_WAY, _AT_THE_END = (1e-3, 30), (3e-4, 100)
-_SHARP = 3e-3  # Noise below this share of the data would let rough solves show in a profile.
+_ROUGH_EFFORT = (1e-3, 30)
+_FINAL_EFFORT = (3e-4, 100)
+# Noise below this share of the data would let rough solves show in a profile.
+_LOW_NOISE_SHARE = 3e-3
 
 
 class _ProfilePoint(NamedTuple):
@@ -43,7 +47,8 @@ class Profile:
         self._objective, self._uncertainty, self._least = objective, uncertainty, least
         self._i, self._side, self._origin = i, side, 0.0
         self._others = np.delete(np.arange(objective.box.dimensions), i)
-        self._is_sharp = least < _SHARP**2 * float(objective.observed @ objective.observed)
+        data_squares = float(objective.observed @ objective.observed)
+        self._needs_exact = least < _LOW_NOISE_SHARE**2 * data_squares
         #: The lowest sum that it came across.
         self.lowest = least
 
@@ -58,16 +63,17 @@ class Profile:
     def _distance(self, start: Optimum, optima: Sequence[Optimum]) -> float:
         uncertainty, room = self._uncertainty, abs(float(self._side > 0) - self._origin)
         inside, outer = [_ProfilePoint(0.0, self._level(start.total), start.place)], None
-        distance = min(uncertainty.quantile * uncertainty.errors[self._i], room, _FIRST_REACH)
-        for _ in range(_MOST_STEPS):
+        linear_end = uncertainty.quantile * uncertainty.errors[self._i]
+        distance = min(linear_end, room, _LONGEST_FIRST_STEP)
+        for _ in range(_MOST_STEPS_PER_END):
             inner = inside[-1]
             if inner.distance >= room:
                 return room
-            found = self._searched(distance, self._guess(inside, distance), _ON_THE_WAY)
-            has_closed = found.level > 1 and distance - inner.distance < _TOLERANCE * distance
-            if has_closed or abs(found.level - 1) < _TOLERANCE:
+            found = self._searched(distance, self._guess(inside, distance), _ROUGH_EFFORT)
+            has_closed = found.level > 1 and distance - inner.distance < _END_TOLERANCE * distance
+            if has_closed or abs(found.level - 1) < _END_TOLERANCE:
                 found = self._confirmed(found, [inner.place, *(o.place for o in optima)])
-                if found.level > 1 - _TOLERANCE:
+                if found.level > 1 - _END_TOLERANCE:
                     return distance if found.has_converged else math.nan
                 outer = None  # It was searched no better than this one, and may be wrong too.
             if found.level < 1:
@@ -103,7 +109,7 @@ class Profile:
         found = descend(
             self._objective,
             self._at(guess, distance),
-            exact=exact or self._is_sharp,
+            exact=exact or self._needs_exact,
             moving=self._others,
             effort=(tolerance * rise / (self._least + rise), steps),
         )
@@ -113,24 +119,24 @@ class Profile:
 
     def _confirmed(self, found: _ProfilePoint, starts: Sequence[Array]) -> _ProfilePoint:
         """The lowest point from several starts, polished with exact solves."""
-        tries = [found, *(self._searched(found.distance, s, _ON_THE_WAY) for s in starts)]
+        tries = [found, *(self._searched(found.distance, s, _ROUGH_EFFORT) for s in starts)]
         lowest = min(tries, key=lambda point: point.level)
-        if lowest.level < 1 - _TOLERANCE:
+        if lowest.level < 1 - _END_TOLERANCE:
             return lowest
-        polished = self._searched(found.distance, lowest.place, _AT_THE_END, exact=True)
+        polished = self._searched(found.distance, lowest.place, _FINAL_EFFORT, exact=True)
         objective = self._objective
         residuals = objective.residuals(polished.place[None], exact=True)[0]
         if np.isfinite(polished.level) and not objective.is_confirmed(polished.place, residuals):
             self._objective = objective.with_forward(objective.forward.checked())
-            return self._searched(found.distance, polished.place, _AT_THE_END, exact=True)
+            return self._searched(found.distance, polished.place, _FINAL_EFFORT, exact=True)
         return polished
 
 
 def _next_distance(inner: _ProfilePoint, outer: _ProfilePoint | None) -> float:
     """By the secant, from the points that lie just within the interval and just beyond."""
     if outer is None:
-        return inner.distance / max(inner.level, 1 / _GROWTH)
+        return inner.distance / max(inner.level, 1 / _MOST_STEP_FACTOR)
     rise = outer.level - inner.level
     share = (1 - inner.level) / rise if math.isfinite(rise) else 0.5
-    share = min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE / 10)
+    share = min(max(share, _LEAST_BRACKET_SHARE), 1 - _LEAST_BRACKET_SHARE / 10)
     return inner.distance + (outer.distance - inner.distance) * share

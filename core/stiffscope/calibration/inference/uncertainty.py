@@ -6,18 +6,20 @@ import numpy as np
 from scipy import stats
 
 from stiffscope.arrays import Array
-from stiffscope.calibration.inference.misfit import RESOLUTION, excess_over_deviations, misfit
+from stiffscope.calibration.inference.misfit import RESOLUTION_SHARE, excess_over_deviations, misfit
 from stiffscope.calibration.search.objective import Objective, Optimum
 
-LEVEL = 0.95
+_CONFIDENCE = 0.95
 # With columns of length 1, a smaller singular value is the error of the finite differences.
-_SINGULAR = 3e-5
+_LEAST_SINGULAR_VALUE = 3e-5
 # Of the data's size, over a parameter's whole range. Finite differences show nothing smaller.
-_NO_EFFECT = 1e-5
+_LEAST_EFFECT_SHARE = 1e-5
 # A parameter has no effect either if its error is beyond its range, and this many times its value.
 # Its slope says nothing that far out, and would inflate the errors of the others.
-_FAR = 10
-_INVOLVED = 0.02
+_MOST_RELATIVE_ERROR = 10
+# A parameter is free if it has this large a component in the directions, of length 1, that the data
+# do not fix. With no bound, the error of the finite differences would make every parameter free.
+_LEAST_FREE_COMPONENT = 0.02
 
 
 def _freedom(objective: Objective) -> int:
@@ -27,8 +29,9 @@ def _freedom(objective: Objective) -> int:
 def allowance(objective: Objective, best: Optimum) -> float:
     """By how much a sum may exceed the best, and still fit as well."""
     freedom = _freedom(objective)
-    noise = RESOLUTION * objective.observed
-    return max(best.total / freedom * float(stats.f.ppf(LEVEL, 1, freedom)), float(noise @ noise))
+    noise = RESOLUTION_SHARE * objective.observed
+    rise = best.total / freedom * float(stats.f.ppf(_CONFIDENCE, 1, freedom))
+    return max(rise, float(noise @ noise))
 
 
 class Uncertainty:
@@ -55,19 +58,20 @@ class Uncertainty:
         is_known = objective.has_known_noise
         self.excess = excess_over_deviations(objective, best.residuals) if is_known else 1.0
         if is_known and self.excess == 1:
-            self._variance, self.quantile = 1.0, float(stats.norm.ppf((1 + LEVEL) / 2))
+            self._variance, self.quantile = 1.0, float(stats.norm.ppf((1 + _CONFIDENCE) / 2))
         else:
             self._variance = best.total / _freedom(objective)
-            self.quantile = float(stats.t.ppf((1 + LEVEL) / 2, _freedom(objective)))
+            self.quantile = float(stats.t.ppf((1 + _CONFIDENCE) / 2, _freedom(objective)))
 
         lengths = np.linalg.norm(jacobian, axis=0)
-        self.has_no_effect = lengths <= _NO_EFFECT * np.linalg.norm(objective.observed)
+        self.has_no_effect = lengths <= _LEAST_EFFECT_SHARE * np.linalg.norm(objective.observed)
         sizes = np.array([p.size(u) for p, u in zip(objective.box.varied, best.place, strict=True)])
-        self.has_no_effect |= lengths * np.maximum(_FAR * sizes, 1) < np.sqrt(self._variance)
+        largest_errors = np.maximum(_MOST_RELATIVE_ERROR * sizes, 1)
+        self.has_no_effect |= lengths * largest_errors < np.sqrt(self._variance)
         lengths[self.has_no_effect] = np.inf
         left, singular, right = np.linalg.svd(jacobian / lengths, full_matrices=False)
-        is_fixed = singular > _SINGULAR
-        self.is_free = np.linalg.norm(right[~is_fixed], axis=0) > _INVOLVED
+        is_fixed = singular > _LEAST_SINGULAR_VALUE
+        self.is_free = np.linalg.norm(right[~is_fixed], axis=0) > _LEAST_FREE_COMPONENT
         free = right[~is_fixed] / np.where(self.has_no_effect, 1, lengths)
         self.free_directions = free / np.abs(free).max(axis=1, keepdims=True)
         inverse = (right[is_fixed].T / singular[is_fixed]) @ left[:, is_fixed].T / lengths[:, None]
@@ -75,9 +79,11 @@ class Uncertainty:
         self.noise_covariance = self._variance * inverse @ inverse.T
         self.covariance = self.noise_covariance + np.diag(self.bias**2)
         #: The standard errors if all other parameters were known.
-        self.alone = np.where(self.has_no_effect, np.inf, np.sqrt(self._variance) / lengths)
+        self.conditional_errors = np.sqrt(self._variance) / lengths
+        self.conditional_errors[self.has_no_effect] = np.inf
         # A free direction gets a huge variance here, so that its members correlate wholly.
-        self._tied = (right.T / np.maximum(singular, _SINGULAR / 100) ** 2) @ right
+        floored = np.maximum(singular, _LEAST_SINGULAR_VALUE / 100)
+        self._scaled_covariance = (right.T / floored**2) @ right
 
     @cached_property
     def errors(self) -> Array:
@@ -85,8 +91,8 @@ class Uncertainty:
 
     @cached_property
     def correlations(self) -> Array:
-        scales = np.sqrt(self._tied.diagonal())
-        return np.clip(self._tied / np.outer(scales, scales), -1, 1)
+        scales = np.sqrt(self._scaled_covariance.diagonal())
+        return np.clip(self._scaled_covariance / np.outer(scales, scales), -1, 1)
 
     @property
     def rise(self) -> float:
@@ -95,5 +101,5 @@ class Uncertainty:
 
     @property
     def allowance(self) -> float:
-        noise = RESOLUTION * self._objective.observed + self.doubt
+        noise = RESOLUTION_SHARE * self._objective.observed + self.doubt
         return max(self.rise, float(noise @ noise))
