@@ -38,7 +38,7 @@ from stiffscope.tables.headings.heading_parts import (
     split_heading,
 )
 from stiffscope.tables.headings.stated_units import Units, units_in_heading, units_in_rows
-from stiffscope.tables.headings.timestamps import are_clock_times, as_times, is_moment
+from stiffscope.tables.headings.timestamps import are_clock_times, as_times, is_timestamp
 from stiffscope.tables.headings.units import (
     is_duration,
     is_unit,
@@ -282,7 +282,7 @@ def _names(
 
 
 def _is_value(cell: str, dialect: Dialect) -> bool:
-    return not math.isnan(dialect.number(cell)) or is_moment(cell)
+    return not math.isnan(dialect.number(cell)) or is_timestamp(cell)
 
 
 def _has_value(cells: Sequence[str], dialect: Dialect) -> bool:
@@ -335,10 +335,10 @@ def _columns(
                 deviations[name] = np.array([dialect.deviation(cell) for cell in cells])
     if not lines or not numbers:
         raise NoTableError("Found no column of numbers.")
-    moments = [name for name, cells in labels.items() if any(map(is_moment, cells))]
+    stamped = [name for name, cells in labels.items() if any(map(is_timestamp, cells))]
     names = [name for name in columns if name in numbers or name in labels]
-    time = max([*moments, *numbers], key=lambda name: _time_likeness(name, name in moments))
-    if time in moments:
+    time = max([*stamped, *numbers], key=lambda name: _time_likeness(name, name in stamped))
+    if time in stamped:
         cells = ["" if is_gap(cell) else cell for cell in labels.pop(time)]
         numbers[time] = _times(time, cells, lines, notes)
     return Columns(
@@ -350,7 +350,7 @@ def _columns(
         notes,
         deviations=deviations,
         censored=censored,
-        is_time_named=any(_time_likeness(time, time in moments)[:-1]) and not is_counter(time),
+        is_time_named=any(_time_likeness(time, time in stamped)[:-1]) and not is_counter(time),
     )
 
 
@@ -378,14 +378,14 @@ def _times(name: str, cells: list[str], lines: list[int], notes: list[str]) -> A
     return times * [ratios.get(one.unit, 1) if one else 1 for one in given]
 
 
-def _time_likeness(heading: str, holds_moments: bool) -> tuple[bool, ...]:
+def _time_likeness(heading: str, holds_timestamps: bool) -> tuple[bool, ...]:
     """A plain `t` or `time` comes first, then `day`, dates, and names such as `time_step`."""
     bare = bare_name(heading)
     return (
         bare == "t" or bare.lower() == "time",
         time_rank(heading) > MAYBE_TIME,
-        is_calendar(bare) and not holds_moments,
-        holds_moments,
+        is_calendar(bare) and not holds_timestamps,
+        holds_timestamps,
         time_rank(heading) > 0,
         not is_counter(heading) or is_unnamed(heading),
     )

@@ -20,8 +20,7 @@ from stiffscope.tables.layouts.long import Block, level
 from stiffscope.tables.layouts.time_finding import counts_up, is_multiple
 from stiffscope.tables.layouts.wide import parse_heading
 
-# Names of run numbers that are also those of quantities: a gas, a drain current, a step size.
-_MOST_LISTED = 6
+_MOST_LISTED_VALUES = 6
 
 
 def find_parameters(
@@ -70,7 +69,8 @@ def find_parameters(
         found = {name: np.array(values) for name, values in proposed.items()} | found
         for name, numbers in proposed.items():
             distinct = [f"{number:g}" for number in dict.fromkeys(numbers)]
-            listed = ", ".join(distinct[:_MOST_LISTED]) + (", …" if distinct[_MOST_LISTED:] else "")
+            more = ", …" if distinct[_MOST_LISTED_VALUES:] else ""
+            listed = ", ".join(distinct[:_MOST_LISTED_VALUES]) + more
             notes.append(
                 f"The values of `{name}` come from the file names: {listed}. "
                 "Give others with parameters=."

@@ -32,7 +32,8 @@ from stiffscope.text import FilePath, checked_path, read_bytes
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_SAME_LENGTH = 1.01  # Cutting less than this off a run is not worth a note.
+# A run that is longer than the common span by less than this factor is cut without a note.
+_SAME_LENGTH_FACTOR = 1.01
 
 
 class SweepReading(NamedTuple):
@@ -186,7 +187,7 @@ def interpret(
         title += f" and {len(more)} more"
     result = Runs(runs, title, list(dict.fromkeys(notes)))
     start, end = result.clock.start, result.clock.end
-    if max(run.t[-1] - run.t[0] for run in runs) > _SAME_LENGTH * (end - start):
+    if max(run.t[-1] - run.t[0] for run in runs) > _SAME_LENGTH_FACTOR * (end - start):
         shared = f"all cover t = {start:g} to {end:g}, which is what is used"
         result.notes.append(Note(f"The runs differ in length; {shared}.", "reading"))
     return SweepReading(result, blocks[0][1].time, taken, names)

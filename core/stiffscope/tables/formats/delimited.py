@@ -30,7 +30,8 @@ from stiffscope.tables.headings.heading_parts import (
 from stiffscope.tables.headings.stated_units import Units, units_in_rows
 from stiffscope.tables.headings.vocabulary import time_rank
 
-MAX_COLUMNS = 5000
+_MAX_COLUMNS = 5000  # More are most likely times, in a table that lies on its side.
+_MOST_SKIPPED_LINE_NOTES = 3
 
 
 @dataclass
@@ -81,9 +82,9 @@ def read_text(text: str, decimal: str | None) -> list[Table]:
 
 def _scanned(lines: list[str], decimal: str | None, offset: int) -> "_Scanner":
     dialect, numeric = detect_dialect(lines, decimal)
-    if len(numeric) > MAX_COLUMNS:
+    if len(numeric) > _MAX_COLUMNS:
         raise StiffscopeError(
-            f"The table has more than {MAX_COLUMNS} columns; let time run down the rows."
+            f"The table has more than {_MAX_COLUMNS} columns; let time run down the rows."
         )
     scanner = _Scanner(lines, dialect, numeric, offset)
     scanner.scan()
@@ -255,6 +256,6 @@ class _Scanner:
                 raise StiffscopeError(
                     f"Line {number} starts a table with other columns; put it in its own file."
                 )
-            if found and number > first and len(notes) < 3:
+            if found and number > first and len(notes) < _MOST_SKIPPED_LINE_NOTES:
                 notes.append(f"Line {number}, `{line[:40]}`, was skipped.")
         return notes

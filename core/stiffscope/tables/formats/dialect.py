@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from stiffscope.errors import StiffscopeError
-from stiffscope.tables.headings.timestamps import is_moment
+from stiffscope.tables.headings.timestamps import is_timestamp
 
 COMMENT_MARKS = ("#", "%", "//", "!", "*")
 # How much of a file decides its dialect. Each of ten dialects reads all of that.
-_SAMPLE_LINES, _SAMPLE_WIDTH = 400, 100_000
+_SAMPLE_LINES, _SAMPLE_LINE_CHARACTERS = 400, 100_000
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _GROUPING = {".": ", '’\xa0\u202f", ",": ". '’\xa0\u202f"}
 _NUMBER = {
@@ -107,7 +107,7 @@ def detect_dialect(
     if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
         raise StiffscopeError('decimal must be "." or ",".')
     every = max(len(lines) // _SAMPLE_LINES, 1)
-    sample = [line[:_SAMPLE_WIDTH] for line in lines[::every] if not is_comment(line)]
+    sample = [line[:_SAMPLE_LINE_CHARACTERS] for line in lines[::every] if not is_comment(line)]
     readings = [
         (*_score(dialect, sample), dialect)
         for separator in _SEPARATORS
@@ -129,7 +129,7 @@ def _score(dialect: Dialect, sample: Sequence[str]) -> tuple[float, list[bool]]:
         numeric = [not math.isnan(dialect.number(cell)) for cell in cells]
         found = sum(numeric)
         if found == 1 and dialect.separator != " ":
-            found += any(map(is_moment, cells))
+            found += any(map(is_timestamp, cells))
         if found >= 2:
             by_width.setdefault(len(cells), []).append(numeric)
             scores[len(cells)] += 1000 * found // sum(map(bool, cells))

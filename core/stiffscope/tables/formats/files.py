@@ -14,9 +14,9 @@ from stiffscope.tables.formats.workbooks import Sheet, is_workbook, read_sheets
 from stiffscope.tables.headings.vocabulary import is_calendar, time_rank
 from stiffscope.text import decode, encoding_is_guessed
 
-MAX_BYTES = 100_000_000
+MAX_BYTES = 100_000_000  # of all files together, since they are read into memory whole
 _ARRAY_STARTS = (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT", b"\x93NUMPY")
-_SHEET_HEAD = 100_000  # characters in which a header is looked for
+_SHEET_HEAD_CHARACTERS = 100_000  # in which a header is looked for
 _FIRST_MEMBER = re.compile(rb"PK\x03\x04.{26}[^\0]{1,200}?\.npy", re.S)
 
 File = tuple[str, bytes]
@@ -147,7 +147,7 @@ def _notes_on_gaps(sheet: Sheet, table: Table) -> list[str]:
 
 def names_a_time(sheet: Sheet) -> bool:
     """Whether a header near the top holds a name for time."""
-    for line in sheet.text[:_SHEET_HEAD].split("\n"):
+    for line in sheet.text[:_SHEET_HEAD_CHARACTERS].split("\n"):
         cells = [cell for cell in line.split("\t") if cell]
         is_setting = len(cells) == 2 and cells[1][0].isdigit()
         if not is_setting and any(time_rank(cell) or is_calendar(cell) for cell in cells):

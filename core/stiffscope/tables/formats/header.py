@@ -10,7 +10,7 @@ from stiffscope.tables.formats.dialect import Dialect, is_comment
 from stiffscope.tables.headings.heading_parts import is_step_line, split_heading
 from stiffscope.tables.headings.vocabulary import time_rank
 
-_MOST_HEADER_LINES = 30
+_MOST_HEADER_LINES = 30  # above the first row, among which the names are looked for
 _UNIT = re.compile(r"[(\[].*[)\]]|[mµunpkM]?(?:s|V|A|K|m|g|W|Hz|Pa|mol|M)|sec|min|h|-|1|")
 
 

@@ -12,7 +12,7 @@ from stiffscope.tables.formats.header import distinct
 from stiffscope.tables.headings.heading_parts import StatedValues, split_heading, step_values
 from stiffscope.text import decode
 
-_HEAD_BYTES = 4096
+_HEADER_SEARCH_BYTES = 4096  # in which the first fields of a raw file are looked for
 _CUT_OFF = "The raw file is damaged or cut off: its data do not match its header."
 
 
@@ -28,7 +28,7 @@ def _encoding(content: bytes) -> str:
 
 
 def is_raw(content: bytes) -> bool:
-    content = content[:_HEAD_BYTES].removeprefix(b"\xff\xfe")
+    content = content[:_HEADER_SEARCH_BYTES].removeprefix(b"\xff\xfe")
     head = content.decode(_encoding(content), errors="replace")
     return head.startswith("Title:") and "\nPlotname:" in head and "\nNo. Variables:" in head
 

@@ -9,14 +9,18 @@ from stiffscope.child_process import run_script
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.formats import workbook_process
 
-MAX_CELLS, MAX_UNPACKED, MAX_MEMORY, MAX_SECONDS = 2_000_000, 200_000_000, 500_000_000, 60
-_MAX_CHARACTERS = 100_000_000
+# A workbook of a few bytes can ask its parser for gigabytes. These bound the child process.
+_MAX_CELLS = 2_000_000
+_MAX_TEXT_CHARACTERS = 100_000_000
+MAX_UNPACKED = 200_000_000  # bytes
+_MAX_MEMORY_BYTES = 500_000_000
+_MAX_SECONDS = 60
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 _TOO_LARGE = (
-    f"The workbook expands beyond the limits of {MAX_CELLS:,} cells, {MAX_UNPACKED / 1e6:g} MB "
-    f"unpacked, {MAX_MEMORY / 1e6:g} MB of memory or {MAX_SECONDS} s. Delete cells far from the "
-    "table, or save it as CSV."
+    f"The workbook expands beyond the limits of {_MAX_CELLS:,} cells, {MAX_UNPACKED / 1e6:g} MB "
+    f"unpacked, {_MAX_MEMORY_BYTES / 1e6:g} MB of memory or {_MAX_SECONDS} s. Delete cells far "
+    "from the table, or save it as CSV."
 )
 _DAMAGED = "The file is not text, and no workbook that can be read. Is it damaged, or an archive?"
 _CAUSES: dict[int | None, str] = {
@@ -52,9 +56,9 @@ def read_sheets(content: bytes) -> list[Sheet]:
         workbook_process.__file__,
         content,
         library="python_calamine",
-        seconds=MAX_SECONDS,
-        memory=MAX_MEMORY,
-        arguments=(MAX_MEMORY, MAX_CELLS, _MAX_CHARACTERS),
+        seconds=_MAX_SECONDS,
+        memory=_MAX_MEMORY_BYTES,
+        arguments=(_MAX_MEMORY_BYTES, _MAX_CELLS, _MAX_TEXT_CHARACTERS),
     )
     if status != 0:
         raise StiffscopeError(_CAUSES.get(status, _TOO_LARGE))

@@ -17,7 +17,8 @@ _LABEL = re.compile(r"([^\W\d_]+)([=_ -]?)$")
 _LEADING_UNIT = re.compile(r"[ _]?((?:[^\W\d_]|°)+)")
 _SIGN = re.compile(r"(?:-|\+|minus|neg|m|n|plus|pos|p)$")
 _POSITIVE = ("+", "plus", "pos", "p")
-_LONGEST_SYMBOL = 3
+# In `k_2` a word this short names the parameter. A longer one, as in `output_2`, names the file.
+_MOST_SYMBOL_LETTERS = 3
 _NO_SYMBOLS = ("parameter", "out", "output", "res", "result", "results", "data", "file", "log")
 # 4k7 is one number after the name of a resistor, a capacitor or a coil, or with no name before it.
 _PART_VALUE = re.compile(
@@ -108,7 +109,7 @@ def _numbers(names: Sequence[str], notes: list[str]) -> dict[str, list[float]]:
         is_number = label and label[1] != "NO" and _counts(label[1])
         if len(set(given)) == 1 or is_number:
             continue
-        is_named = label and (label[2] in ("=", "") or len(label[1]) <= _LONGEST_SYMBOL)
+        is_named = label and (label[2] in ("=", "") or len(label[1]) <= _MOST_SYMBOL_LETTERS)
         name = label[1] if label and is_named else "parameter"
         name = f"{name} {len(found) + 1}" if name in found else name
         found[name] = on_one_scale(name, given, notes)

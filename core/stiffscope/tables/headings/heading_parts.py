@@ -15,7 +15,7 @@ from stiffscope.tables.headings.units import (
     with_exponents,
 )
 
-_LONGEST_HEADING = 2000
+_MOST_HEADING_CHARACTERS = 2000  # that are searched, which bounds the time per line
 
 _ASSIGNMENT = re.compile(
     rf"(?<![\w.])(?P<name>[^\W\d][\w.]*(?:\(0\))?)"
@@ -69,7 +69,7 @@ def split_heading(heading: str) -> tuple[str, StatedValues]:
         point[match["name"]] = found
         return word
 
-    plain = heading[:_LONGEST_HEADING].translate(_PLAIN_SIGNS)
+    plain = heading[:_MOST_HEADING_CHARACTERS].translate(_PLAIN_SIGNS)
     rest = _ASSIGNMENT.sub(take, with_exponents(plain) if "=" in plain else plain)
     rest = re.sub(r"[(\[{][\s,;]*[)\]}]", "", rest)
     return " ".join(rest.split()).strip(" -,;:@_|"), point
@@ -84,7 +84,7 @@ def block_values(line: str) -> StatedValues:
 def step_values(line: str, number: int) -> StatedValues:
     """The pairs of a SPICE step, where case is ignored and M is milli."""
     point = {}
-    for match in _ASSIGNMENT.finditer(line[:_LONGEST_HEADING].translate(_PLAIN_SIGNS)):
+    for match in _ASSIGNMENT.finditer(line[:_MOST_HEADING_CHARACTERS].translate(_PLAIN_SIGNS)):
         name, digits, suffix = match["name"], match["digits"], match["suffix"]
         power = next((p for s, p in _SPICE.items() if suffix.lower().startswith(s)), 0)
         is_degrees = suffix.endswith(("°C", "°F", "\ufffdC"))

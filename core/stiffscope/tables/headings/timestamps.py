@@ -13,10 +13,10 @@ from stiffscope.tables.headings.units import is_duration, on_one_scale, quantity
 _SECONDS_PER_DAY = 86_400
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
 _DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:[ T](\d\d?:\d\d\S*))?")
-_MONTHS = 12
+_MONTHS_PER_YEAR = 12
 
 
-def is_moment(cell: str) -> bool:
+def is_timestamp(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell) or _DATE.fullmatch(cell)) or is_duration(cell)
 
 
@@ -30,7 +30,7 @@ def as_times(name: str, cells: Sequence[str], lines: Sequence[int], notes: list[
     """Durations keep their unit, clock times are seconds, and dates are days since the first."""
     rows = [row for row, cell in enumerate(cells) if cell]
     filled = [cells[row] for row in rows]
-    first = next(filter(is_moment, filled), "")
+    first = next(filter(is_timestamp, filled), "")
     kind = _DATE if _DATE.fullmatch(first) else _CLOCK if _CLOCK.fullmatch(first) else None
     for row, cell in zip(rows, filled, strict=True):
         if not (kind.fullmatch(cell) if kind else quantity(cell)):
@@ -57,8 +57,8 @@ def _seconds(cell: str) -> float:
 def _days(name: str, cells: list[str], lines: list[int], notes: list[str]) -> list[float]:
     parts = [_DATE.findall(cell)[0] for cell in cells]
     is_year_first = len(parts[0][0]) == 4
-    is_day_first = parts[0][1] == "." or any(int(part[0]) > _MONTHS for part in parts)
-    is_month_first = any(int(part[2]) > _MONTHS for part in parts)
+    is_day_first = parts[0][1] == "." or any(int(part[0]) > _MONTHS_PER_YEAR for part in parts)
+    is_month_first = any(int(part[2]) > _MONTHS_PER_YEAR for part in parts)
     if not (is_year_first or is_day_first or is_month_first) or (
         not is_year_first and len(parts[0][3]) < 4
     ):

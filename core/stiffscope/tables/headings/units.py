@@ -38,7 +38,9 @@ _UNIT = re.compile(
 _PREFIXED = re.compile(rf"({'|'.join(_POWERS)}|d)({_BASES})")
 # As on a resistor, where the prefix stands for the decimal mark.
 _PREFIX_AS_MARK = re.compile(r"([-+]?\d+)([kKMRunpµ])(\d+)")
-_FAR_BELOW = 30  # about half of three decades
+# `1,200` is read as 1200 if a number beside it is this many times 1.2. The two readings are a
+# factor of 1000 apart, and this is about halfway on a log axis.
+_THOUSANDS_RATIO = 30
 _QUANTITY = re.compile(rf"({DIGITS})\s*\[?([^\s\[\]]*)\]?")
 
 
@@ -131,7 +133,7 @@ def _with_thousands(name: str, given: Sequence[Quantity], notes: list[str]) -> S
     is_padded = any(one.doubtful.endswith("0") for one in doubtful)
     first = min(doubtful, key=lambda one: abs(one.value))
     has_one_unit = len({one.unit for one in given if one.value}) == 1
-    is_far_below = max(sure, default=0) > _FAR_BELOW * abs(first.value) and has_one_unit
+    is_far_below = max(sure, default=0) > _THOUSANDS_RATIO * abs(first.value) and has_one_unit
     is_grouped = bool(sure) and "," in first.doubtful and (is_padded or is_far_below)
     if "." not in first.doubtful or (is_padded and is_far_below):
         taken = scaled(first.value, 3 * is_grouped)

@@ -33,6 +33,7 @@ _COUNTER = re.compile(
     rf"|rep|replicate|repeat){_NUMBER_OF}",
     re.I,
 )
+# Names of run numbers that are also those of quantities: a gas, a drain current, a step size.
 _ALSO_QUANTITIES = re.compile(
     r"NO|I[dD]|(?i:step|time[ _-]?step|scan|sweep|line|number|rep|repeat)"
 )

@@ -11,12 +11,16 @@ from stiffscope.errors import StiffscopeError
 from stiffscope.tables.formats.delimited import Table
 from stiffscope.tables.headings.heading_parts import StatedValues
 
-MAX_RUNS = 20_000
-_MOSTLY_FALLING = 0.9  # of the steps of a time that runs backwards
-# Two interleaved runs repeat half of their times. So do events at every step, but no more.
-_REPEATS_IF_INTERLEAVED, _TOO_MANY_REPEATS = 0.45, 0.6
-# Shares of the time span: how near the start a restart lands, and how long a run lasts.
-_ROUGH_RESTART, _WHOLE_RUN = 0.2, 0.8
+_MAX_RUNS = 20_000  # More suggest a wrong time column, whose every fall starts a run.
+_BACKWARDS_STEP_SHARE = 0.9  # A time with more falling steps runs backwards.
+# Shares of the steps that repeat a time. Two interleaved runs repeat half of their times. So do
+# events at every step, but no more.
+_INTERLEAVED_REPEAT_SHARE = 0.45
+_MOST_REPEAT_SHARE = 0.6
+# Shares of the time span. A restart that lands later than the first is rows out of order, and a
+# column's value that lasts for less than the second marks a phase and no run.
+_LATEST_RESTART_SHARE = 0.2
+_SHORTEST_RUN_SHARE = 0.8
 
 Rows = NDArray[np.intp]
 
@@ -63,7 +67,8 @@ def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
     t = whole.checked(time)
     if len(t) < 2:
         raise StiffscopeError("The table needs at least two rows with a time.")
-    if (np.diff(t) < 0).sum() > _MOSTLY_FALLING * np.count_nonzero(np.diff(t)) and not table.steps:
+    is_backwards = (np.diff(t) < 0).sum() > _BACKWARDS_STEP_SHARE * np.count_nonzero(np.diff(t))
+    if is_backwards and not table.steps:
         rows, t = rows[::-1], t[::-1]
     starts = np.union1d(
         np.flatnonzero(np.diff(t) < 0) + 1, [s for s in table.steps if 0 < s < len(t)]
@@ -71,9 +76,9 @@ def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
     ends = t[np.append(starts - 1, -1)]
     firsts = t[np.append(0, starts)]
     # A true restart goes back to near the beginning, and a true run lasts.
-    latest_start = firsts.min() + _ROUGH_RESTART * (np.median(ends) - firsts.min())
+    latest_start = firsts.min() + _LATEST_RESTART_SHARE * (np.median(ends) - firsts.min())
     odd = (firsts > latest_start) | (ends <= firsts)
-    interleaved = (np.diff(t) == 0).mean() > _REPEATS_IF_INTERLEAVED
+    interleaved = (np.diff(t) == 0).mean() > _INTERLEAVED_REPEAT_SHARE
     if not table.steps and (odd.any() or interleaved):
         if keys := keys or _cycling_columns(whole):
             return _grouped(whole, keys)
@@ -85,7 +90,7 @@ def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
                 f"Line {line}: `{time}` is out of order. Sort each run by time, or name the "
                 "parameter columns that tell the runs apart."
             )
-        if (np.diff(t) == 0).mean() > _TOO_MANY_REPEATS:
+        if (np.diff(t) == 0).mean() > _MOST_REPEAT_SHARE:
             raise StiffscopeError(
                 f"Most values of `{time}` repeat. Export more digits, or name the parameter "
                 "columns that tell the runs apart."
@@ -98,9 +103,9 @@ def split_runs(table: Table, time: str, keys: Sequence[str]) -> list[Block]:
 
 
 def check_count(runs: int) -> None:
-    if runs > MAX_RUNS:
+    if runs > _MAX_RUNS:
         raise StiffscopeError(
-            f"The file holds more than {MAX_RUNS:,} runs; is the time column right?"
+            f"The file holds more than {_MAX_RUNS:,} runs; is the time column right?"
         )
 
 
@@ -114,7 +119,7 @@ def _cycling_columns(whole: Block) -> list[str]:
         first, last = np.full(len(levels), np.inf), np.full(len(levels), -np.inf)
         np.minimum.at(first, group, t)
         np.maximum.at(last, group, t)
-        if (first == t.min()).all() and (last - first > _WHOLE_RUN * np.ptp(t)).all():
+        if (first == t.min()).all() and (last - first > _SHORTEST_RUN_SHARE * np.ptp(t)).all():
             found.append(name)
     return found
 

@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 from stiffscope.errors import StiffscopeError
 from stiffscope.tables.formats.delimited import Table
 from stiffscope.tables.headings.heading_parts import shared_values
-from stiffscope.tables.headings.timestamps import is_moment
+from stiffscope.tables.headings.timestamps import is_timestamp
 from stiffscope.tables.headings.vocabulary import SURELY_VALUES, is_counter, is_variable, value_rank
 from stiffscope.tables.layouts.long import Block, level, split_runs
 from stiffscope.tables.layouts.stacking import Run, TabledCurve, curve_of, long_table
 from stiffscope.tables.layouts.wide import parse_heading
 
-_MOST_SIGNALS = 500
-_OVERLAP = 0.5  # of their whole span, which the signals of one run share
+_MOST_SIGNALS = 500  # A column with more different words holds remarks or ids.
+# The signals of one run have this share of their whole span in common. Phases of a run do not.
+_LEAST_OVERLAP_SHARE = 0.5
 
 
 def variable_columns(table: Table, time: str) -> list[str]:
@@ -26,7 +27,7 @@ def variable_columns(table: Table, time: str) -> list[str]:
         if name == time or not 1 < len(words) <= min(_MOST_SIGNALS, len(cells) / 2):
             continue
         signals = {parse_heading(word)[0] for word in words}
-        if len(signals) > 1 and not any(map(is_moment, words)):
+        if len(signals) > 1 and not any(map(is_timestamp, words)):
             found.append(name)
     return sorted(found, key=lambda name: not is_variable(name))
 
@@ -67,7 +68,7 @@ def _overlap(run: Run) -> bool:
     """Whether all curves of the run cover most of one span."""
     starts = [curve.t[0] for curve in run.curves.values()]
     ends = [curve.t[-1] for curve in run.curves.values()]
-    return bool(min(ends) - max(starts) > _OVERLAP * (max(ends) - min(starts)))
+    return bool(min(ends) - max(starts) > _LEAST_OVERLAP_SHARE * (max(ends) - min(starts)))
 
 
 def from_melted(table: Table, time: str, variable: str) -> Table:

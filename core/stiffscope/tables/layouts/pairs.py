@@ -19,7 +19,8 @@ from stiffscope.tables.layouts.wide import Heading, check_signal_units, grouped,
 _AXIS = re.compile(r"(.*?)[ _.:-]*[XY](\d*)|(.*?)(?:^|[ _.:-])[xy](\d*)")
 _NUMBERED_TIME = re.compile(r"(.+?)[ _.]?\d+")
 _TIME_OF = re.compile(r"(?:t|[Tt]ime)[_ ].+|.+[_ ](?:t|[Tt]ime)")
-_SAME_SPAN = 0.05  # how far unnamed columns may differ at their ends, to be one time
+# Unnamed columns are all times if their ends differ by no more than this share of the span.
+_SAME_SPAN_SHARE = 0.05
 
 
 def own_times(table: Table) -> dict[str, str]:
@@ -76,7 +77,7 @@ def _look_like_pairs(table: Table, names: list[str]) -> bool:
     times = [_filled(table[name]) for name in names[::2]]
     if len(names) % 2 or not all(rises(t) and (np.diff(t) >= 0).all() for t in times):
         return False
-    slack = _SAME_SPAN * np.ptp(times[0])
+    slack = _SAME_SPAN_SHARE * np.ptp(times[0])
     start_alike = np.ptp([t[0] for t in times]) <= slack
     end_alike = np.ptp([t[-1] for t in times]) <= slack
     if start_alike and not end_alike and len({len(t) for t in times}) == 1:

@@ -16,7 +16,7 @@ from stiffscope.tables.layouts.stacking import Run, TabledCurve, long_table
 from stiffscope.tables.layouts.time_finding import rises
 from stiffscope.tables.layouts.wide import parse_heading
 
-_FEWEST_TIMES = 3
+_FEWEST_HEADER_TIMES = 3  # Fewer numbers in a header make no curve.
 _NUMBERED = re.compile(r"(\D+)(\d+(?:\.\d+)?)")
 _TIME_AND_NUMBER = re.compile(r"(?:t|[Tt]ime|[Dd]ay)[ _]?(\d.*)")
 
@@ -29,7 +29,7 @@ def with_first_row_as_header(table: Table, by_force: bool) -> Table:
     words = table.labels.get(table.names[0], [])
     is_ordered = len(first) > 1 and np.isfinite(first).all() and (np.diff(first) > 0).all()
     has_empty_corner = np.isnan(corner) and np.isfinite(table.values[1:, 0]).all()
-    names_rows = len(set(words)) == len(table.lines) and len(first) > _FEWEST_TIMES
+    names_rows = len(set(words)) == len(table.lines) and len(first) > _FEWEST_HEADER_TIMES
     if not (by_force or (is_ordered and (has_empty_corner or names_rows))):
         return table
     names = [words[0] if words and words[0] else table.names[0], *map(repr, first.tolist())]
@@ -55,7 +55,7 @@ def _time_in(heading: str) -> Quantity | None:
 
 def time_columns(table: Table) -> dict[str, Quantity]:
     found = {name: t for name in table.names if (t := _time_in(name)) is not None}
-    return found if len(found) >= _FEWEST_TIMES else {}
+    return found if len(found) >= _FEWEST_HEADER_TIMES else {}
 
 
 def has_runs_in_rows(table: Table) -> bool:
@@ -127,7 +127,7 @@ def _numbered_columns(table: Table) -> dict[str, Quantity]:
     """Headings such as x_0, x_1 and x_2, whose numbers then are the times."""
     matches = [match for name in table.names if (match := _NUMBERED.fullmatch(name))]
     stems = Counter(match[1] for match in matches)
-    if max(stems.values(), default=0) < _FEWEST_TIMES:
+    if max(stems.values(), default=0) < _FEWEST_HEADER_TIMES:
         raise StiffscopeError("With one run in each row, the header must hold the times.")
     stem = stems.most_common(1)[0][0]
     return {match[0]: Quantity(float(match[2])) for match in matches if match[1] == stem}

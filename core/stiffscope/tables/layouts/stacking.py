@@ -13,7 +13,7 @@ from stiffscope.tables.formats.delimited import Table
 from stiffscope.tables.formats.header import distinct
 from stiffscope.tables.layouts.long import Block, check_count
 
-MAX_VALUES = 50_000_000
+_MAX_VALUES = 50_000_000  # 400 MB. Reshaping repeats columns, so a small file can come to that.
 _INTERPOLATED = "The signals of a run have different times, and were interpolated to all of them."
 
 
@@ -35,8 +35,8 @@ def curve_of(block: Block, name: str) -> TabledCurve:
 
 
 def check_values(count: int) -> None:
-    if count > MAX_VALUES:
-        raise StiffscopeError(f"Read in this layout, the runs have over {MAX_VALUES:,} values.")
+    if count > _MAX_VALUES:
+        raise StiffscopeError(f"Read in this layout, the runs have over {_MAX_VALUES:,} values.")
 
 
 def long_table(runs: Sequence[Run], time: str, notes: list[str]) -> Table:

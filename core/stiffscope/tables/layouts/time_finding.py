@@ -5,7 +5,7 @@ import numpy as np
 from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError, unknown
 from stiffscope.tables.formats.delimited import Table
-from stiffscope.tables.headings.timestamps import as_times, is_moment
+from stiffscope.tables.headings.timestamps import as_times, is_timestamp
 from stiffscope.tables.headings.vocabulary import (
     MAYBE_TIME,
     is_calendar,
@@ -14,11 +14,14 @@ from stiffscope.tables.headings.vocabulary import (
     time_rank,
 )
 
-# Time mostly rises; the rest of its steps are repeats at events, and restarts.
-_MOSTLY_RISING = 0.6
-_EXACT_RESTART = 0.01  # of the time span
-_PRINTED_PRECISION = 1e-3  # of the largest value, between two units of one time
-_ROWS_THAT_COUNT = 20
+# More than this share of a time's steps rise; the rest are repeats at events, and restarts.
+_LEAST_RISING_SHARE = 0.6
+# Of the span. A column that falls back to anywhere later is a signal, such as a sawtooth.
+_EXACT_RESTART_SHARE = 0.01
+# Of the largest value. One time in two units differs by this much once both are printed.
+_PRINTED_RTOL = 1e-3
+# A column may be row numbers if so many of its first rows count up. Later, it may restart.
+_ROWS_CHECKED_FOR_COUNTING = 20
 
 
 def counts_up(values: Array) -> bool:
@@ -31,17 +34,15 @@ def rises(values: Array) -> bool:
         return False
     steps = np.diff(values)
     restarts = values[1:][steps < 0]
-    start = values[0] + _EXACT_RESTART * (np.nanmax(values) - np.nanmin(values))
-    return bool((steps > 0).mean() > _MOSTLY_RISING and (restarts <= start).all())
+    start = values[0] + _EXACT_RESTART_SHARE * (np.nanmax(values) - np.nanmin(values))
+    return bool((steps > 0).mean() > _LEAST_RISING_SHARE and (restarts <= start).all())
 
 
 def is_multiple(values: Array, of: Array) -> bool:
     """Whether two columns differ only in their unit."""
     if not (np.isfinite(values).all() and np.isfinite(of).all() and values.any() and of.any()):
         return False
-    return bool(
-        np.abs(values / np.abs(values).max() - of / np.abs(of).max()).max() < _PRINTED_PRECISION
-    )
+    return bool(np.abs(values / np.abs(values).max() - of / np.abs(of).max()).max() < _PRINTED_RTOL)
 
 
 def find_time(table: Table, chosen: str | None) -> str:
@@ -49,15 +50,15 @@ def find_time(table: Table, chosen: str | None) -> str:
     if chosen is not None and chosen not in table.names:
         raise StiffscopeError(unknown("column", chosen, table.names))
     time = _likeliest(table) if chosen is None else chosen
-    if _holds_moments(table, time):
+    if _holds_timestamps(table, time):
         cells = table.labels.pop(time)
         table[time][:] = as_times(time, cells, table.lines.tolist(), table.notes)
         table.bad_cells.pop(time, None)
     return time
 
 
-def _holds_moments(table: Table, name: str) -> bool:
-    return name in table.labels and any(map(is_moment, table.labels[name][:2]))
+def _holds_timestamps(table: Table, name: str) -> bool:
+    return name in table.labels and any(map(is_timestamp, table.labels[name][:2]))
 
 
 def _likeliest(table: Table) -> str:
@@ -93,8 +94,8 @@ def _named_as_time(table: Table) -> list[str]:
     if any("time" in name.lower() and not is_counter(name) for name in rising):
         usable = [name for name in usable if not is_counter(name)]
     if not usable and not rising:
-        usable = [name for name in table.labels if _holds_moments(table, name)]
-    usable = usable or [name for name in weak if _holds_moments(table, name)]
+        usable = [name for name in table.labels if _holds_timestamps(table, name)]
+    usable = usable or [name for name in weak if _holds_timestamps(table, name)]
     if usable and (is_counter(usable[0]) or {*rising[:1], *weak} - {usable[0]}):
         table.notes.append(f"`{usable[0]}` was taken as time.")
     return usable[:1]
@@ -108,7 +109,9 @@ def _rising(table: Table) -> list[str]:
         and (is_unnamed(name) or not is_counter(name) or not counts_up(table[name]))
     ]
     # The first rising column is time, unless it may be a mere row number.
-    if not options or (len(options) > 1 and counts_up(table[options[0]][:_ROWS_THAT_COUNT])):
+    if not options or (
+        len(options) > 1 and counts_up(table[options[0]][:_ROWS_CHECKED_FOR_COUNTING])
+    ):
         return options
     if not is_unnamed(options[0]) and (len(options) > 1 or options[0] != table.names[0]):
         table.notes.append(f"`{options[0]}` was taken as time.")

@@ -29,8 +29,8 @@ _PLACE = re.compile(
 # With these, r is a radius and no rate.
 _FIELD = re.compile(r"(?:T|[Tt]emp\w*|[uvcCpP])\b.*")
 _COLON = re.compile(r"(\w): ?(?=[-+.\d][^()]*\))")  # as in V (k: 2)
-_FEWEST_ALIKE = 3
-_MOST_NOTES = 3
+_FEWEST_NUMBERED_COLUMNS = 3  # that suggest a sweep; two may well be states, as x1 and x2
+_MOST_SHARED_COLUMN_NOTES = 3
 _NUMBER_AND_UNIT = re.compile(r"[\d.,]+(?: ?[^\W\d_]{1,3}$)?")
 _NUMBERED = re.compile(r"(\D+?)[ _#]*(\d+)")
 
@@ -68,7 +68,7 @@ def may_be_runs(table: Table) -> bool:
         for i, name in enumerate(table.names)
         if not is_unnamed(name)
     )
-    return max(kinds.values(), default=0) >= max(_FEWEST_ALIKE, len(table.names) - 1)
+    return max(kinds.values(), default=0) >= max(_FEWEST_NUMBERED_COLUMNS, len(table.names) - 1)
 
 
 def are_signals(table: Table, columns: dict[str, Heading], is_alone: bool) -> bool:
@@ -111,7 +111,7 @@ def from_wide(table: Table, time: str | None) -> Table:
         odd = [name for name in shared if name not in steady and not is_counter(name)]
         table.notes.extend(
             f"`{name}` gives no parameter value, so it is no run of its own, but part of each."
-            for name in odd[:_MOST_NOTES]
+            for name in odd[:_MOST_SHARED_COLUMN_NOTES]
         )
     runs = []
     for i, block in enumerate(blocks):
