@@ -12,7 +12,7 @@ from stiffscope.language.expressions import Apply, Call, Expression, Scope, fold
 from stiffscope.language.lookups import Lookup
 from stiffscope.language.tokens import Token
 
-MAX_ORDER = 9
+_MAX_ORDER = 9  # of a derivative. It also bounds how many tokens are searched for one.
 _ONE: Expression = (1.0,)
 
 
@@ -33,14 +33,14 @@ def with_primes(tokens: list[Token], line: int, scope: Scope) -> list[Token]:
         if tokens[i].kind != "name":
             continue
         follows_divisor = i > 0 and tokens[i - 1].text in ("/", "^")
-        texts = [token.text for token in islice(done, 4 * MAX_ORDER)]
+        texts = [token.text for token in islice(done, 4 * _MAX_ORDER)]
         found = _primed(texts) or _applied(texts, scope)
         if not found and not follows_divisor and "dt" not in scope.names:
             found = _quotient(texts, line)
         if found:
             name, length = found
-            if not base_of(name).isidentifier() or order_of(name) > MAX_ORDER:
-                raise ModelError(f"only a state has derivatives, up to order {MAX_ORDER}.", line)
+            if not base_of(name).isidentifier() or order_of(name) > _MAX_ORDER:
+                raise ModelError(f"only a state has derivatives, up to order {_MAX_ORDER}.", line)
             for _ in range(length):
                 done.popleft()
             done.appendleft(Token("name", name))

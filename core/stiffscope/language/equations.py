@@ -13,7 +13,7 @@ from stiffscope.language.expressions import MAX_NESTING, Call, Expression, names
 from stiffscope.language.operations import FUNCTIONS, RESERVED
 from stiffscope.language.statements import NO_ALGEBRA, Statement
 
-MAX_STATES = 300
+MAX_STATES = 300  # The Jacobian is dense, so its cost grows with the square of this, or faster.
 
 
 class Equation(NamedTuple):

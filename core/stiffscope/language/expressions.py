@@ -20,9 +20,10 @@ from stiffscope.language.operations import (
 )
 from stiffscope.language.tokens import Token, tokenize
 
-MAX_NESTING = 60
-# A chain such as a < b < c repeats b, so chains inside chains would double at every level.
-_MAX_REPEATED = 1000
+MAX_NESTING = 60  # levels. The parser recurses several times for each, within Python's limit.
+# Operations in the middle of a chain such as a < b < c. It repeats b, so chains inside chains would
+# double at every level.
+_MAX_REPEATED_OPERATIONS = 1000
 
 T = TypeVar("T")
 _END = Token("end", "")
@@ -208,7 +209,7 @@ class Parser:
         self._sum()
         middle = None
         while sign := self.take(*COMPARISONS):
-            if middle and len(middle) > _MAX_REPEATED:
+            if middle and len(middle) > _MAX_REPEATED_OPERATIONS:
                 raise ModelError(
                     "this chain of comparisons is too long; name its parts.", self._line
                 )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stiffscope.language.tokens import plain_signs
 
-MAX_CHARACTERS = 2_000_000
+MAX_CHARACTERS = 2_000_000  # of a model text, which bounds the time that parsing it takes
 
 # Elsewhere, % may be meant as a remainder and // as a division.
 _COMMENT = re.compile(r"#|(?:^|(?<=;))\s*(?:%|//)")

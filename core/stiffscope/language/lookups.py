@@ -11,10 +11,11 @@ import numpy as np
 from stiffscope.errors import ModelError
 
 KINDS = ("interp", "steps")
-MAX_POINTS = 20_000
-# Fewer points stay switches, which a surrogate can take for landmarks. In a record, each value that
-# is no number costs two switches of its own.
-_FEWEST_IN_A_RECORD, _MOST_NAMED_IN_A_RECORD = 33, 8
+MAX_POINTS = 20_000  # of one lookup. The solver stops at each.
+# Fewer points stay switches, which a surrogate can take for landmarks.
+_FEWEST_RECORD_POINTS = 33
+# In a record, each value that is no number costs two switches of its own.
+_MOST_RECORD_FORMULAS = 8
 
 
 class Lookup(NamedTuple):
@@ -31,7 +32,7 @@ class Lookup(NamedTuple):
     @property
     def may_be_record(self) -> bool:
         """Whether engines should stop at its points by themselves, if its argument is time."""
-        return len(self.points) >= _FEWEST_IN_A_RECORD and self.arity - 1 <= _MOST_NAMED_IN_A_RECORD
+        return len(self.points) >= _FEWEST_RECORD_POINTS and self.arity - 1 <= _MOST_RECORD_FORMULAS
 
 
 def check_points(kind: str, points: Sequence[float], count: int, line: int) -> None:

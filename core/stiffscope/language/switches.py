@@ -33,7 +33,7 @@ _IN_SWITCHES = {
     "ceil": "-floor(-a)",
     "mod": "a - b*floor(a/b)",
 }
-_SMALLEST = math.ulp(0.0)
+_SMALLEST_FLOAT = math.ulp(0.0)
 
 
 class Switch(NamedTuple):
@@ -58,8 +58,9 @@ class Switch(NamedTuple):
         if self.operation == "floor":
             return branch, max(math.nextafter(branch + 1, -math.inf), branch)
         if self.operation == "heaviside":
-            return (0.0, math.inf) if branch else (-math.inf, -_SMALLEST)
-        return {1: (_SMALLEST, math.inf), 0: (0.0, 0.0), -1: (-math.inf, -_SMALLEST)}[int(branch)]
+            return (0.0, math.inf) if branch else (-math.inf, -_SMALLEST_FLOAT)
+        by_sign = {1: (_SMALLEST_FLOAT, math.inf), 0: (0.0, 0.0), -1: (-math.inf, -_SMALLEST_FLOAT)}
+        return by_sign[int(branch)]
 
 
 class FrozenTape(Tape):

@@ -18,8 +18,8 @@ from stiffscope.language.expressions import Expression, fold, parse_expression
 from stiffscope.language.lookups import Lookup, Numbers
 from stiffscope.language.operations import OPERATIONS
 
-# Of operations in the bodies of called functions. Calls within calls can double at every level.
-MAX_EXPANSION = 200_000
+# In the bodies of called functions. Calls within calls can double at every level.
+_MAX_EXPANDED_OPERATIONS = 200_000
 
 Gradient = dict[int, int]  # by direction, the slot of the derivative; a missing one is zero
 
@@ -199,10 +199,10 @@ class Recorder:
         key, function = (name, tuple(arguments)), self._functions[name]
         if key not in self._calls:
             self._expansion += len(function.expression)
-            if self._expansion > MAX_EXPANSION:
+            if self._expansion > _MAX_EXPANDED_OPERATIONS:
                 raise ModelError(
-                    f"the calls of `{name}` come to more than {MAX_EXPANSION:,} operations; let "
-                    "the functions call each other less often.",
+                    f"the calls of `{name}` come to more than {_MAX_EXPANDED_OPERATIONS:,} "
+                    "operations; let the functions call each other less often.",
                     function.line,
                 )
             names = ChainMap(dict(zip(function.arguments, arguments, strict=True)), self.names)

@@ -10,8 +10,8 @@ from stiffscope.language.sbml import flattening
 from stiffscope.language.sbml.prechecks import screened
 
 # Of a model with submodels, once all are filled in. Flattening takes more than linear time.
-MAX_SUBMODELS, MAX_FLAT_SIZE = 300, 1_500_000
-_FLATTENING_SECONDS = 20
+_MAX_SUBMODELS, _MAX_FLAT_CHARACTERS = 300, 1_500_000
+_MOST_FLATTENING_SECONDS = 20
 
 
 def read_document(xml: str) -> libsbml.SBMLDocument:
@@ -55,20 +55,20 @@ def _check_expansion(document: libsbml.SBMLDocument) -> None:
             raise ModelError(f"The submodel `{name}` is not defined in this file.")
         counts[name] = sum(1 + counts[part] for part in parts[name])
         sizes[name] = len(models[name].toSBML()) + sum(sizes[part] for part in parts[name])
-        if counts[name] > MAX_SUBMODELS or sizes[name] > MAX_FLAT_SIZE:
+        if counts[name] > _MAX_SUBMODELS or sizes[name] > _MAX_FLAT_CHARACTERS:
             raise ModelError(
-                f"The submodels of `{name}` expand beyond the limit of {MAX_SUBMODELS} submodels "
-                f"or {MAX_FLAT_SIZE:,} characters of SBML."
+                f"The submodels of `{name}` expand beyond the limit of {_MAX_SUBMODELS} submodels "
+                f"or {_MAX_FLAT_CHARACTERS:,} characters of SBML."
             )
 
 
 def _flattened(xml: str) -> str:
     failure = "The submodels of this SBML file cannot be joined"
     status, answer = run_script(
-        flattening.__file__, xml.encode(), library="libsbml", seconds=_FLATTENING_SECONDS
+        flattening.__file__, xml.encode(), library="libsbml", seconds=_MOST_FLATTENING_SECONDS
     )
     if status is None:
-        raise ModelError(f"{failure} within {_FLATTENING_SECONDS} seconds.")
+        raise ModelError(f"{failure} within {_MOST_FLATTENING_SECONDS} seconds.")
     output = answer.decode(errors="replace")
     if status == flattening.REFUSED and output:
         raise ModelError(f"{failure}, {output}")

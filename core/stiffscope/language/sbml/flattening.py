@@ -9,7 +9,7 @@ import sys
 import libsbml
 
 REFUSED = 3  # the exit status when the output is a cause, and no model
-_LONGEST_MESSAGE = 300
+_MOST_MESSAGE_CHARACTERS = 300
 _SUMMARIES = (libsbml.CompModelFlatteningFailed, libsbml.CompLineNumbersUnreliable)
 
 
@@ -23,7 +23,7 @@ def first_error(document: libsbml.SBMLDocument) -> str:
         detail = error.getMessage().strip().split("\n")[-1].strip()
         if detail.startswith("Reference:"):
             detail = error.getShortMessage()
-        return f"at line {error.getLine()}: {detail[:_LONGEST_MESSAGE]}"
+        return f"at line {error.getLine()}: {detail[:_MOST_MESSAGE_CHARACTERS]}"
     return ""
 
 

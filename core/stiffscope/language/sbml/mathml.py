@@ -15,6 +15,7 @@ from stiffscope.language.sbml.system import SbmlSystem
 from stiffscope.language.sbml.terms import ONE, ZERO, Term, joined
 
 _AVOGADRO = 6.02214179e23  # as SBML level 3 fixes it
+# Each piece of a `piecewise` is one more level, and a text may nest only so deep.
 _MOST_NESTED_PIECES = 12
 _CONSTANTS = {
     libsbml.AST_CONSTANT_E: Term("exp(1)"),

@@ -6,10 +6,13 @@ from xml.parsers import expat
 
 from stiffscope.errors import ModelError
 
-MAX_CHARACTERS = 20 * 2**20
-MAX_ELEMENTS, MAX_SYMBOLS = 300_000, 20_000
+# These bound the time and the memory that libsbml and the translation take.
+_MAX_XML_CHARACTERS = 20 * 2**20
+_MAX_ELEMENTS = 300_000
+_MAX_SYMBOLS = 20_000
 # libsbml recurses once per level, and makes a level of each term of a sum or product.
-MAX_DEPTH, MAX_FORMULA_DEPTH = 200, 3000
+_MAX_XML_DEPTH = 200
+_MAX_FORMULA_DEPTH = 3000
 
 _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _SBML = "http://www.sbml.org/sbml/level"
@@ -34,8 +37,10 @@ _TAG = re.compile(rb"""<(?:"[^"]*"|'[^']*'|[^>"'])*+>""")
 
 def screened(xml: str) -> str:
     """The document without its declaration, which may name another encoding, and its remarks."""
-    if len(xml) > MAX_CHARACTERS:
-        raise ModelError(f"This XML file is larger than the limit of {MAX_CHARACTERS >> 20} MB.")
+    if len(xml) > _MAX_XML_CHARACTERS:
+        raise ModelError(
+            f"This XML file is larger than the limit of {_MAX_XML_CHARACTERS >> 20} MB."
+        )
     xml = xml.lstrip("\ufeff \t\r\n")
     if declaration := _DECLARATION.match(xml):
         xml = xml[declaration.end() :]
@@ -100,16 +105,16 @@ class _Screen:
         self._open.append(_Open(tag))
         if tag in _REMARKS and not self._remark_depth:
             self._remark_depth, self._remark_start = len(self._open), self._parser.CurrentByteIndex
-        if len(self._open) > MAX_DEPTH:
-            raise ModelError(f"This XML file is nested more than {MAX_DEPTH} levels deep.")
+        if len(self._open) > _MAX_XML_DEPTH:
+            raise ModelError(f"This XML file is nested more than {_MAX_XML_DEPTH} levels deep.")
 
     def _check_element(self, tag: str, attributes: dict[str, str]) -> None:
         self._elements += 1
         self._symbols += tag in _SYMBOLS
-        if self._symbols > MAX_SYMBOLS:
-            raise ModelError(f"This SBML model has more than {MAX_SYMBOLS:,} symbols.")
-        if self._elements > MAX_ELEMENTS:
-            raise ModelError(f"This SBML model has more than {MAX_ELEMENTS:,} elements.")
+        if self._symbols > _MAX_SYMBOLS:
+            raise ModelError(f"This SBML model has more than {_MAX_SYMBOLS:,} symbols.")
+        if self._elements > _MAX_ELEMENTS:
+            raise ModelError(f"This SBML model has more than {_MAX_ELEMENTS:,} elements.")
         if tag == "cn":
             self._start_number(attributes)
         elif tag == "sep":
@@ -145,8 +150,8 @@ class _Screen:
             self._remark_depth = 0
         element = self._open.pop()
         height = element.height + (element.children if element.tag in ("apply", "piecewise") else 1)
-        if height > MAX_FORMULA_DEPTH:
-            raise ModelError(f"A formula in this file has more than {MAX_FORMULA_DEPTH:,} terms.")
+        if height > _MAX_FORMULA_DEPTH:
+            raise ModelError(f"A formula in this file has more than {_MAX_FORMULA_DEPTH:,} terms.")
         if self._open:
             parent = self._open[-1]
             parent.children += 1

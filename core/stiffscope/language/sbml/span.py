@@ -9,14 +9,16 @@ import numpy as np
 from stiffscope.language.sbml.terms import Term, number
 from stiffscope.language.sbml.values import StartValues
 
-_USUAL_END = 100.0
-_TIME_CONSTANTS = 10  # after which a decay is over, or an oscillation has shown itself
-# The very slowest rates are often leaks, and those below this share of the fastest are rounding.
-_SLOW_QUANTILE, _NOISE = 0.25, 1e-7
-# The span reaches this far past the last time that a condition names, unless that means "never".
-_PAST_LAST_SWITCH, _NEVER = 1.5, 1e7
-_SHORTEST = 1e-12
-_MOST_CYCLES = 100  # of a periodic input, each of which costs the solver time
+_DEFAULT_END_TIME = 100.0  # where the model gives no hint
+# The span is so many of the slow time constants. By then a decay is over, or an oscillation shows.
+_TIME_CONSTANTS_PER_SPAN = 10
+_SLOW_RATE_QUANTILE = 0.25  # and not the least, since the very slowest are often leaks
+_LEAST_RATE_SHARE = 1e-7  # of the fastest rate; a slower one is rounding
+# The span is this many times the last time that a condition names, to show what follows it.
+_PAST_SWITCH_FACTOR = 1.5
+_NEVER_TIME = 1e7  # A condition that names a later time means "never".
+_SHORTEST_SPAN = 1e-12
+_MOST_INPUT_CYCLES = 100  # of a periodic input, each of which costs the solver time
 _TIME_IN_CONDITION = re.compile(
     r"(?:^|\(|, |[&|] )(?:t [<>=]=? ([\w.+]+)|([\w.+]+) [<>=]=? t)(?=$|[,)]| [&|])"
 )
@@ -24,20 +26,23 @@ _TIME_IN_CONDITION = re.compile(
 
 def time_span(values: StartValues, formulas: Sequence[Term]) -> tuple[float, str]:
     """Its end, and the reason in words."""
-    end, reason = _USUAL_END, "assumed"
+    end, reason = _DEFAULT_END_TIME, "assumed"
     rates = np.abs(np.linalg.eigvals(values.jacobian()))
-    rates = rates[rates > max(_NOISE * rates.max(initial=0), _TIME_CONSTANTS / _NEVER)]
+    slowest = max(_LEAST_RATE_SHARE * rates.max(initial=0), _TIME_CONSTANTS_PER_SPAN / _NEVER_TIME)
+    rates = rates[rates > slowest]
     if rates.size:
-        slow = float(np.quantile(rates, _SLOW_QUANTILE, method="lower"))
-        end, reason = max(_TIME_CONSTANTS / slow, _SHORTEST), "guessed from the rates at the start"
+        slow = float(np.quantile(rates, _SLOW_RATE_QUANTILE, method="lower"))
+        end = max(_TIME_CONSTANTS_PER_SPAN / slow, _SHORTEST_SPAN)
+        reason = "guessed from the rates at the start"
     forcing = values.fastest_forcing(formulas)
-    if forcing * end > _MOST_CYCLES:
-        end, reason = max(_MOST_CYCLES / forcing, _SHORTEST), "guessed from the periodic input"
+    if forcing * end > _MOST_INPUT_CYCLES:
+        end = max(_MOST_INPUT_CYCLES / forcing, _SHORTEST_SPAN)
+        reason = "guessed from the periodic input"
     named = {"".join(sides) for f in formulas for sides in _TIME_IN_CONDITION.findall(f.text)}
     times = (values.constant(Term(text)) for text in named)
-    last = max((time for time in times if time and time < _NEVER), default=0)
-    if _PAST_LAST_SWITCH * last > end:
-        end, reason = _PAST_LAST_SWITCH * last, "assumed, to pass the last timed switch"
+    last = max((time for time in times if time and time < _NEVER_TIME), default=0)
+    if _PAST_SWITCH_FACTOR * last > end:
+        end, reason = _PAST_SWITCH_FACTOR * last, "assumed, to pass the last timed switch"
     return _rounded_up(end), reason
 
 

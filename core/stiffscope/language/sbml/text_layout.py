@@ -18,7 +18,8 @@ from stiffscope.language.sbml.terms import ONE, ZERO, Term, number
 from stiffscope.language.sbml.triggers import SbmlEvents
 from stiffscope.language.sbml.values import StartValues
 
-_LONGEST_REMARK, _MOST_LISTED = 200, 8
+_MOST_REMARK_CHARACTERS = 200
+_MOST_LISTED_NAMES = 8
 _CALL = re.compile(r"(\w+)\(")
 
 
@@ -147,11 +148,12 @@ def _heading(model: libsbml.Model, symbols: Symbols, span: str) -> str:
         lines.append("The file's constraints are not checked.")
     for assumption, names in assumptions.items():
         if names:
-            more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-            lines.append(f"{assumption}: {', '.join(names[:_MOST_LISTED])}{more}.")
+            unlisted = len(names) - _MOST_LISTED_NAMES
+            more = f" and {unlisted} more" if unlisted > 0 else ""
+            lines.append(f"{assumption}: {', '.join(names[:_MOST_LISTED_NAMES])}{more}.")
     return "\n".join(f"# {line}" for line in lines)
 
 
 def _one_line(text: str) -> str:
-    printable = "".join(c if c.isprintable() else " " for c in text[:_LONGEST_REMARK])
+    printable = "".join(c if c.isprintable() else " " for c in text[:_MOST_REMARK_CHARACTERS])
     return " ".join(printable.split())

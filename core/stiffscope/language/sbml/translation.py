@@ -5,12 +5,12 @@ import sys
 from stiffscope.child_process import run_script
 from stiffscope.errors import ModelError, StiffscopeError
 
-_REFUSED = 3  # the exit status when the output is a cause, and no model
-_SECONDS = 300
+_REFUSED_STATUS = 3  # the exit status when the output is a cause, and no model
+_MOST_CHILD_SECONDS = 300
 
 
 def translated(xml: str) -> str:
-    return _apart(xml) if _is_libsbml_contested() else _here(xml)
+    return _in_child_process(xml) if _is_libsbml_contested() else _in_this_process(xml)
 
 
 def _is_libsbml_contested() -> bool:
@@ -26,7 +26,7 @@ def _is_libsbml_contested() -> bool:
     )
 
 
-def _here(xml: str) -> str:
+def _in_this_process(xml: str) -> str:
     # These import libsbml, which is slow to load.
     from stiffscope.language.sbml.document import read_document
     from stiffscope.language.sbml.text_layout import model_text
@@ -38,20 +38,23 @@ def _here(xml: str) -> str:
         raise ModelError("The formulas of this SBML model are nested too deeply.") from None
 
 
-def _apart(xml: str) -> str:
-    status, output = run_script(__file__, xml.encode(), library="libsbml", seconds=_SECONDS)
-    if status == _REFUSED:
+def _in_child_process(xml: str) -> str:
+    status, output = run_script(
+        __file__, xml.encode(), library="libsbml", seconds=_MOST_CHILD_SECONDS
+    )
+    if status == _REFUSED_STATUS:
         raise ModelError(output.decode())
     if status != 0:
-        cause = f"took over {_SECONDS} s" if status is None else f"ended with status {status}"
+        too_long = f"took over {_MOST_CHILD_SECONDS} s"
+        cause = too_long if status is None else f"ended with status {status}"
         raise StiffscopeError(f"The process that reads this SBML file {cause}.")
     return output.decode()
 
 
 def main() -> int:
     try:
-        status, output = 0, _here(sys.stdin.buffer.read().decode())
+        status, output = 0, _in_this_process(sys.stdin.buffer.read().decode())
     except StiffscopeError as error:
-        status, output = _REFUSED, str(error)
+        status, output = _REFUSED_STATUS, str(error)
     sys.stdout.buffer.write(output.encode(errors="replace"))
     return status

@@ -17,7 +17,7 @@ from stiffscope.language.sbml.system import plain_value
 from stiffscope.language.sbml.terms import ONE, ZERO, Term, joined, product, ratio
 from stiffscope.language.sbml.values import StartValues
 
-MAX_EVENTS = 500
+_MAX_EVENTS = 500  # Their priorities are compared pair by pair.
 _AT_A_TIME = re.compile(r"t (?:>=|>|==) ([\d.e+-]+)")
 
 
@@ -54,8 +54,8 @@ class SbmlEvent:
 class SbmlEvents:
     def __init__(self, model: libsbml.Model, symbols: Symbols) -> None:
         self._symbols, self._system = symbols, symbols.system
-        if model.getNumEvents() > MAX_EVENTS:
-            raise ModelError(f"The model has more than {MAX_EVENTS:,} events.")
+        if model.getNumEvents() > _MAX_EVENTS:
+            raise ModelError(f"The model has more than {_MAX_EVENTS:,} events.")
         self._events = [
             self._read(event, event.getId() or f"event{number}")
             for number, event in enumerate(model.getListOfEvents(), start=1)

@@ -17,7 +17,7 @@ from stiffscope.language.sbml.system import SbmlSystem
 from stiffscope.language.sbml.terms import Term
 from stiffscope.language.tape import Recorder, Step, Tape
 
-_NUDGE = 1e-6  # of a state's size, for finite differences
+_DIFFERENCE_STEP_SHARE = 1e-6  # of a state's size, for the Jacobian by finite differences
 _PHASES = {"sin": "a/(2*pi)", "cos": "a/(2*pi)", "floor": "a", "ceil": "a", "mod": "a/b"}
 
 
@@ -55,12 +55,13 @@ class StartValues:
         slopes = [self._slot(slope, name) for name, slope in self._system.slopes.items()]
         starts = np.array(self._evaluate(states, {}), dtype=float)
         sizes = np.abs(starts)
-        nudges = _NUDGE * np.where(sizes > 0, sizes, min(sizes[sizes > 0], default=1.0))
-        points = np.column_stack([starts, starts[:, None] + np.diag(nudges)])
+        smallest = min(sizes[sizes > 0], default=1.0)
+        steps = _DIFFERENCE_STEP_SHARE * np.where(sizes > 0, sizes, smallest)
+        points = np.column_stack([starts, starts[:, None] + np.diag(steps)])
         values = self._evaluate(slopes, dict(zip(states, points, strict=True)))
         table = np.array([np.broadcast_to(value, len(states) + 1) for value in values])
         table = table.reshape(points.shape)  # which matters only without states
-        return np.nan_to_num((table[:, 1:] - table[:, :1]) / nudges, posinf=0, neginf=0)
+        return np.nan_to_num((table[:, 1:] - table[:, :1]) / steps, posinf=0, neginf=0)
 
     @np.errstate(all="ignore")
     def fastest_forcing(self, formulas: Iterable[Term]) -> float:

@@ -10,7 +10,7 @@ from stiffscope.language.xpp.remarks import unsupported
 
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _TOKEN = re.compile(rf"{NUMBER}|i'|\w+|\*\*|[<>=!]=|\S")
-_MAX_DEPTH = 50
+_MAX_FORMULA_NESTING = 50  # levels; the parser recurses for each, within Python's limit
 # In XPP, comparisons bind like powers, & like * and | like +. All group from the left.
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _LEVELS = (
@@ -22,7 +22,7 @@ _SAME = "sin cos tan asin acos atan atan2 sinh cosh tanh exp ln log log10 sqrt a
 BUILT_IN = {name: name for name in _SAME.split()} | {"heav": "heaviside", "flr": "floor"}
 _REFUSED = dict.fromkeys(["ran", "normal", "poisson"], "Noise")
 _REFUSED |= dict.fromkeys(["delay", "del_shft"], "A delay")
-_MAX_SUMMED_TOKENS = 200_000
+_MAX_SUMMED_TOKENS = 200_000  # A `sum` is written out, so a short one can be any length.
 
 Piece = tuple[str, int]  # our text, and how tightly it binds
 
@@ -86,7 +86,7 @@ class Formula:
 
     def _expression(self, level: int) -> Piece:
         self.depth += 1
-        if self.depth > _MAX_DEPTH:
+        if self.depth > _MAX_FORMULA_NESTING:
             raise ModelError("This formula is nested too deeply.", self.line)
         if self._peek() in ("-", "+"):
             sign, left = self._take(), self._expression(max(level, _POWER))

@@ -3,7 +3,8 @@
 from stiffscope.errors import ModelError
 
 # A note or a message must fit a few lines of the page.
-_MOST_LISTED, _LONGEST_QUOTE = 6, 120
+_MOST_LISTED_CASES = 6
+_MOST_QUOTED_CHARACTERS = 120
 
 _WAYS_ROUND = {
     "A delay": "Replace it by a chain of first-order stages: for a delay d of x, n equations "
@@ -34,7 +35,7 @@ def unsupported(feature: str, line: int, detail: str = "") -> Unsupported:
 
 def quoted(statement: str) -> str:
     text = " ".join(statement.split())
-    return f"`{text[:_LONGEST_QUOTE]}{'…' if len(text) > _LONGEST_QUOTE else ''}`"
+    return f"`{text[:_MOST_QUOTED_CHARACTERS]}{'…' if len(text) > _MOST_QUOTED_CHARACTERS else ''}`"
 
 
 class Notes:
@@ -49,8 +50,8 @@ class Notes:
     def comments(self) -> list[str]:
         comments = []
         for topic, cases in self._cases.items():
-            listed = ", ".join(list(cases)[:_MOST_LISTED])
-            if len(cases) > _MOST_LISTED:
-                listed += f" and {len(cases) - _MOST_LISTED} more"
+            listed = ", ".join(list(cases)[:_MOST_LISTED_CASES])
+            if len(cases) > _MOST_LISTED_CASES:
+                listed += f" and {len(cases) - _MOST_LISTED_CASES} more"
             comments.append(f"# {topic}: {listed}." if listed else f"# {topic}.")
         return comments

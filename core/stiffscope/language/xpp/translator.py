@@ -17,7 +17,7 @@ from stiffscope.language.xpp.remarks import Notes, Unsupported, quoted, unsuppor
 from stiffscope.language.xpp.scoping import XppScope, spelling, varying_names
 from stiffscope.language.xpp.value_lists import SIGNED_NUMBER
 
-_DEFAULT_TOTAL = 20.0
+_DEFAULT_TOTAL_TIME = 20.0  # xppaut's own, for a file without `total`
 _MAX_FILLED_IN_CHARACTERS = 5_000  # Formulas that are pasted into each other can double each time.
 _MOD = "xpp_mod(a, b) = mod(a, abs(b)) + if(a < 0 and b < 0 and mod(a, abs(b)) > 0, 2*b, 0)"
 _EVENTS = {"rising": ">=", "falling": "<=", "at zero": ""}
@@ -181,7 +181,7 @@ def _span(options: list[Definition], notes: Notes) -> tuple[float, float, int]:
             values[key], line = plain_number(value, name, option.line), option.line
     if "total" not in values:
         notes.add("The time span is XPP's default of 20")
-    return values.get("t0", 0.0), values.get("total", _DEFAULT_TOTAL), line
+    return values.get("t0", 0.0), values.get("total", _DEFAULT_TOTAL_TIME), line
 
 
 def _event(event: Definition, named: XppScope) -> str:
