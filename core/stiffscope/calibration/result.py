@@ -33,6 +33,15 @@ _MOST_OTHER_STARTS = 3
 _BETTER_FIT_SHARE = 0.1
 
 
+class FitDetails(NamedTuple):
+    """What plots need of a fit. `place` is the best fit, in the unit cube of `objective.box`."""
+
+    objective: Objective
+    place: Array
+    residuals: Array
+    clock: Clock
+
+
 class Calibration:
     """The parameters that best explain some measurements. Make one with `calibrate`.
 
@@ -78,6 +87,12 @@ class Calibration:
         self.notes += [Note(text, "reading") for text in objective.data.notes]
         self.solves = objective.forward.solves
         self._intervals: dict[str, tuple[float, float]] = {}
+
+    @property
+    def details(self) -> FitDetails:
+        """For Stiffscope's own plots. It is no part of the stable API."""
+        best = self._optima[0]
+        return FitDetails(self._objective, best.place, best.residuals, self._source.clock)
 
     @property
     def correlations(self) -> pd.DataFrame:
@@ -243,18 +258,3 @@ class Calibration:
             f"{n} = {v:.6g} ± {self.standard_errors[n]:.2g}" for n, v in self.parameters.items()
         )
         return f"Calibration({', '.join(values)}; sum of squares {self.sum_of_squares:.6g})"
-
-
-class FitDetails(NamedTuple):
-    """`place` is the best fit, in the unit cube of `objective.box`."""
-
-    objective: Objective
-    place: Array
-    residuals: Array
-    clock: Clock
-
-
-def fit_details(fit: Calibration) -> FitDetails:
-    """What plots need of a fit beyond its public members."""
-    best = fit._optima[0]
-    return FitDetails(fit._objective, best.place, best.residuals, fit._source.clock)

@@ -11,7 +11,7 @@ import pandas as pd
 from stiffscope import Prediction, SolveError
 from stiffscope.arrays import TINY, Array
 from stiffscope.calibration.data.measurements import Measurements
-from stiffscope.calibration.result import Calibration, fit_details
+from stiffscope.calibration.result import Calibration
 from stiffscope.calibration.search.objective import Objective, sums_of_squares
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.parameters import Parameter, describe
@@ -115,7 +115,7 @@ def by_hand(objective: Objective, clock: Clock, point: Point) -> Charts:
 
 
 def best_fit(fit: Calibration) -> Charts:
-    details = fit_details(fit)
+    details = fit.details
     data, t = details.objective.data, _drawn_times(details.clock, details.objective.data)
     curves = [
         fit.predict(
@@ -170,7 +170,7 @@ def _affordable(sums: Callable[[Array], Array], place: Array, axes: int) -> int:
 
 def landscape(fit: Calibration, names: Sequence[str]) -> Chart:
     """The sum of squares over one or two parameters, with the others at their best values."""
-    details = fit_details(fit)
+    details = fit.details
     objective, best = details.objective, details.place
     objective = objective.with_forward(objective.forward.fresh())
     coordinates = [list(fit.parameters).index(name) for name in names]
