@@ -1,5 +1,6 @@
 """What uncertain parameters do to a state: quantile bands and Sobol indices."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -8,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stiffscope.analysis.distributions import distributed
 from stiffscope.analysis.estimates import (
     Outcomes,
     SobolIndices,
@@ -21,6 +21,7 @@ from stiffscope.analysis.sampling import Question, Samples, sampled
 from stiffscope.arrays import Array, check_executor, whole_number, within
 from stiffscope.errors import AccuracyWarning, SolveError, StiffscopeError
 from stiffscope.notes import Note
+from stiffscope.problems.parameters import Box, Parameter
 from stiffscope.problems.problem import Problem
 from stiffscope.progress import bar
 from stiffscope.surrogate.surrogate import Surrogate
@@ -28,6 +29,7 @@ from stiffscope.threads import one_blas_thread
 
 _MAX_SAMPLES = 2**16  # Each keeps a row of outputs in memory, and d + 2 rows for Sobol indices.
 _DEFAULT_TIME_COUNT = 200
+_LEAST_MASS_IN_RANGE = 0.95  # Cutting off more of a distribution would change what was asked.
 
 
 def _question(
@@ -48,6 +50,43 @@ def _question(
     return Question(name, grid.ravel(), checked_features(features))
 
 
+def _distributed(box: Box, uniform: Array, distributions: Mapping[str, Any] | None) -> Array:
+    """From uniform samples to places in the box, under users' distributions."""
+    points = uniform.copy()
+    for name, distribution in box.check_names(distributions).items():
+        parameter = box.parameters[name]
+        if not parameter.varies:
+            raise StiffscopeError(f"{name} needs a range before it can have a distribution.")
+        column = box.varied.index(parameter)
+        values = _within_range(distribution, parameter, uniform[:, column])
+        points[:, column] = parameter.to_unit(np.clip(values, parameter.low, parameter.high))
+    return points
+
+
+def _within_range(distribution: Any, parameter: Parameter, uniform: Array) -> Array:
+    """Samples of a distribution that is cut off at the parameter's range."""
+    # SciPy's frozen distributions call it ppf, and its newer random variables icdf.
+    quantile = getattr(distribution, "ppf", None) or getattr(distribution, "icdf", None)
+    try:
+        # From just below the range, so that a discrete distribution keeps its lowest value.
+        low = float(distribution.cdf(np.nextafter(parameter.low, -np.inf)))
+        high = float(distribution.cdf(parameter.high))
+        values = quantile(low + (high - low) * uniform)  # type: ignore[misc]
+    except (AttributeError, TypeError, ValueError):
+        low = high = math.nan
+    if math.isnan(high - low):
+        raise StiffscopeError(
+            f"{parameter.name} needs one distribution from scipy.stats, with valid parameters, "
+            "such as `norm(2, 0.1)` or `Normal(mu=2, sigma=0.1)`."
+        )
+    if high - low < _LEAST_MASS_IN_RANGE:
+        raise StiffscopeError(
+            f"Only {high - low:.0%} of the distribution of {parameter.name} lies in its range "
+            f"{parameter}; widen the range."
+        )
+    return values
+
+
 def _samples(
     source: Surrogate | Problem,
     question: Question,
@@ -61,7 +100,7 @@ def _samples(
         if name not in coverage.free.parameters or not coverage.is_product:
             raise StiffscopeError(f"`{name}` can have no distribution. {' '.join(coverage.notes)}")
     check_executor(executor)
-    places = distributed(coverage.free, uniform, distributions)
+    places = _distributed(coverage.free, uniform, distributions)
     with bar(progress, len(places), "solves" if source.can_solve else "curves") as advance:
         samples = sampled(source, question, places, executor, advance)
     if np.all(samples.behaviours == FAILS):

@@ -19,8 +19,7 @@ from stiffscope.tables.formats.dialect import (
     lines_of,
     starts_with_error,
 )
-from stiffscope.tables.formats.header import find_names, header_names
-from stiffscope.tables.formats.sections import section_starts
+from stiffscope.tables.formats.header import find_names, header_names, section_starts
 from stiffscope.tables.headings.heading_parts import (
     StatedValues,
     block_values,
