@@ -7,7 +7,15 @@ from scipy.stats import qmc
 
 from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.patches.residuals import AlignedRuns
+from stiffscope.threads import one_blas_thread
 from stiffscope.warping.landmarks import Track
+
+
+@pytest.fixture(scope="module")
+def as_in_a_fit():
+    """On a busy machine, BLAS threads would make the parts ten times slower than in a fit."""
+    with one_blas_thread:
+        yield
 
 
 @pytest.fixture(scope="session")
