@@ -50,10 +50,10 @@ def test_a_wrong_height_is_an_error_in_shape_and_no_lag(waves):
 
 def test_sliding_along_the_curve_is_no_error(track_of, lined_up):
     knots = np.array([[0, 0.5, 1], [0, 0.501, 1]])
-    curves = lined_up([track_of(np.exp, 1)] * 2, Alignment("misplaced", knots))
+    curves = lined_up([track_of(np.exp, 1)] * 2, Alignment("misplaced", knots, first_anchor=2))
     missed = misses(curves, swapping(Scales(1)))
     assert np.abs(missed.by_value).max() > 1e-3
-    assert np.abs(missed.total).max() < 1e-5
+    assert np.abs([missed.total, missed.shape]).max() < 1e-5
 
 
 @pytest.mark.parametrize("growth", [0, 0.5])
@@ -67,6 +67,15 @@ def test_repeating_the_last_cycle_costs_what_it_misses(track_of, lined_up, growt
     miss = curve(np.where(t < 0.5, t, 0.25 + t % 0.25)) - curve(t)
     expected = np.linalg.norm(miss) / np.linalg.norm(curve(t))
     assert curves.unrepeated == pytest.approx([expected], rel=0.02, abs=1e-6)
+
+
+def test_the_lag_goes_on_growing_where_the_last_cycle_is_repeated(track_of, lined_up):
+    rates = 8 * np.pi * np.array([1, 1.0001])
+    tracks = [track_of(lambda t, rate=rate: np.cos(rate * t), 1) for rate in rates]
+    half_the_span = Alignment("extrema", np.outer(np.pi / rates, np.arange(5)), repeats=True)
+    curves = lined_up(tracks, half_the_span)
+    lag = misses(curves, swapping(Scales(1))).lag
+    assert curves.rms(lag) == pytest.approx(1e-4 / np.sqrt(3), rel=0.01)
 
 
 def test_the_gp_learns_from_columns_that_are_as_far_apart_as_the_curves(on_a_grid):

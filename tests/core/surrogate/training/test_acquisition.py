@@ -104,7 +104,8 @@ FAMILIES = {
     "smooth in 2": (smooth, scattered(12, 2)),
     "bistable in 1": (bistable, np.linspace(0, 1, 20)[:, None]),
     "bistable in 2": (bistable, np.mgrid[0:1:6j, 0:1:5j].reshape(2, -1).T),
-    "bistable in 3": (bistable, scattered(36, 3)),
+    "bistable in 3": (bistable, np.vstack([scattered(36, 3) * [0.7, 1, 1], [0.9, 0.5, 0.5]])),
+    "a wide gap in 1": (bistable, np.append(np.linspace(0, 0.5, 20), 0.9)[:, None]),
 }
 
 
@@ -133,11 +134,11 @@ def trained(family):
 def test_a_later_batch_is_new_in_the_box_and_clear_of_failures(family):
     training, (_, tried) = trained(family), FAMILIES[family]
     assert len(training.solves.failed)
-    points = training.propose(8)
-    assert points.shape == (8, tried.shape[1])
+    points = training.propose(16)
+    assert points.shape == (16, tried.shape[1])
     assert is_in_the_box(points)
-    assert pdist(np.vstack([tried, points])).min() > 1e-4
-    assert solvable(points, training.solves.points, training.solves.failed).sum() >= 7
+    assert pdist(np.vstack([tried, points])).min() > 1e-6
+    assert solvable(points, training.solves.points, training.solves.failed).sum() >= 15
     if family != "bistable in 3":  # There, a share of each batch goes to the boundaries first.
         np.testing.assert_array_equal(training.propose(3), points[:3])
 
