@@ -164,6 +164,6 @@ def _slopes(t: Array, x: Array) -> Array:
     # Beside a smooth extremum the limit would flatten a real peak.
     bends = np.sign([left - far_left, right - left, far_right - right])
     rounded = (abs(bends.sum(axis=0)) == 3) & (np.sign(far_left) * np.sign(far_right) < 0)
-    bound = 3 * np.minimum(abs(far_left), abs(far_right))
+    bound = np.maximum(3 * np.minimum(abs(far_left), abs(far_right)), abs(monotone))
     between = np.clip(spline, np.minimum(left, right), np.maximum(left, right))
     return np.where(rounded, np.clip(between, -bound, bound), monotone)

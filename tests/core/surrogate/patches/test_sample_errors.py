@@ -7,9 +7,6 @@ from stiffscope.surrogate.patches.sample_errors import doubt_of
 
 CLOCK = Clock(0, 10)
 FINE = np.linspace(0, 10, 20_001)
-FLATTENED = pytest.mark.xfail(
-    strict=True, reason="`interpolate` flattens the slope one sample away from a smooth peak"
-)
 
 
 def doubt(t, x, clock=CLOCK):
@@ -19,8 +16,8 @@ def doubt(t, x, clock=CLOCK):
 @pytest.mark.parametrize(
     ("curve", "samples"),
     [
-        pytest.param(np.sin, 30, id="sine, coarse", marks=FLATTENED),
-        pytest.param(np.sin, 300, id="sine, fine", marks=FLATTENED),
+        pytest.param(np.sin, 30, id="sine, coarse"),
+        pytest.param(np.sin, 300, id="sine, fine"),
         pytest.param(lambda t: np.exp(-t), 40, id="decay"),
         pytest.param(lambda t: np.tanh(4 * (t - 5.1)), 100, id="front"),
         pytest.param(lambda t: np.tanh(200 * (t - 5.1)), 40, id="front between two samples"),
