@@ -38,7 +38,7 @@ def test_a_black_box_is_learned_though_its_cycles_vary_in_number():
 @pytest.mark.parametrize(
     ("simulate", "message"),
     [
-        (lambda p: 1 / 0, "k = 1 failed.*ZeroDivisionError"),
+        (lambda p: 1 / 0, "failed: .*ZeroDivisionError"),
         (lambda p: T, r"must return \(t, curves\)"),
         (lambda p: (T / 2, T), "t = 20 is outside"),
         (lambda p: (T, np.nan * T), "must be finite"),

@@ -59,7 +59,8 @@ def test_version_1_predicts_as_it_did():
     surrogate = ss.load_surrogate(VERSION_1)
     then = np.loadtxt(VERSION_1.with_name("flame_v1_predictions.txt"))
     now = surrogate.predict(then[0], {"k": 0.9})
-    np.testing.assert_allclose([now.mean, now.lower, now.upper], then[1:], rtol=1e-9)
+    # Its kernel is ill-conditioned: the release that wrote it differs by 4e-6 between processors.
+    np.testing.assert_allclose([now.mean, now.lower, now.upper], then[1:], rtol=2e-5)
     assert 0 < surrogate.error_at({"k": 0.9}) < 0.05
     assert len(surrogate.regimes().parts) == 1
 

@@ -55,7 +55,7 @@ def model_text(model: libsbml.Model) -> str:
         ],
         "Reaction rates": _definitions(system.rates, labels),
         "Rules": _definitions(system.rules, labels),
-        "SbmlEvents": event_lines,
+        "Events": event_lines,
         "Initial values": [
             f"{name}(0) = {_finite(name, 'initial value', system.starts[name])}"
             for name in system.slopes

@@ -31,7 +31,7 @@ _FEWEST_RUNS = 3  # of a class that gets a boundary of its own
 _FADES = 8  # how fast the certainty at a run gives way to the boundary, as an exponent
 
 
-class _Split(NamedTuple):
+class _OneAgainstRest(NamedTuple):
     """Which of the runs `among` are those that are `chosen`."""
 
     among: NDArray[np.bool_]
@@ -128,14 +128,14 @@ class Classifier:
                 yield family, np.flatnonzero(counts >= min(_FEWEST_RUNS, counts.max()))
 
     @cached_property
-    def questions(self) -> list[_Split]:
+    def questions(self) -> list[_OneAgainstRest]:
         found = []
         for family, classes in self._classes_by_family():
             # Of two classes, one answer is the other's opposite.
             asked = classes if len(classes) > 2 else classes[:-1]
-            found += [_Split(family, self.labels == label) for label in asked]
+            found += [_OneAgainstRest(family, self.labels == label) for label in asked]
         if self._has_two_families:
-            found.insert(0, _Split(np.ones_like(self.families), self.families))
+            found.insert(0, _OneAgainstRest(np.ones_like(self.families), self.families))
         return found
 
     @cached_property
