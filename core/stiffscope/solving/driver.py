@@ -254,7 +254,8 @@ class _Driver:
         """Up to when a stretch stands. What was learned from the rest is kept for the next try."""
         tolerances, start = self._tolerances, curve.x[0]
         peaks = np.maximum(tolerances.peaks, np.abs(values).max(axis=0))
-        missed = self._dynamics.hidden_times(curve, peaks)
+        # Where a try stops already, the next would be the very same.
+        missed = sorted(set(self._dynamics.hidden_times(curve, peaks)) - set(self._pulses))
         if missed := [time for time in missed if is_distinct(start, time, self._span)]:
             self._pulses = sorted({*self._pulses, *missed})
             last_good = curve.x[max(np.searchsorted(curve.x, missed[0]) - 1, 0)]

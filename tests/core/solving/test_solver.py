@@ -188,6 +188,12 @@ def test_no_step_hops_over_a_pole(right, pole):
         ss.parse_problem(f"x' = {right}\nx(0) = 1\nt = 0 .. 2").solve()
 
 
+@pytest.mark.parametrize("right", ["1/(t - 0.7)", "1e-3/(1.3 - t) - x"])
+def test_a_try_that_ends_on_a_pole_is_not_repeated_until_the_budget_is_spent(right):
+    with pytest.raises(ss.SolveError, match="line 1 gives division by zero"):
+        ss.parse_problem(f"x' = {right}\nx(0) = 1\nt = 0 .. 2").solve()
+
+
 def test_a_stiff_rate_law_is_seldom_taken_for_a_pulse(monkeypatch):
     found, search = [], text_dynamics.missed_times
 
