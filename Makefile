@@ -1,16 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST = $(BIN)/pytest -n 2 --dist loadscope
 # The compiled engine has no wheel for some platforms, and is not needed.
 TRY_FAST = $(BIN)/python -m pip install --only-binary libroadrunner -e ".[fast]" \
 	|| echo "Carrying on with SciPy's solver."
 
-.PHONY: run test lint check-install
+.PHONY: run test test-all lint check-install
 
 run: .venv/run-installed
 	$(BIN)/panel serve dashboard --address localhost --show $(ARGS)
 
 test: .venv/dev-installed
-	$(BIN)/pytest -n 2 --dist loadscope $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: test
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

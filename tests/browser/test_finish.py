@@ -6,6 +6,9 @@ from driver import FIGURES
 from stiffscope_dashboard.views.convergence import ConvergenceView
 from wire import link
 
+pytestmark = pytest.mark.slow
+
+
 BOXES = f"() => Object.values(({FIGURES})()).map(v => v.el.getBoundingClientRect().toJSON())"
 RANKED = f"() => [...({FIGURES})().ranking.model.left[0].major_label_overrides.values()]"
 SCROLLS_SIDEWAYS = "e => e.scrollWidth > e.clientWidth + 1"

@@ -11,6 +11,9 @@ from cases import model
 from driver import FIGURES
 from wire import link
 
+pytestmark = pytest.mark.slow
+
+
 DECAY = model("x' = -k*x; x(0) = a; k = 0.1 .. 3; a = 1 .. 4; t = 0 .. 3")
 # Its search goes on for long, whatever the data.
 CHAOTIC = model(

@@ -1,7 +1,11 @@
 import numpy as np
+import pytest
 
 import stiffscope as ss
 from driver import STIFFSCOPE_SERVE, serve
+
+pytestmark = pytest.mark.slow
+
 
 CHAIN = (
     "# Thirty steps\nx0'=-k*x0\nx[1..29]'=k*x[j-1]-b*x[j]\npar k=1, b=0.5, idle=3\ninit x0=1\n"

@@ -10,6 +10,9 @@ import stiffscope as ss
 from cases import model
 from wire import link
 
+pytestmark = pytest.mark.slow
+
+
 ROOM = model("T' = k*(outside - T) + heat; T(0) = 0; k = 1 .. 3; outside = 5; heat = 2; t = 0 .. 9")
 TIMES = np.arange(40) / 4
 WEATHER = np.round(10 + 4 * np.sin(TIMES), 2)

@@ -6,6 +6,8 @@ from playwright.sync_api import expect
 
 from driver import Visitor
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def student(browser, server):

@@ -13,6 +13,9 @@ from driver import FIGURES, ROOT
 from stiffscope_dashboard.export.links import restore
 from wire import link
 
+pytestmark = pytest.mark.slow
+
+
 MARKUP = "<img src=x onerror=alert(1)>"
 
 

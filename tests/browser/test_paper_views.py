@@ -5,6 +5,8 @@ from playwright.sync_api import expect
 import stiffscope as ss
 from driver import STIFFSCOPE_SERVE, serve
 
+pytestmark = pytest.mark.slow
+
 
 def last_n(chart):
     return chart["layers"][0]["x"][-1]

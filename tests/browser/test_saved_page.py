@@ -10,6 +10,9 @@ from playwright.sync_api import expect
 import stiffscope as ss
 import stiffscope_dashboard as sd
 
+pytestmark = pytest.mark.slow
+
+
 DECAY = "dx/dt = -k*x\nx(0) = a\nk = 0.5 .. 2.5\na = 1 .. 3\nt = 0 .. 4"
 MARKUP = "</script><!--<script><b id='made'>$data</b> & \"more\""
 

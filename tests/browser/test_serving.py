@@ -15,6 +15,9 @@ import stiffscope as ss
 from driver import PANEL_SERVE, STIFFSCOPE_SERVE, Visitor, serve
 from wire import WireVisitor, attend, link
 
+pytestmark = pytest.mark.slow
+
+
 LONG_STUDY = link(ss.load_problem("tunnel_diode"), view="Convergence", budget=2000)
 
 

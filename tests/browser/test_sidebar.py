@@ -5,6 +5,9 @@ import stiffscope as ss
 from cases import model
 from wire import link
 
+pytestmark = pytest.mark.slow
+
+
 MANY = model(
     f"x' = {' + '.join(f'{1 + 99 * (i == 250)}*k{i}' for i in range(300))}; x(0) = 1; t = 0 .. 1; "
     + "; ".join(f"k{i} = 2" for i in range(300))

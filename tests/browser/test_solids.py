@@ -9,6 +9,9 @@ import stiffscope as ss
 from driver import FIGURES
 from wire import link
 
+pytestmark = pytest.mark.slow
+
+
 SCENES = """() => [...Bokeh.index.all_views()]
   .flatMap(view => [...(view.shadow_el?.querySelectorAll(".scene") ?? [])])
   .filter(scene => scene._fullLayout?.scene?._scene)

@@ -1,3 +1,8 @@
+import pytest
+
+pytestmark = pytest.mark.slow
+
+
 def test_the_preview_colours_runs_and_offers_the_other_layout(visit, tmp_path):
     sweep = tmp_path / "probes.csv"
     rows = [f"{t},{t * 6},{t * 2},{t * 4}" for t in range(5)]

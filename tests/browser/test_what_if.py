@@ -10,6 +10,8 @@ from cases import model
 from stiffscope_dashboard.store import SOLVES
 from wire import link
 
+pytestmark = pytest.mark.slow
+
 
 def test_slider_pin_check_and_phase_portrait(visit):
     user = visit()

@@ -36,6 +36,7 @@ def test_the_engines_agree(name, monkeypatch):
         assert relative_error(fast[state], plain) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [

@@ -42,6 +42,7 @@ def fail_to_solve(_=None):
         model(BLOW_UP).solve_at(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["LOG_ERROR", "LOG_WARNING", "LOG_INFORMATION"])
 def test_the_log_level_stays_and_nothing_is_printed(roadrunner, name, capfd):
     level = getattr(roadrunner.Logger, name)
@@ -96,6 +97,7 @@ def test_a_config_that_breaks_libroadrunner_leaves_the_solve_to_scipy(roadrunner
     assert end == pytest.approx(np.exp(-1), rel=1e-8)
 
 
+@pytest.mark.slow
 def test_no_key_of_the_config_is_heeded_or_changed(roadrunner, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     config, expected = roadrunner.Config, compiled_anew()

@@ -82,6 +82,7 @@ def test_a_doubt_can_be_settled_in_the_menus(opened, rows, label, choice):
     assert "4 measurements from" in view.status.text
 
 
+@pytest.mark.slow
 def test_subjects_have_their_own_values_colours_and_script(opened, tmp_path):
     app, view = opened(SUBJECTS, by="subject", separate=["x0"])
     assert "At the sliders" in view.charts["fit"].title
@@ -118,6 +119,7 @@ def test_a_parameter_that_is_no_longer_varied_is_no_longer_separate(opened):
     assert list(fitted(app, view).parameters) == ["k"]
 
 
+@pytest.mark.slow
 def test_a_fit_from_the_sliders_is_exported_with_its_start(opened, tmp_path):
     start = {"k": 0.9, "x0": 2.0}
     app, view = opened(SUBJECTS, from_sliders=True, point=start)
@@ -128,6 +130,7 @@ def test_a_fit_from_the_sliders_is_exported_with_its_start(opened, tmp_path):
     assert restore(encode(app.store), None)[0].from_sliders
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("presses", [1, 2])
 def test_cancel_keeps_the_best_so_far_unless_pressed_again(opened, monkeypatch, presses):
     app, view = opened(SUBJECTS)
@@ -153,11 +156,13 @@ def test_cancel_keeps_the_best_so_far_unless_pressed_again(opened, monkeypatch, 
     assert view.charts["fit"].title.startswith("Best so far")
 
 
+@pytest.mark.slow
 def test_an_unknown_end_differs_from_one_to_come(opened):
     table = results_table(fitted(*opened(SUBJECTS)), {"k": (0.5, np.nan)}, None)
     assert table[["95% from", "to"]].to_numpy().tolist() == [[0.5, "not known"], ["…", "…"]]
 
 
+@pytest.mark.slow
 def test_the_landscape_over_a_range_from_zero_is_even_and_least_at_the_fit(opened):
     fit = fitted(*opened(SUBJECTS, DECAY.replace("0.1 .. 3", "0 .. 3")))
     curve = landscape(fit, ["k"]).layers[0].columns

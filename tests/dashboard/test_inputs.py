@@ -40,6 +40,7 @@ def test_chosen_columns_become_steps_without_their_gaps(headless):
     assert "u = 4" not in app.store.source.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "choices", "cause"),
     [

@@ -22,6 +22,7 @@ def pool():
     lane.close()
 
 
+@pytest.mark.slow
 def test_identical_work_is_done_once_and_handed_out_as_copies(pool):
     async def three_visitors():
         together = await asyncio.gather(
@@ -135,6 +136,7 @@ def test_a_worker_may_hold_more_than_loky_allows_by_default(pool):
     outcome(submit(pool.heavy, delattr, sys, "held"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_function", [False, True])
 def test_jobs_are_urgent_until_there_is_a_picture_unless_they_call_a_function(
     headless, monkeypatch, is_function
@@ -203,6 +205,7 @@ def test_a_slot_drops_what_is_superseded():
     assert done == ["running", "latest"]
 
 
+@pytest.mark.slow
 def test_a_cluster_that_goes_away_gives_a_message():
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}

@@ -75,6 +75,7 @@ JSON = st.recursive(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETTINGS)
 @given(value=JSON)
 def test_any_value_in_a_link_leaves_a_usable_store(name, value):

@@ -41,6 +41,7 @@ def test_a_login_that_would_not_be_as_meant(started, tmp_path, setting, content,
     started.assert_not_called()
 
 
+@pytest.mark.slow
 def test_panel_serve_refuses_a_missing_file_too(tmp_path):
     command = [*PANEL_SERVE, "--port", str(free_port()), "--basic-auth", "class.json"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=100)
@@ -48,6 +49,7 @@ def test_panel_serve_refuses_a_missing_file_too(tmp_path):
     assert "no file class.json" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_dask_is_refused_before_forking(started, tmp_path):
     (tmp_path / "distributed.py").write_text("raise ImportError")
     with pytest.raises(SystemExit, match="needs Dask"):

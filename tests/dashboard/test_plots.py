@@ -121,6 +121,7 @@ def test_links_can_name_every_view():
     assert tuple(VIEWS) == VIEW_TITLES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("title", VIEWS)
 def test_copy_as_python_runs_for_every_view(title, tmp_path, monkeypatch):
     store = Store(DECAY)
@@ -139,6 +140,7 @@ def test_copy_as_python_runs_for_every_view(title, tmp_path, monkeypatch):
         np.testing.assert_allclose(x, np.exp(-1.5 * t), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_python_problem_reaches_the_plots_and_the_app():
     problem = ss.problem_from_function(
         lambda t, y, k: -k * y, (0, 2), [1], {"k": (1, 3)}, title="Mine"
@@ -178,6 +180,7 @@ def test_typesetting_keeps_the_brackets_that_matter():
     assert re.sub("<[^>]+>", "", equations_html(problem.system.equations)) == "dxdt=x−(λ−x)(−x)2"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LESSONS)
 def test_a_lessons_numbers_are_all_computed(name):
     lesson = LESSONS[name]

@@ -35,6 +35,7 @@ def test_a_point_where_it_is_off_is_shown_from_the_solver_and_learned(headless):
     assert names["surrogate"].error_estimate == view.trainer.surrogate.error_estimate
 
 
+@pytest.mark.slow
 def test_cheap_solves_are_added_until_it_is_accurate(headless):
     problem = model("x' = x*(1 - x)*(x - 0.5); x(0) = a; a = 0.1 .. 0.83; t = 0 .. 60")
     surrogate = headless(problem).set(view="What if").trainer.surrogate
@@ -77,6 +78,7 @@ def test_panels_are_computed_only_when_opened(headless):
     assert user.jobs.count("feature_map") == 1
 
 
+@pytest.mark.slow
 def test_quick_solves_skip_stages_which_methods_makes_up_for(headless, monkeypatch):
     monkeypatch.setattr(trainer, "_QUICK_SECONDS", np.inf)
     user = headless(DECAY)
@@ -111,6 +113,7 @@ def test_only_the_papers_problems_start_in_its_units(headless):
         assert user.store.balanced == is_balanced
 
 
+@pytest.mark.slow
 def test_a_map_has_the_exact_period_and_late_extrema():
     spring = model("x'' = -w^2*x; x(0) = a; x'(0) = 0; w = 2 .. 3; a = 1 .. 2; t = 0 .. 12")
     surrogate, point = ss.fit_surrogate(spring, 30, states=["x"]), {"w": 2.5, "a": 1.2}

@@ -16,6 +16,7 @@ def product():
     )
 
 
+@pytest.mark.slow
 def test_sobol_indices_of_an_analytic_case(product):
     t = np.array([0.5, 1, 2])
     indices = ss.sobol_indices(product, "x", [0, *t], samples=2048)
@@ -30,6 +31,7 @@ def test_sobol_indices_of_an_analytic_case(product):
     assert indices.total_order.features.loc["period"].isna().all()
 
 
+@pytest.mark.slow
 def test_sobol_indices_agree_with_brute_force_on_a_stiff_problem():
     problem = ss.load_problem("robertson").replace(parameters={"k2": 3e7})
     times = [1e-2, 1, 1e3]
@@ -46,6 +48,7 @@ def test_sobol_indices_agree_with_brute_force_on_a_stiff_problem():
     )
 
 
+@pytest.mark.slow
 def test_quantiles_and_features_of_a_sine():
     surrogate = ss.fit_surrogate(
         model("x' = w*v; v' = -w*x; x(0) = 0; v(0) = 1; w = 2 .. 3; t = 0 .. 10"), 10
@@ -116,6 +119,7 @@ def test_a_good_one_does_not(product):
     assert ss.sobol_indices(product, features=["final value", "area"]).notes == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_solver", [True, False])
 @pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
 def test_the_period_is_taken_over_the_part_that_oscillates(by_solver):

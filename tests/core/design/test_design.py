@@ -17,6 +17,7 @@ RANGE = ss.load_problem("van_der_pol")
 FIXED = RANGE.replace(parameters={"p": 10})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("index", "smoothness", "gain"),
     [(1, 1, 20), (2, 1, 2.5), (3, math.inf, 2.5), (4, math.inf, 2.5)],

@@ -326,6 +326,7 @@ def test_refusals_name_their_cause(cause):
         sbml_to_text(REFUSED[cause])
 
 
+@pytest.mark.slow
 def test_libsbml_is_loaded_only_when_needed():
     code = "import sys, stiffscope.language.sbml; sys.exit('libsbml' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -114,6 +114,7 @@ def test_a_run_goes_on_past_its_span_as_if_the_span_were_longer():
     np.testing.assert_allclose(longer.at(t, "x"), direct.at(t, "x"), atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [

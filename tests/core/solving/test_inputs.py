@@ -45,6 +45,7 @@ def test_a_lag_follows_a_record_exactly(count, argument):
     np.testing.assert_allclose(problem.solve().at(times, "x"), lagging(times, values, 1), atol=3e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("padding", [0, 200])
 @pytest.mark.parametrize("kind", ["interp", "steps"])
 @pytest.mark.parametrize("width", [2.0**-10, 2.0**-30, 2.0**-44])
@@ -63,6 +64,7 @@ def test_a_characteristic_of_a_state_is_followed_up_and_down():
     assert problem.solve().at([np.pi / 2, 1.25 * np.pi], "x") == pytest.approx([1, -0.5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [6, 300])
 def test_conditions_and_events_see_a_record(count):
     times = np.arange(count)

@@ -79,6 +79,7 @@ def test_the_jacobian_is_exact(right):
     np.testing.assert_allclose(ode.jacobian(0.0, initial), np.array(exact, dtype=float), rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("right", "message"),
     [
@@ -172,6 +173,7 @@ def test_bad_arguments(call, message):
         call(ss.load_problem("van_der_pol"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("right", "pole"),
     [

@@ -117,6 +117,7 @@ def test_switches_on_states(text, expected):
     assert model(text).solve()["x"][-1] == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -40,6 +40,7 @@ def executor(request):
             yield pool
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_executor(executor):
     (band, study), (expected_band, expected_study) = results(executor), results(None)
     np.testing.assert_array_equal(band, expected_band)
@@ -87,6 +88,7 @@ def test_the_folder_tells_initial_values_apart(tmp_path):
         assert surrogate.predict(0).mean == pytest.approx(start)
 
 
+@pytest.mark.slow
 def test_slow_batches_go_to_other_cores_with_the_same_result(monkeypatch):
     alone = ss.fit_surrogate(PROBLEM, 8).predict(T, {"p": 0.7}).upper
     assert not cores._pools

@@ -23,6 +23,7 @@ def judged(surrogate, t, parameters, truth):
     return errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "exact"),
     [
@@ -62,6 +63,7 @@ def capped(p, t):
     return doses(t, [0, 12, 24, 36], amounts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("text", "exact"),
@@ -95,6 +97,7 @@ def test_events_that_change_places_are_told_apart():
     assert surrogate.notes == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "setting", "seed"),
     [
@@ -190,6 +193,7 @@ def test_a_corner_that_was_left_out():
         surrogate.predict(1, {"k": 1.1, "a": 2.9})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("runs", "dimensions"), [(8, 2), (30, 2), (20, 3), (40, 6)])
 def test_a_space_filling_sweep_is_left_alone(runs, dimensions, seed):

@@ -13,6 +13,7 @@ T = np.linspace(0, 2, 101)
 CASES = [case for case in BUILT_IN if case.target] + OTHERS[:6]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_is_accurate_and_knows_it(case):
@@ -28,6 +29,7 @@ def test_is_accurate_and_knows_it(case):
     assert surrogate.solves == case.solves
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
 def test_across_a_bifurcation_it_keeps_up_with_a_fixed_grid():
     problem = ss.load_problem("fitzhugh_nagumo")

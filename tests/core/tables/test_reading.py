@@ -160,6 +160,7 @@ def test_copasi(shared):
     assert relative_error(predicted, np.array([run[signal] for run in others])) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
 def test_ltspice(shared):
     runs = ss.read_runs(shared / "samples" / "ltspice_amplifier_step36.txt")

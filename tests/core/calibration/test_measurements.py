@@ -172,6 +172,7 @@ def test_what_cannot_be_fitted_is_refused(tmp_path, text, options, cause):
         ss.calibrate(PROBLEM, tmp_path / "data.csv", **options)
 
 
+@pytest.mark.slow
 def test_a_model_that_never_solves_is_refused_with_the_cause():
     problem = model("x' = k*x^2; x(0) = 1; k = 2 .. 3; t = 0 .. 2")
     with pytest.raises(ss.SolveError, match=r"grows without bound|singular"):

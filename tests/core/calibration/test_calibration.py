@@ -78,6 +78,7 @@ def test_a_profile_interval_follows_a_lopsided_likelihood():
     assert fit.intervals()["k"] == pytest.approx((inside.min(), inside.max()), rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not SAMPLES.exists(), reason="needs the published measurements")
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_published_fits_are_reached(name):
@@ -165,6 +166,7 @@ def simulator(calls):
     return ss.problem_from_simulator(simulate, (0, 3), ["x"], {"k": (0.1, 4), "a": (0.5, 5)})
 
 
+@pytest.mark.slow
 def test_a_budget_is_kept_and_ends_near_the_best_fit():
     calls, values = [], curve_fit(decay, T, X)[0]
     with ThreadPoolExecutor(2) as executor:
@@ -187,6 +189,7 @@ def test_neither_an_executor_nor_pickling_between_steps_changes_the_result():
     )
 
 
+@pytest.mark.slow
 def test_a_budget_keeps_its_runs_when_pickled_between_steps():
     calibrator = Calibrator(DECAY, measurements_for(DECAY, tables_of(DATA)), solves=14)
     while not calibrator.result:
@@ -195,6 +198,7 @@ def test_a_budget_keeps_its_runs_when_pickled_between_steps():
     assert calibrator.result.parameters == ss.calibrate(DECAY, DATA, solves=14).parameters
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", ["dose", "x(0)"])
 @pytest.mark.parametrize("solves", [None, 24])
 def test_experiments_share_the_fitted_parameters(known, solves):
@@ -239,6 +243,7 @@ def test_a_tiny_seed_in_a_range_from_zero_is_found_with_its_interval():
     assert fit.notes == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "span"),
     [(1e-7, "0 .. 1"), (3e-13, "0 .. 100"), (2e-6, "-1 .. 1"), (-1e-5, "-10 .. 0")],
@@ -253,6 +258,7 @@ def test_a_small_rate_is_fitted_as_well_as_a_large_one(rate, span):
     assert set(topics(fit)) <= {"failure"}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not SAMPLES.exists(), reason="needs the published measurements")
 def test_profiles_follow_valleys_with_flat_directions():
     problem = ranged(ss.parse_problem((SAMPLES / "boehm.ode").read_text()), "boehm")
@@ -319,6 +325,7 @@ def subjects(values, curve):
     return pd.concat(pd.DataFrame({"rat": n, "t": T, "x": curve(v) + e}) for (n, v), e in rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solves", [None, 30])
 def test_subjects_share_one_parameter_and_have_another_each(solves):
     table = subjects({4: 1.0, 10: 2.0, 7: 4.0}, lambda a: decay(T, 0.8, a))
@@ -335,6 +342,7 @@ def test_subjects_share_one_parameter_and_have_another_each(solves):
         assert_agrees(fit, values, covariance)
 
 
+@pytest.mark.slow
 def test_each_subject_finds_its_own_frequency():
     waves = model("x' = a*w*cos(w*t); x(0) = 0; w = 1 .. 12; a = 0.5 .. 3; t = 0 .. 3")
     truth = {"A": 2.0, "B": 5.5, "C": 9.0, "D": 11.0}
