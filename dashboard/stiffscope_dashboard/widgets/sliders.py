@@ -9,11 +9,13 @@ import panel_material_ui as pmui
 from stiffscope.arrays import finite_number
 from stiffscope.errors import StiffscopeError
 from stiffscope.problems.parameters import Parameter, format_number
+from stiffscope_dashboard.formatting import significant
 from stiffscope_dashboard.store import Store
 from stiffscope_dashboard.widgets.controls import text_input
 from stiffscope_dashboard.widgets.echo import OwnChange
 
 _NOTCHES = 200
+_DIGITS_BEFORE_EXPONENT = 4  # as in 1.581e-7, which fills the field
 # The slider beside it has the name. Screen readers still get the label.
 _UNLABELLED = {"& label": {"opacity": 0}, "& legend": {"maxWidth": 0}}
 # A name has no spaces to wrap at, and would run into its neighbour.
@@ -29,6 +31,12 @@ def _row_style(name: str) -> dict[str, str]:
 
 def _notch(parameter: Parameter, value: float) -> int:
     return round(float(parameter.to_unit(value)) * _NOTCHES)
+
+
+def _field_text(value: float) -> str:
+    """The field cuts off what does not fit, which must not be an exponent."""
+    text = format_number(value)
+    return significant(value, _DIGITS_BEFORE_EXPONENT) if "e" in text else text
 
 
 class PointSliders(pn.viewable.Viewer):
@@ -55,7 +63,7 @@ class PointSliders(pn.viewable.Viewer):
             for parameter, (slider, field) in self._rows.items():
                 value = self._store.point[parameter.name]
                 slider.value = _notch(parameter, value)
-                field.value = format_number(value)
+                field.value = _field_text(value)
 
     def _row(self, parameter: Parameter) -> tuple[pmui.IntSlider, pmui.TextInput]:
         value = self._store.point[parameter.name]
@@ -76,7 +84,7 @@ class PointSliders(pn.viewable.Viewer):
         field = text_input(
             parameter.name,
             "Drag the slider, or type a value.",
-            value=format_number(value),
+            value=_field_text(value),
             width=92,
             sx=_UNLABELLED,
             margin=(7, 4, 7, 10),
