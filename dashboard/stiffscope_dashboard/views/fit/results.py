@@ -25,6 +25,8 @@ _OUT_OF_DATE = "This fit is out of date. Press Fit again."
 _STYLES = {"flex": "2 1 350px", "min-width": "0"}
 # In pixels. The table's further rows scroll, and half of one shows that there are more.
 _ROW_HEIGHT, _MOST_ROWS = 24, 7
+# The table's height counts one row for the headings. A second would hide a parameter.
+_ONE_LINE_HEADINGS = "th { white-space: nowrap; }"
 
 
 class ShownFit(NamedTuple):
@@ -43,6 +45,7 @@ class Results:
         self.is_current = False
         self._intervals: dict[str, tuple[float, float]] = {}
         self._table, self._notes = markup(), Notice(one_line=True)
+        self._table.stylesheets = [*self._table.stylesheets, _ONE_LINE_HEADINGS]
         self._profiling, self._mapping = (view.visit.slot(self._fail) for _ in range(2))
         self._mapped: dict[str, str] = {}  # from a slider's name to the fitted parameter's
         self.grid = ChartGrid(columns=1, rows=1, reserved=365, on_tap=self._tapped)
@@ -104,6 +107,7 @@ class Results:
         self.outcome, self.is_current, self._intervals = outcome, True, {}
         self.layout.visible, self._use.disabled, self._profile.disabled = True, False, False
         self._offer_subjects(outcome.subjects)
+        self._choose_fitted_axes()
         self._axes.visible = len(self.values) > 1
         notes = [note for note in outcome.fit.notes if note.topic != "reading"]
         notes.sort(key=lambda note: note.topic != "stopped")  # It may explain all the others.
@@ -111,6 +115,15 @@ class Results:
         self._notes.say(" ".join([*count, *notes]), "note")
         self._show_table()
         self.refresh()
+
+    def _choose_fitted_axes(self) -> None:
+        """A parameter whose values the table gives has no landscape, so another takes its place."""
+        store, values = self._view.store, self.values
+        chosen = [name for name in (store.axis, store.second_axis) if name]
+        if any(name not in values for name in chosen):
+            fitted = [name for name in dict.fromkeys([*chosen, *values]) if name in values]
+            first, second, *_ = *fitted[: len(chosen)], ""
+            store.param.update(axis=first, second_axis=second)
 
     def leave_room(self, above: int) -> None:
         """For this many pixels of further controls above."""
