@@ -11,6 +11,7 @@ from stiffscope.design.study import Method
 from stiffscope.surrogate.surrogate import for_state
 from stiffscope_dashboard.drawing.chart import Charts
 from stiffscope_dashboard.drawing.pane import ChartGrid
+from stiffscope_dashboard.formatting import counted
 from stiffscope_dashboard.plots.analysis import (
     Analysis,
     has_shares,
@@ -163,7 +164,7 @@ class Panels:
             goes_on = may_solve and len(mapped.doubtful) > 0
             origin = "From the surrogate"
             if mapped.solved:
-                origin += f", with {mapped.solved} doubtful points from the solver"
+                origin += f", with {counted(mapped.solved, 'doubtful point')} from the solver"
             with together():
                 self._map = mapped.charts
                 self._show_map()

@@ -18,7 +18,9 @@ class Pins:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.add = button("Pin curve", f"Keep this curve; the last {MAX_PINS} stay.", self._add)
-        self.list = pn.FlexBox(margin=0, align="center", styles={"flex": "0 1 auto"})
+        self.list = pn.FlexBox(
+            margin=0, align="center", styles={"flex": "0 1 auto", "width": "auto"}
+        )
         self._listed: list[Point] = []
         self._answers: list[Answer] = []
         self._answers_for: object = None
