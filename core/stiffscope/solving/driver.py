@@ -28,14 +28,15 @@ DEFAULT_RTOL = 1e-10
 # The budget of one stretch. A large model gets fewer steps, which also bounds their memory.
 MAX_STEPS = 250_000
 MAX_OPERATIONS = 50_000_000
-_OPERATIONS_PER_STATE = 25
-_STRETCHES_IN_BUDGET = 4
+_OPERATIONS_PER_STATE = 25  # what the engine itself spends on each, however simple the model
+_STRETCHES_IN_BUDGET = 4  # A whole solve may take this many such budgets.
 _STEPS_PER_TRY = 10  # so that tries which take no step also end
 _STEPS_TO_FOLLOW = 20_000  # that may go into following a state which may not even matter
 
 # Where a guard may end the stretch, steps beyond it are wasted, and a restart costs about 50.
 _FEWEST_AHEAD, _AHEAD_FACTOR = 150, 1.4
-_ROUGH_RTOL = 1e-5
+# A first look at the states' sizes needs few digits, and early times as well as late ones.
+_ROUGH_RTOL, _ROUGH_ATOL_SHARE, _ROUGH_LEAST_ATOL = 1e-5, 1e-12, 1e-290
 _ROUGH_TIMES = np.union1d(np.linspace(0, 1, 100), np.geomspace(1e-9, 1, 50))[1:]
 # No step can be more exact across a hidden switch, or for a state that is rounding noise.
 _LOOSE_RTOL = 1e-9
@@ -44,13 +45,13 @@ _LOOSE_SHARE, _LOOSE_ULPS = 1e-9, 1000
 _MAX_FAILED_STEPS = 200
 # Over a solve, errors add up to this many times the tolerance of one step.
 _NOISE_FACTOR = 100
-_UNBOUNDED = 1e12
+_UNBOUNDED = 1e12  # times the initial state. A failure beyond that is reported as a blow-up.
 _POLE_SLOPE = 1e6  # in sizes per span. A 0/0 that has a limit is far less steep.
-_INSTANT = 1e-17  # of the span
+_INSTANT = 1e-17  # of the span. Switches this close together chatter, even if a state has moved.
 _WAIT = 1e-6  # of the span. Events this far apart do not chatter, even if no state moves between.
 # A function of t is as noisy as t is coarse. This is the tolerance that allows for, per ulp / span.
 _TIME_NOISE = 3
-_WORTH_A_WARNING = 1e-5
+_WORTH_A_WARNING = 1e-5  # the error that coarse time may cause
 
 # The second solve of an opaque model. The ratio is no simple fraction, so that steps do not align.
 _CHECK_RATIO = 2.3
@@ -60,11 +61,10 @@ _TIMING_SLACK = 1e4  # times the tolerance, of the span
 
 
 class Earlier(NamedTuple):
-    """Of the run that a solve continues: its last state, how large each got, and its last step."""
+    """Of the run that a solve continues: its last state, and how large each got."""
 
     state: Array
     sizes: Array
-    step: float
 
 
 class _Reached(NamedTuple):
@@ -130,7 +130,6 @@ class _Driver:
         self._notes: dict[str, Note] = {}
         self._pulses: list[float] = []
         self._recent_steps = deque([0], maxlen=4)
-        self._last_step = 0.0
         self._coarseness = math.ulp(max(abs(start), abs(end))) / self._span
         self._engines = Engines(dynamics, self._coarseness)
         self.fell_below_tolerance = False
@@ -147,7 +146,6 @@ class _Driver:
         self._allow_for_coarse_time()
         if resumed:
             self._tolerances.expect(resumed.sizes, np.zeros_like(y))
-            self._last_step = resumed.step
         else:
             self._tolerances.expect(self._rough_sizes(y), y)
         tries = 0
@@ -172,7 +170,10 @@ class _Driver:
             )
 
     def _rough_sizes(self, y: Array) -> Array:
-        """How large the states get before the first stop, or zeros where a look does not pay."""
+        """How large the states get before the first stop, or zeros where a look does not pay.
+
+        A state that starts at zero is otherwise solved far too finely to cross a hidden switch.
+        """
         dynamics, start = self._dynamics, self._start
         stop = dynamics.next_stop(start, self._end)
         if (
@@ -183,7 +184,7 @@ class _Driver:
             return np.zeros_like(y)
         given = np.abs(y)
         guess = np.where(given > 0, given, min(given[given > 0], default=1.0))
-        atol = np.maximum(_ROUGH_RTOL**2.4 * guess, 1e-290)
+        atol = np.maximum(_ROUGH_ATOL_SHARE * guess, _ROUGH_LEAST_ATOL)
         steps = self._steps_per_stretch // 10
         task = Task(start, stop, y, max(_ROUGH_RTOL, self._rtol), atol, self._span / 50, steps)
         dynamics.enter(start, stop, Noise(_ROUGH_RTOL, _NOISE_FACTOR * atol))
@@ -281,9 +282,7 @@ class _Driver:
         steps = self._step_limit()
         if self._dynamics.has_guards:
             steps = min(steps, max(_FEWEST_AHEAD, int(_AHEAD_FACTOR * max(self._recent_steps))))
-        # From a tiny first step on a slow stretch, LSODA may never notice that it is stiff.
-        first_step = min(self._last_step, (stop - t) / 10, self._span / 1000, self._max_step)
-        return Task(t, stop, y, rtol, rtol * scales, self._max_step, steps, first_step)
+        return Task(t, stop, y, rtol, rtol * scales, self._max_step, steps)
 
     def _may_pause(self, task: Task, stretch: Stretch) -> bool:
         """Whether the engine only ran out of the few steps that it may take ahead of a guard."""
@@ -299,7 +298,7 @@ class _Driver:
             self._dynamics.check_domain(stretch.curve)
             t, y = stretch.curve.x[-1], stretch.curve(stretch.curve.x[-1])
             self.fell_below_tolerance |= may_be_below_tolerance(node_values(stretch.curve))
-        self._last_step, is_out_of_steps = 0.0, stretch.failure == OUT_OF_STEPS
+        is_out_of_steps = stretch.failure == OUT_OF_STEPS
         if task.start >= self._loose_until:
             if self._tolerances.followed.any() and (is_out_of_steps or stretch.curve is None):
                 self._tolerances.give_up_following()
@@ -322,7 +321,7 @@ class _Driver:
             return False
         times = np.linspace(curve.x[0], curve.x[-1], _CHECK_TIMES)[1:]
         shorter = task.max_step / _CHECK_RATIO
-        again = task._replace(max_step=shorter, first_step=0.0, max_steps=3 * task.max_steps)
+        again = task._replace(max_step=shorter, max_steps=3 * task.max_steps)
         second, first = self._dynamics.plain_engine().sampled(again, times), curve(times)
         if second is None:
             return False
@@ -357,8 +356,6 @@ class _Driver:
         t = float(curve.x[-1])
         y = values[-1].copy()
         self._recent_steps.append(len(curve.x))
-        if len(curve.x) > 2:
-            self._last_step = float(np.diff(curve.x[-4:]).max())
         excursion = np.abs(values - task.initial).max(axis=0)
         noise = _NOISE_FACTOR * (task.rtol * self._tolerances.peaks + task.atol)
         is_instant = t - task.start < _INSTANT * self._span

@@ -23,7 +23,7 @@ from stiffscope.surrogate.patches.patch import Patch
 from stiffscope.warping.landmarks import BY_CHANGES
 from stiffscope.warping.prediction import Prediction, read_curve
 
-MAX_SOLVES = 500
+MAX_SOLVES = 500  # A fit factors matrices of this size many times, and keeps a row for each.
 NO_RIVAL = -1
 # The chance that the rival is right, between two runs that no good patch holds both of.
 BETWEEN = 0.25
@@ -31,11 +31,11 @@ _IN_THE_BAND = 0.05  # A rival that is less likely lies outside the 95%.
 # A patch with a larger error does not show that all is smooth between its runs.
 SMOOTH = 0.02
 _SURPRISE = 30  # A patch that extrapolates may err by this many times its estimate.
-_COMPARED_POSITIONS = 500
+_COMPARED_POSITIONS = 500  # of a curve; two rivals need only be compared roughly
 _COMPARED_AT_ONCE = 128  # curves, which bounds the memory
 _FAR_APART = 3.0  # Curves that differ more are simply different.
 _DIPS = 10  # times as far across zero as any run went
-_WHOLLY_WRONG = 1.0
+_WHOLLY_WRONG = 1.0  # a relative error, beyond which an estimate says nothing more
 # A state keeps its sign if no run crosses zero by more than this share of the largest value.
 _SOLVER_NOISE = 1e-7
 
@@ -200,9 +200,8 @@ class StateModel:
         errors = np.full((len(self.patches), len(queries)), np.inf)
         for number, members in enumerate(self.membership):
             if (holds_both := members[ours] & members[theirs]).any():
-                errors[number, holds_both] = self._claim(
-                    self.patches[number], queries[holds_both]
-                ).total
+                patch = self.patches[number]
+                errors[number, holds_both] = self._claim(patch, queries[holds_both]).total
         return errors.argmin(axis=0), errors.min(axis=0)
 
     def _groups(self, numbers: Indices) -> Iterator[tuple[Patch, Indices]]:
@@ -255,6 +254,7 @@ class StateModel:
         return Prediction(np.clip(mean, *self._limits), lower, upper)
 
     def _claim(self, patch: Patch, queries: Array) -> RunErrors:
+        """A model from an earlier version of the file overrides this, to estimate as it did."""
         return patch.errors_at(queries)
 
     def own_errors(self, queries: Array, numbers: Indices) -> Array:

@@ -6,7 +6,9 @@ import sympy
 from scipy.integrate import solve_ivp
 
 import stiffscope as ss
+from cases import model
 from stiffscope.language.operations import FUNCTIONS
+from stiffscope.solving.engines.handover import Engines
 from stiffscope.solving.models import text_dynamics
 
 
@@ -217,3 +219,32 @@ def test_a_stiff_rate_law_is_seldom_taken_for_a_pulse(monkeypatch):
     exact = 1 + 0.1 * (np.sin(20) - 0.4 * np.cos(20)) / 1.16
     assert run.at(100, "b") == pytest.approx(exact, rel=1e-4)
     assert len(found) <= 3
+
+
+def steps_taken(text, monkeypatch):
+    """Including those of tries that were cut short or thrown away."""
+    steps, dense = [], Engines.dense
+
+    def counted(*arguments, **options):
+        stretch = dense(*arguments, **options)
+        steps.append(stretch.steps)
+        return stretch
+
+    monkeypatch.setattr(Engines, "dense", counted)
+    model(text).solve()
+    return sum(steps)
+
+
+def test_a_state_that_is_the_difference_of_large_terms_is_not_followed_into_noise(monkeypatch):
+    text = "x' = y - z - x; y' = 1 - y; z' = 1 - z; x(0) = 1; y(0) = 2; z(0) = 3; t = 0 .. 100"
+    assert steps_taken(text, monkeypatch) < 2000
+
+
+def test_few_steps_are_wasted_beyond_a_switch(monkeypatch):
+    text = "x'' = -9.81 - 1e4*min(x, 0)*(1 - 0.04*x'); x(0) = 1; x'(0) = 0; t = 0 .. 3"
+    assert steps_taken(text, monkeypatch) < 3000
+
+
+def test_a_tank_that_runs_dry_is_filled_again():
+    run = model("h' = (t > 3) - sqrt(h); h(0) = 1; t = 0 .. 60").solve()
+    assert run.at([1, 2.5, 60], "h") == pytest.approx([0.25, 0, 1], abs=1e-6)

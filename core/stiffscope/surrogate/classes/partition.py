@@ -36,14 +36,13 @@ from stiffscope.surrogate.training.solves import GivenRuns
 # The runs are divided above this error; with runs for many local patches, also above the second.
 _POOR, _IMPROVABLE = 2e-3, 3e-6
 _MANY_PATCHES = 3
-_POLISHING_GAIN = 30  # by which the final choice of scales and kernel may beat the first
-_SHORTLISTED = 3  # alignments that get that final choice; one fewer for each of several patches
-_WELL_SERVED = 1.5e-6
+_SHORTLISTED = 3  # alignments that get every option tried; one fewer for each of several patches
+_WELL_SERVED = 1.5e-6  # an error; a local patch would gain nothing that anyone needs
 # Of many patches, one looks best by luck. So a class must win by the first factor; by the second
 # if its runs are served well already, as must a neighbourhood.
 _CLASS_MARGIN, _LOCAL_MARGIN = 1.2, 3
 _WHOLE_UP_TO = 40  # runs; beyond, a whole patch that owned nothing is not tried again
-_CHAOTIC_ERROR = 0.03
+_CHAOTIC_ERROR = 0.03  # An irregular run that its neighbours miss by more is called chaotic.
 
 
 class _Fitted(NamedTuple):
@@ -169,11 +168,7 @@ class Partition:
         return max(_IMPROVABLE if has_many or has_unlike_events else _POOR, floor)
 
     def _will_do(self, whole: _Fitted) -> bool:
-        """Whether one patch is good enough, as it is or once every option has been tried."""
-        validation, trial, enough = whole.selection.validation, whole.trial, self._good_enough()
-        if enough < validation.mean(trial.errors.total) < _POLISHING_GAIN * enough:
-            trial = whole.selection.candidates(_SHORTLISTED)[0]
-        return validation.mean(trial.errors.total) <= enough
+        return whole.selection.validation.mean(whole.trial.errors.total) <= self._good_enough()
 
     def _looked_ahead(self, spans: float) -> list[Behaviour]:
         """One spike in the span may be the only one, or the first of many.

@@ -94,7 +94,6 @@ def sortings(
     yield (labels := jointly(labels, lasting))
     yield (labels := jointly(labels, numbered([b.pattern for b in behaviours])))
     yield (labels := jointly(labels, numbered([b.opening for b in behaviours])))
-    yield (labels := jointly(labels, _by_order(causes)))
     yield (labels := jointly(labels, numbered(causes)))
     if layout.dimensions <= MAX_DIVIDED_DIMENSIONS:
         yield layout.components(labels[layout.edges[:, 0]] == labels[layout.edges[:, 1]])

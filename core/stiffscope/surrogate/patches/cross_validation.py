@@ -22,9 +22,8 @@ from stiffscope.surrogate.patches.residuals import (
     misses,
 )
 
-SOLVER_NOISE = 1e-9
-INACCURATE = 0.01
-_INVISIBLE = 1e-3
+# Relative errors: what a solve itself leaves; what a user sees in a plot; and what none does.
+SOLVER_NOISE, INACCURATE, _INVISIBLE = 1e-9, 0.01, 1e-3
 # An oscillation that is averaged away counts this many more times, as it is no solution's shape.
 _SMEAR = 3
 # The smoothest kernels expect more gain from one more run than real solutions give.
@@ -33,8 +32,6 @@ _AT_A_KINK = 0.5  # of a residual, where the kernel did no better than the neare
 # Length scales shorter by the first factor may honestly be worse by the second.
 _SHORTER, _TUNING_GAIN = 0.75, 3
 _HOPELESS = 10.0  # A larger error would only spread to the estimates of the runs around it.
-# A logarithm makes more of a misalignment than its score shows.
-_LOG_MARGIN = 1.5
 
 
 class RunErrors(NamedTuple):
@@ -160,8 +157,7 @@ class CrossValidation:
         errors = RunErrors(total, shape, curves.rms(missed.lag / curves.span))
         scores = np.minimum(total, _INVISIBLE + distances(curves, errors))
         scores += _SMEAR * shape * smeared(curves, errors)
-        margin = _LOG_MARGIN if recipe.scales.value == "logarithmic" else 1
-        return Trial(margin * self.mean(scores), scores, errors, curves, recipe)
+        return Trial(self.mean(scores), scores, errors, curves, recipe)
 
     def mean(self, scores: Array) -> float:
         powers = np.maximum(scores, SOLVER_NOISE) ** self._exponent

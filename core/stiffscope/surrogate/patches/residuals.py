@@ -13,8 +13,8 @@ from stiffscope.surrogate.patches.scales import Stretches
 from stiffscope.warping.alignment import FIXED_GRID, Alignment
 from stiffscope.warping.landmarks import PROMINENT, Track
 
-_OSCILLATING_EXTREMA = 5
-_COLUMNS_FOR_LIKELIHOOD = 150
+_OSCILLATING_EXTREMA = 5  # With fewer, a blend has no oscillation to average away.
+_COLUMNS_FOR_LIKELIHOOD = 150  # Neighbouring positions say the same, so more only cost time.
 # Being late by a share of the span is as bad as being off by that share of this many ranges.
 RANGES_PER_SPAN = 2
 # In ranges per span. A jump would otherwise outweigh all else in the likelihood.
@@ -22,10 +22,10 @@ _STEEPEST = 1e3
 # A jump that is off by less than this share of the span is on time.
 _ON_TIME = 1e-7
 RAMP_SHARE = 1e-8  # A step that covers less of the span is a jump.
-_CORNER = 3
-_REPEATED_TIMES = 499
-ABSURD = 1e30
-_SMALL_CHANGE = 1e-6
+_CORNER = 3  # A step that starts this many times steeper than its mean slope starts in a corner.
+_REPEATED_TIMES = 499  # a prime, so that the times do not keep step with the cycle
+ABSURD = 1e30  # A miss is capped here, so that its square stays finite.
+_SMALL_CHANGE = 1e-6  # for the derivative of a value scale
 
 
 def _unrepeated(track: Track, last_cycle: Array) -> float:

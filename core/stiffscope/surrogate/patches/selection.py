@@ -25,29 +25,28 @@ from stiffscope.surrogate.patches.family import Family
 from stiffscope.surrogate.patches.residuals import AlignedRuns, LeaveOneOut, Recipe, across
 from stiffscope.surrogate.patches.scales import POWERS, ValueScale
 
-COARSE_POSITIONS = 240
-_GOOD_ENOUGH = 1e-8
-_STOCK_SCALES = (0.2, 0.6)
-_STOCK_NUGGET = 1e-12
+COARSE_POSITIONS = 240  # enough to rank the options, at a fraction of a final table's cost
+_GOOD_ENOUGH = 1e-8  # a score near the solver's noise, which no other option can beat
+# Kernels for screening: a short and a long length scale, and a nugget just above rounding.
+_STOCK_SCALES, _STOCK_NUGGET = (0.2, 0.6), 1e-12
 # A trial this many times worse than the leader after screening does not catch up.
 _OUT_OF_REACH = 20
 _MOST_SHORTLISTED = 3
+_OUT_OF_REACH_TUNED = 4  # the same, once each has a kernel of its own
 # A bent axis needs this many runs per dimension.
 _RUNS_TO_BEND = 5
 # From the Gaussian kernel's length scale to the ratio of the spectral one, and that ratio's limits.
 _SPECTRAL_RATIOS = (5, 10)
 _RATIO_BOUNDS = (1.3, 1e3)
 _SPECTRAL_NUGGETS = (1e-22, 1e-15)
-_MAX_SPECTRAL_DIMENSIONS = 4
-_MANY_RUNS = 20  # per dimension
+_MAX_SPECTRAL_DIMENSIONS = 4  # beyond, its series has too many terms
+_MANY_RUNS = 20  # per dimension, from which a Gaussian kernel stalls at its nugget
 # Each run is scaled by its own size where the sizes differ by more than this factor.
 _UNLIKE_SIZES = 3
-# A rougher kernel is tried if the last one's score was within this factor of the best.
-_KEEPS_UP = 1.3
 # Where the runs' times differ by more than this factor, a small error in their inverse can change
 # its sign, and so throw an early point beyond the span.
 _INVERTIBLE = 10
-_NOISY_NUGGET = 0.3
+_NOISY_NUGGET = 0.3  # the largest for sampled runs, whose noise is not to be interpolated
 # Below this score no run is odd, and no landmark needs a kernel of its own.
 _SMOOTH = 1e-4
 # People read off periods and heights, which count for little in the score. But where no error
@@ -225,7 +224,8 @@ class Selection:
         places = [
             place
             for place in places
-            if self._tune(place).score <= 4 * best or self._screened[place].curves.has_jumps
+            if self._tune(place).score <= _OUT_OF_REACH_TUNED * best
+            or self._screened[place].curves.has_jumps
         ]
         for place in set(places) - set(self._candidates):
             self._candidates[place] = self._polished(self._tune(place))
@@ -275,12 +275,6 @@ class Selection:
         return detailed if detailed.score < preference * trial.score else trial
 
     def _best_smoothness(self, trial: Trial, radial: Hyperparameters) -> Trial:
-        """Smoothest first, for as long as the kernels keep up."""
-        for nu in (math.inf, 2, 1, 0):
-            if nu == radial.nu:
-                continue
-            other = self._fitted(trial, radial._replace(nu=nu), bend=False)
-            if nu < radial.nu and other.score > _KEEPS_UP * trial.score:
-                break
-            trial = min(trial, other, key=_score)
-        return trial
+        """Or with the other of the Gaussian and the Matérn kernel, if that is better."""
+        other = radial._replace(nu=2 if radial.nu == math.inf else math.inf)
+        return min(trial, self._fitted(trial, other, bend=False), key=_score)

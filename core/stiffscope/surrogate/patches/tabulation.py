@@ -20,13 +20,13 @@ _MOST_VALUES = 600_000  # in one table
 _WORTH_MEMORY, _MOST_IF_WORTH_IT = 1e-6, 2_400_000
 # The table is fine enough when reading it adds this share of the error, or this little in all.
 _READING_SHARE, _NEGLIGIBLE = 0.3, 1e-8
-_READING_ORDER = 3
-_RUNS_READ = 4
+_READING_ORDER = 3  # with which that error falls as the positions grow
+_RUNS_READ = 4  # to measure it, since all runs of a table are alike
 # Above the normal 1.96: each spread rests on a few residuals, which also chose the model.
 _BAND_FACTOR, _LAG_FACTOR = 4.5, 3.0
 # With no more runs than parameters, leaving one out shows nothing. This error is assumed.
 UNTESTED = 0.1
-_DOUBT_FACTOR = 2.5
+_DOUBT_FACTOR = 2.5  # from a sampled run's standard error to the band
 # Where a curve is steeper than this many ranges per span, its band is a shift in time.
 _STEEP = 10
 _EVEN_SHARE = 0.5  # of a run's usual spread, which every position gets
@@ -72,12 +72,12 @@ def _refined(selection: Selection, trial: Trial) -> tuple[Trial, Array, float]:
 
 
 def finished_patch(selection: Selection, candidates: Sequence[Trial]) -> Patch:
-    """The best finalist, once the error of its table is counted."""
+    """The best candidate, once the error of its table is counted."""
     best: tuple[float, Trial, Array] | None = None
-    for finalist in candidates:
-        if best is not None and 2 * finalist.score > best[0]:
+    for candidate in candidates:
+        if best is not None and 2 * candidate.score > best[0]:
             break
-        trial, miss, error = _refined(selection, finalist)
+        trial, miss, error = _refined(selection, candidate)
         score = selection.validation.mean(np.hypot(trial.scores, error))
         if best is None or score < best[0]:
             best = score, trial, miss

@@ -25,17 +25,17 @@ _POOL_SIZES = (128, 256, 512)  # for one, two and more dimensions
 # Above 0.5, so that some of the pool lands on the faces, where interpolation is weakest.
 _POOL_AMPLITUDE = 0.53
 _NEAR_FAILURES = 1e-3  # the weight of places where the nearest solve failed
-_LONGEST_SCALE = 5
+_LONGEST_SCALE = 5  # so that a parameter which seems idle is still explored
 # How strongly the local error draws solves. At 1 they would crowd where the estimate is noisy.
 _ERROR_EXPONENT = 0.25
-_SHRINK = 0.7
+_SHRINK = 0.7  # of the length scales, whenever the variance has run out
 
 # With local patches, a solve goes where gap^(d + 1) × error^0.45 is largest. A higher exponent
 # pins the boundaries down more closely, and a lower one serves the typical curve.
 _LOCAL_EXPONENT = 0.45
 _LOCAL_POOL = 2048
 _HOPELESS = 0.5  # No error counts for more.
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE = 1e-7  # No error counts for less, so that no gap stays open for ever.
 _IN_CHAOS = 0.1  # the weight where more solves cannot help
 
 # With classes in many parameters, at most this share of a batch goes to the boundaries: to places
@@ -45,7 +45,6 @@ _CLASS_POOL = 1024
 _MOST_UNEQUAL = 2.5  # length scales, over their median; few runs do not show that one is idle
 # A class with a larger error in shape and timing draws no more solves than one with this error.
 _POOR_CLASS = 0.03
-_CLASS_EXPONENT = 1.0
 
 
 def solvable(queries: Array, solved: Array, failed: Array) -> NDArray[np.bool_]:
@@ -176,7 +175,7 @@ def propose_in_classes(
         if len(rows):
             block = _posterior_covariance(pool[rows], known, patch)
             covariance[np.ix_(rows, rows)] = block / max(block.diagonal().mean(), TINY)
-    weight = is_open * errors[worst] ** _CLASS_EXPONENT
+    weight = is_open * errors[worst]
     while len(chosen) < count:
         chosen += islice(_greedy(np.asfortranarray(covariance), weight), count - len(chosen))
     return pool[chosen]

@@ -26,9 +26,9 @@ from stiffscope.surrogate.training.acquisition import (
 )
 from stiffscope.surrogate.training.solves import GivenRuns, Solves
 
-PROBES = 512
-FEWEST_RUNS = 3
-_ROUGH = 0.1
+PROBES = 512  # places over which errors are pooled
+FEWEST_RUNS = 3  # With one left out, two must remain to interpolate between.
+_ROUGH = 0.1  # a score, above which no smooth fit is in sight
 _RUNS_TO_TELL = 10  # per dimension up to two, before a poor fit is taken for a rough one
 # Solves are planned by at most this many states, and only these keep their tables between fits.
 _PLANNING_STATES = 4
