@@ -12,8 +12,6 @@ from stiffscope.calibration.search.objective import Objective, Optimum
 _ROUGH, _EARLY, _EXACT = (1e-4, 40), (1e-2, 8), (1e-11, 100)
 # A search starts again if a value that matters has fallen this far below the knee of its scale.
 _KNEE_FALL, _MOST_SCALES = 5, 8
-# A plateau is crossed by decades, until the residuals change by this share of themselves.
-_STRIDE, _MATTERS = np.log(10), 0.2
 # Shares of the measurements, in order of time. Over few cycles, a wrong period still has a slope.
 HORIZONS = (1 / 8, 1 / 4, 1 / 2)
 
@@ -52,28 +50,6 @@ def descend(
         if not any(abs(values[p.name]) < p.knee for p in scaled.box.varied):
             break
     return found._replace(place=objective.box.place_from(scaled.box, found.place))
-
-
-def plateau_edges(objective: Objective, optimum: Optimum) -> list[Array]:
-    """For each rate that has run so far that it no longer matters, the place where it would again.
-
-    No slope leads there, and yet a better optimum often lies just beyond.
-    """
-    edges, norm = [], np.linalg.norm
-    for i, parameter in enumerate(objective.box.varied):
-        stride = _STRIDE * parameter.size(0) if parameter.log else np.inf
-        rows, part = objective.part_of(parameter.subject)
-        for side, bound in ((-1, 0), (1, 1)):
-            for count, u in enumerate(
-                np.arange(optimum.place[i], bound, side * min(stride, 2))[1:]
-            ):
-                place = optimum.place.copy()
-                place[i] = u
-                change = norm(part.residuals(place[None])[0] - optimum.residuals[rows])
-                if not change <= _MATTERS * norm(optimum.residuals[rows]):
-                    edges += [place] if count and np.isfinite(change) else []
-                    break
-    return edges
 
 
 def early_parts(objective: Objective) -> list[Objective]:

@@ -15,8 +15,7 @@ from stiffscope.arrays import Array
 from stiffscope.calibration.search.objective import Objective, Optimum, sums_of_squares
 
 _ARRIVED = 0.01  # This near a known optimum, in the unit cube and in the sum, a search ends.
-# Of the unit interval: at the start, at most, and after a change to central differences.
-_FIRST_RADIUS, _LARGEST_RADIUS, _FRESH_RADIUS = 0.2, 0.3, 0.02
+_FIRST_RADIUS, _LARGEST_RADIUS = 0.2, 0.3  # of the unit interval
 # Of the predicted gain: a step that achieves less is refused, shrinks the region, or may widen it.
 _REFUSED, _POOR_GAIN, _GOOD_GAIN = 0.05, 0.25, 0.5
 _MOST_REFUSALS = 8  # Each divides the radius by 3. After that, only noise can be left.
@@ -50,14 +49,14 @@ class GaussNewton:
     @np.errstate(all="ignore")
     def run(self, here: Optimum, known: Sequence[Optimum], tolerance: float, steps: int) -> Optimum:
         """Until a step would gain less than the share `tolerance` of the sum."""
-        objective, small_gains, central = self._objective, 0, False
+        objective, small_gains = self._objective, 0
         for _ in range(steps):
             if not here.total or _has_arrived(here, known):
                 return here
             if time.time() > objective.deadline:
                 break
             jacobian = objective.jacobian(
-                here.place, here.residuals, self._moving, exact=self._exact, central=central
+                here.place, here.residuals, self._moving, exact=self._exact
             )
             if not np.isfinite(sums_of_squares(jacobian.ravel())):
                 break
@@ -69,11 +68,7 @@ class GaussNewton:
             small_gains = small_gains + 1 if trial.total > (1 - tolerance) * here.total else 0
             here = trial if is_lower else here
             if not is_lower or small_gains == _MOST_SMALL_GAINS:
-                if central:
-                    return here._replace(has_converged=bool(np.isfinite(trial.total)))
-                # In a narrow valley, the error of one-sided differences may be all that stops it.
-                central, small_gains = True, 0
-                self._radii = np.maximum(self._radii, _FRESH_RADIUS)
+                return here._replace(has_converged=bool(np.isfinite(trial.total)))
         return here._replace(has_converged=False)
 
     def _best_step(self, jacobian: Array, here: Optimum) -> _Proposal:

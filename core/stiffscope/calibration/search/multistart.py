@@ -11,12 +11,7 @@ from scipy.spatial import KDTree
 from stiffscope.arrays import Array
 from stiffscope.calibration.inference.misfit import misfit, unexplained
 from stiffscope.calibration.inference.uncertainty import allowance
-from stiffscope.calibration.search.descent import (
-    descend,
-    descend_by_parts,
-    early_parts,
-    plateau_edges,
-)
+from stiffscope.calibration.search.descent import descend, descend_by_parts, early_parts
 from stiffscope.calibration.search.objective import Objective, Optimum, sums_of_squares
 from stiffscope.calibration.search.unknowns import Unknown
 from stiffscope.errors import SolveError
@@ -27,17 +22,18 @@ _SCANNED_VALUES = 4_000_000  # in memory at once
 _SAMPLES_PER_PARAMETER = 16  # on the solver
 _MOST_RESAMPLINGS = 3  # where nearly all solves fail
 _DECADES_FROM_ZERO = 14  # Half of the sampled values lie in the first quarter of them.
-_SAMPLES_PER_STEP = 16
+_SAMPLES_PER_STEP = 16  # so that a step is short enough to cancel after
 # Around a first guess: the spread of other starts, as a share of each value; and their number.
 _NEARBY, _NEARBY_STARTS = np.geomspace(0.03, 1, 64), 8
 # Of a scan's minima, at most this many are searched from, and none this many times the best sum.
 _SCAN_STARTS, _WORTH_A_LOOK = 6, 3
-_SAME_SUM = 1e-3
+_SAME_SUM = 1e-3  # a share; ten times the tolerance of a rough descent
 _POOR = 0.2  # A fit that leaves more of the variance is searched beyond for as long as allowed.
-_STARTS_AT_ONCE = 2
+_STARTS_AT_ONCE = 2  # fixed, so that the result does not depend on the executor
+# Rivals are descended again with exact solves, only far enough to rank them.
 _MOST_RIVALS, _RIVAL_EFFORT = 4, (1e-3, 10)
 _COINCIDENT, _BESIDE = 1e-4, 0.02  # distances in the unit cube
-_BETWEEN = np.array([[0.25], [0.5], [0.75]])
+_BETWEEN = np.array([[0.25], [0.5], [0.75]])  # where a ridge between two optima is looked for
 
 
 class _Start(NamedTuple):
@@ -85,7 +81,7 @@ class Multistart:
         swings: bool = True,
     ) -> None:
         self.objective, self._seed, self._guide, self._start = objective, seed, guide, start
-        self._swings, self._left_plateaus_at = swings, np.inf
+        self._swings = swings
         self._found: list[Optimum] = []
         self._first: list[_Start] | None = None
         self._samples: list[Optimum] = []
@@ -123,8 +119,6 @@ class Multistart:
             self._first = self._near_start() + self._scan()
         elif self._first and (best is None or self._first[0].promise <= _WORTH_A_LOOK * best.total):
             self._search_from([self._first.pop(0)], None)
-        elif self._found and best and best.total < (1 - _SAME_SUM) * self._left_plateaus_at:
-            self._leave_plateaus(best)
         elif self._is_convincing() or self._sampled == []:
             if self._subjects_to_revisit and best and np.isfinite(best.total):
                 self._revisit(self._subjects_to_revisit.pop(0), best)
@@ -230,15 +224,6 @@ class Multistart:
                 *(_Start(places[j], True) for j in early[rank : rank + 1]),
             ]
         return starts[: self._most_starts]
-
-    def _leave_plateaus(self, best: Optimum) -> None:
-        """Only a gain is kept, since coming back from so near does not confirm the best."""
-        self._left_plateaus_at = best.total
-        for place in plateau_edges(self.objective, best):
-            found = descend(self.objective, place, known=self._found)
-            if found.total < (1 - _SAME_SUM) * best.total:
-                self._found.append(found)
-                return
 
     def _revisit(self, subject: str, best: Optimum) -> None:
         """Search all of one subject's own ranges, since it may have been left in another valley."""
