@@ -149,7 +149,7 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore", ss.AccuracyWarning)
     if options.part == "spiking":
-        spiking(20)
+        spiking(5)
     elif options.part == "coverage":
         coverage(200)
     elif options.folder:

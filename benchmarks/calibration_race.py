@@ -41,9 +41,9 @@ class Race(NamedTuple):
 
 
 RACES = [
-    Race("boehm", 47.977, 10, 60),
-    Race("crauste", 19.67, 2, 60),
-    Race("crauste", 19.67, 5, 60, 0.3),
+    Race("boehm", 47.977, 10, 20),
+    Race("crauste", 19.67, 2, 20),
+    Race("crauste", 19.67, 3, 20, 0.3),
 ]
 
 
