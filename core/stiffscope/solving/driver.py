@@ -24,7 +24,7 @@ from stiffscope.solving.guards.tolerances import NoiseMatters, Tolerances, may_b
 from stiffscope.solving.models.dynamics import Arrival, Dynamics, Noise
 from stiffscope.solving.solution import Assembly, Solution
 
-DEFAULT_RTOL = 1e-10
+DEFAULT_RTOL = 1e-10  # well below the best surrogates' error, and above rounding
 # The budget of one stretch. A large model gets fewer steps, which also bounds their memory.
 MAX_STEPS = 250_000
 MAX_OPERATIONS = 50_000_000
@@ -55,7 +55,7 @@ _WORTH_A_WARNING = 1e-5  # the error that coarse time may cause
 
 # The second solve of an opaque model. The ratio is no simple fraction, so that steps do not align.
 _CHECK_RATIO = 2.3
-_CHECK_TIMES = 2000
+_CHECK_TIMES = 2000  # at which the two are compared
 _DISAGREEMENT = 1e6  # times the tolerance, of a state's size
 _TIMING_SLACK = 1e4  # times the tolerance, of the span
 

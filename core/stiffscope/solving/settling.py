@@ -26,7 +26,7 @@ _STILL = 1e-8
 _FAST_GROWTH, _SLOW_GROWTH, _CHEAP_PIECES = 30, 2, 300
 _LONGEST = 1e14  # spans. A decay as 1/t needs 1e11.
 _FAR_OUT = 1e6  # spans. A solver that fails only there has followed a state that kept moving.
-_MOST_PIECES = 300_000
+_MOST_PIECES = 300_000  # of all windows together, which bounds the time of the search
 # A state oscillates if it passes its mean this often in a window, with a swing that hardly changes.
 _PASSAGES, _STEADY_SWING = 30, (0.99, 1.05)
 _VANISHING = 0.1  # A negligible state that still changes by this share of itself tends to zero.

@@ -14,13 +14,13 @@ from stiffscope.surrogate.model import NO_RIVAL, StateModel
 from stiffscope.surrogate.patches.cross_validation import INACCURATE
 from stiffscope.surrogate.patches.sample_errors import Doubt
 
-_MOST_OF_A_RANGE = 0.8
+_MOST_OF_A_RANGE = 0.8  # A parameter is not named for a region that covers more of it.
 _WORST_SHARE = 0.3  # of the largest error: what counts as the worst part
 _MOST_NAMED = 2  # parameters
 # In many parameters, a region is named without this share of its points at each end.
 _STRAYS = 0.05
 _MINOR = 0.4  # of the most that any parameter does to the behaviour
-_CHAOS_SHARE = 0.05
+_CHAOS_SHARE = 0.05  # of the box; fewer irregular runs may only lie on a boundary
 
 
 def _range(parameter: Parameter, low: float, high: float) -> str:

@@ -15,7 +15,7 @@ _NEAREST = 2
 # Up to this many, the runs are dense enough to show that a class falls into separate pieces.
 MAX_DIVIDED_DIMENSIONS = 2
 _STD_PROBES = (64, 128, 256)  # for one, two and more dimensions
-_TIE = _SAME_POINT = 1e-9
+_TIE = _SAME_POINT = 1e-9  # in the unit box; more than rounding, and less than any real gap
 
 
 def new_points(points: Array, known: Array) -> Array:

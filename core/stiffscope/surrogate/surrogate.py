@@ -31,7 +31,7 @@ from stiffscope.text import FilePath
 from stiffscope.threads import one_blas_thread
 from stiffscope.warping.prediction import Prediction
 
-_SOLVES_FOR_A_TOLERANCE = 160
+_SOLVES_FOR_A_TOLERANCE = 160  # the limit if none is given, since a tolerance may be out of reach
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,11 @@ from stiffscope.surrogate.surrogate import Surrogate
 from stiffscope.surrogate.training.loop import FEWEST_RUNS
 from stiffscope.text import FilePath
 
-_FEWEST_SOLVES = 6
-_GLOBAL_SHARE, _ROUNDS = 0.6, 4
+_FEWEST_SOLVES = 6  # for each experiment: three over the box, and some near the best fit
+_GLOBAL_SHARE, _ROUNDS = 0.6, 4  # of the solves go over the box, and the rest in this many rounds
 # Of the range: how near to the best fit, and how far from it, solves are placed.
 _REACH = (1e-3, 0.1)
-_SOLVED_ALREADY = 2e-4
+_SOLVED_ALREADY = 2e-4  # a distance in the unit box, within which a solve adds nothing
 
 
 class Budget:

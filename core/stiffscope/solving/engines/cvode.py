@@ -27,12 +27,12 @@ ENGINE_VARIABLE = "STIFFSCOPE_ENGINE"
 # libroadrunner loops for ever on steps that move its time by less than two roundings of 1. So each
 # stretch is scaled to end by 1, and no step may be shorter than this.
 _SHORTEST_STEP = 1e-15
-_END_SLACK = 1e-14
+_END_SLACK = 1e-14  # of a stretch; a run that ends this near its end has reached it
 # Steps that shrink to this share of the elapsed time are near a singularity, and may hop over it.
 _COLLAPSED = 1e-13
 # At one tolerance BDF drifts further than LSODA does, so it gets a tighter one.
 _TIGHTER = 0.25
-_TIGHTEST_RTOL = 1e-14
+_TIGHTEST_RTOL = 1e-14  # CVODE refuses tolerances near rounding
 _DENSE_STATES = 12  # up to here, dense linear algebra is the faster
 
 

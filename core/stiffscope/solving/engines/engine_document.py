@@ -11,7 +11,7 @@ from stiffscope.language.routine import Routine
 # libroadrunner recurses on an expression and may expand it, so a large one is left to SciPy.
 _MAX_DEPTH = 300
 _MAX_EXPANDED = 200_000
-_WRITTEN_OUT_POWERS = (2, 3, 4)
+_WRITTEN_OUT_POWERS = (2, 3, 4)  # as products, which need no call of `pow`
 
 _ELEMENTS = {
     "+": "plus",

@@ -26,20 +26,20 @@ from stiffscope.solving.engines.interface import (
 )
 from stiffscope.threads import ignoring_warnings
 
-_CALLS_PER_STEP = 2
+_CALLS_PER_STEP = 2  # of the right-hand side, which turns calls into steps of the budget
 _CHECK_EVERY = 32  # calls; checking at each would double the cost of a small model
-_MAX_REJECTIONS = 100
+_MAX_REJECTIONS = 100  # trial steps outside the domain, after which the solution has left it
 # A pass has stalled if this many calls have moved time by no more than this share.
 _STALL_CALLS, _STALL_SHARE = 4000, 1e-14
-_TIME_SLACK = 1e-12
-_ABSURD_SLOPE = 1e100
+_TIME_SLACK = 1e-12  # relative; the report rounds the times that were reached
+_ABSURD_SLOPE = 1e100  # fails the error test, yet its square is finite
 _SHAKY_STEPS = 2  # The last steps before a stop may not have been accepted.
 # LSODA starts as an explicit method, and on a slow, stiff stretch it may never notice that. It is
 # creeping if over these calls no state has moved by this share, though much longer steps would do.
 _CREEP_CALLS, _CREEP_SHARE, _CREEP_ROOM = (256, 512), 0.02, 20
 # Another start ends that: (first step as a share of the longest, factor on the tolerance).
 _FRESH_STARTS = ((0, 1), (0, 0.1), (0.1, 0.03), (0, 0.01))
-_TIGHTEST_RTOL = 3e-14
+_TIGHTEST_RTOL = 3e-14  # LSODA refuses less than a hundred roundings
 _CREEPING = "creeping"
 _TOO_FAST = "the solution changes too fast to represent (rescale it or t)"
 

@@ -6,10 +6,10 @@ from collections import Counter, defaultdict
 from stiffscope.errors import SolveError
 from stiffscope.solving.models.dynamics import Arrival
 
-MAX_RESTARTS = 20_000
+MAX_RESTARTS = 20_000  # of one solve, which bounds its time
 # After this many restarts, a solve that is on course for far more than the limit is ended.
 _FORECAST_AFTER, _FAR_MORE = 1000, 5
-_MAX_STANDSTILLS = 40
+_MAX_STANDSTILLS = 40  # restarts in a row at which no state has moved
 # Events pile up if their gaps have shrunk this many times in a row, and in all by this factor.
 _SHRINKING_GAPS, _SHRUNK = 3, 1e-6
 

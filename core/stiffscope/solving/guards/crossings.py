@@ -16,7 +16,7 @@ from stiffscope.solving.guards.subintervals import FINEST_SHARE, Path, Subinterv
 
 # NumPy's cost per call outweighs that per cell, so cells are split finely and taken in batches.
 _PARTS = 32
-_BATCH = 2048
+_BATCH = 2048  # cells that are bounded at once, which limits the memory
 # Bounds cannot clear a guard that only cancellation keeps in its band. After this many cells the
 # samples decide.
 _MAX_CELLS = 200_000

@@ -15,7 +15,7 @@ from stiffscope.solving.models.program import Program
 from stiffscope.solving.models.slopes import evaluate
 
 _MAX_CASCADE = 1000  # events at one instant
-_SAME_INSTANT_ULPS = 16
+_SAME_INSTANT_ULPS = 16  # A crossing is located only this closely.
 _MAGNIFIED = 1e4  # An event may multiply the noise in a state by this much unremarked.
 
 
@@ -122,7 +122,7 @@ class Events:
         return after, not is_tame.all()
 
 
-_ROUNDING_ULPS = 4
+_ROUNDING_ULPS = 4  # by which a multiple of a period may miss the time that a user would type
 
 
 def _as_typed(time: float) -> float:

@@ -16,18 +16,18 @@ from stiffscope.solving.guards.subintervals import Path, Subintervals
 
 # The operations that can rise and level off within a short stretch of their argument.
 _SHAPING = ("exp", "tanh", "erf", "atan", "sin", "cos", "/", "^", "angle on side")
-_POLYNOMIAL_DEGREE = 8
+_POLYNOMIAL_DEGREE = 8  # Whole powers up to this one cannot make a pulse.
 # A term is resolved once it swings by less than this share of its size within a cell.
 _SWING = 0.25
-_PARTS = 16
+_PARTS = 16  # into which a swinging cell is split
 _MAX_CELLS = 4096  # that are split at one level
-_MAX_LEVELS = 14
+_MAX_LEVELS = 14  # of splitting, by when a cell is as narrow as floats allow
 # A slope is missed if it is this many times as far off as those at the step's ends,
 _STANDS_OUT = 10
 # and moves a state by this share of its size.
 _MATTERS = 1e-10
-_TERM_NOISE = 1e-9
-_NO_SIZE = 1e-200
+_TERM_NOISE = 1e-9  # of a term's size; a smaller swing is the solver's error
+_NO_SIZE = 1e-200  # stands in for a state that has always been zero
 
 
 def shaping_slots(slopes: Routine) -> list[int]:

@@ -12,7 +12,7 @@ from stiffscope.language.intervals import Interval
 
 # Near t = 0 floats are far finer than anything worth resolving. This is a share of the span.
 FINEST_SHARE = 1e-20
-_FINEST_ULPS = 4
+_FINEST_ULPS = 4  # A narrower cell has no times inside it to split at.
 
 
 class Subintervals(NamedTuple):

@@ -24,7 +24,7 @@ _LASTING_STEPS = 4  # Fewer small steps in a row are a passage through zero.
 _OVERRATED = 100
 # A state that is still zero is taken to be this small beside the others. Too small costs little.
 _UNKNOWN_SHARE = 1e-3
-_DEEPEST_SCALE = 1e-280
+_DEEPEST_SCALE = 1e-280  # times the relative tolerance, this is still a normal float
 # Following is cheap if, at the present rate, the span holds this many factors of e, and steps.
 _CHEAP_DECAY, _CHEAP_STEPS = 300, 6000
 # A rise from zero as t^n, up to this n, comes from a source and not from the state itself.
@@ -34,11 +34,11 @@ _CANCELLING = 1e3
 _SLOPE_NOISE = 1e-11  # A slope this much smaller than its terms is their noise.
 # A state has settled once it would change by less than this share over the whole span.
 _SETTLED = 1e-6
-_SETTLED_SPAN = 0.02
+_SETTLED_SPAN = 0.02  # of the span; a shorter spell is only a turning point
 _SAMPLES, _FEW_SAMPLES, _BRIEF = 16, 2, 1e-4
 # Noise that has grown by this many factors of e is a reason to solve again, or to warn.
 _SUSPECT_GROWTH, _RUINOUS_GROWTH = 3, 9
-_VISIBLE = 1e-7
+_VISIBLE = 1e-7  # a relative change in another state or an output
 
 
 class NoiseMatters(Exception):

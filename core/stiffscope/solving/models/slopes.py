@@ -18,8 +18,8 @@ from stiffscope.solving.models.program import Program
 
 # A removable 0/0 is probed this far away, relatively, and from zero this much nearer still.
 _NUDGE, _FROM_ZERO = 1e-7, 1e-3
-_LIMIT_SPREAD = 1e-3
-_ZOOM_POINTS, _ZOOM_ROUNDS = 64, 4
+_LIMIT_SPREAD = 1e-3  # relative; values around a 0/0 that differ by more have no limit
+_ZOOM_POINTS, _ZOOM_ROUNDS = 64, 4  # to find when the domain was left, to seven digits of a step
 _REMEMBERED = 32  # models, as many as keep their programs
 
 

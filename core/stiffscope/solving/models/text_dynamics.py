@@ -20,7 +20,7 @@ from stiffscope.solving.models.dynamics import Arrival, Dynamics, Noise
 from stiffscope.solving.models.program import Program
 from stiffscope.solving.models.slopes import check_roots, evaluate, right_hand_side
 
-_MAX_PASSED = 1000
+_MAX_PASSED = 1000  # crossings that change nothing, after which the stretch ends all the same
 # Without a clock, the states themselves carry a pulse, and only a long step can skip it.
 _LONG_STEP = 1 / 300
 # A switch is unsure if noise could move it by this share of the span.

@@ -14,14 +14,14 @@ from stiffscope.warping.landmarks import MAJOR, PROMINENT, Track
 
 KINDS = ("constant", "rises", "falls", "settles", "peaks", "oscillates", "irregular", "chaotic")
 
-_FLAT = 1e-9
+_FLAT = 1e-9  # A range below this share of the value is the solver's noise.
 # A run has settled if it moves by less than this share of its range in this last part of the span.
 _STILL, _LAST_PART = 0.02, 0.15
 # A run that has not shown what it does is looked at for this many spans, if it can be continued.
 LOOK_AHEAD = 3
 _FEWEST_PEAKS = 3  # that show an oscillation without that
-_RINGING_EXTREMA = 4
-_FEWEST_FOR_IRREGULAR = 8
+_RINGING_EXTREMA = 4  # two cycles
+_FEWEST_FOR_IRREGULAR = 8  # gaps between peaks; fewer may all be a transient
 # Peaks repeat if heights, over the range, and gaps, over their mean, differ by less than this.
 _REPEATS = 0.03
 

@@ -20,6 +20,7 @@ from stiffscope.threads import ignoring_warnings
 
 # A solver's verdict has no noise, so the latent function may be as steep as rounding allows.
 VARIANCE_BOUNDS, SCALE_BOUNDS = (10.0, 1e6), (0.05, 100.0)
+# Where the search starts; where Newton's method is stable.
 _FIRST_VARIANCE, _SAFE_VARIANCE = 1e4, 1e3
 # The boundary hardly depends on the last digits of the length scales.
 _SEARCH = {"maxfun": 15, "ftol": 1e-3}

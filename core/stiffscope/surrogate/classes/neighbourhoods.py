@@ -17,10 +17,10 @@ from stiffscope.surrogate.patches.cross_validation import INACCURATE
 # small ones fit between boundaries. In more dimensions, a class has no runs to spare.
 PATCH_SIZES = {1: (12, 7), 2: (32, 16)}
 _CORE_SHARE = 0.3  # of a patch: the runs for which no other patch of its size is tried
-_FEWEST_PER_DIMENSION = 3
+_FEWEST_PER_DIMENSION = 3  # runs, to show a curvature
 # A patch that improves on the others by less than this factor is not worth its memory.
 _REDUNDANT = 1.5
-_USELESS = 3 * INACCURATE
+_USELESS = 3 * INACCURATE  # A patch that errs by more does not serve the gap between two runs.
 
 
 def _spans(layout: Layout, group: Indices) -> bool:

@@ -16,7 +16,7 @@ _GAP, _RARE = 0.3, 0.04
 _SAME_LEVEL = 0.1
 # Among fewer runs, any smooth family has such a gap, and any class looks better on its own.
 FEWEST_TO_SORT = 8
-_FEWEST_LEVELS = 4
+_FEWEST_LEVELS = 4  # two on each side of a gap
 
 
 def numbered(keys: Sequence[Hashable]) -> Indices:

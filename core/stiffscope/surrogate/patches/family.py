@@ -14,7 +14,7 @@ from stiffscope.warping.landmarks import Track
 
 # A run that is all but zero is judged by this share of its smallest neighbour's size.
 _ALL_BUT_ZERO, _SMALLEST_SHARE = 1e-6, 0.1
-_STEPS_PER_RUN = 200
+_STEPS_PER_RUN = 200  # Each run has an equal say in the fixed grid, however many steps it took.
 
 RowCache = dict[tuple[int, bytes, tuple[int, ...], bool], Array]
 

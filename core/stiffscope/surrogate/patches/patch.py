@@ -17,7 +17,7 @@ from stiffscope.warping.prediction import Prediction, band_in_time, monotone, re
 _ROWS_AT_ONCE = 4
 # The weight falls to e^-3.5 at the run that is this many places, plus the dimensions, from nearest.
 _NEIGHBOURS, _FALL_OFF = 2, 3.5
-_SAME_POINT = 1e-12
+_SAME_POINT = 1e-12  # a squared distance, which keeps the weights finite at a run
 # Each run gets this share of the usual variance, in case it was predicted well by luck.
 _SHARED_VARIANCE = 0.5
 # Beside a run the error falls with the GP's std, but below this share only as the distance does.

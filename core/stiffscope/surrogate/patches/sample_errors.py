@@ -17,12 +17,13 @@ _BEYOND_QUINTIC = 1.5
 _UNRESOLVED = 0.6
 _ROUGH_MISS = 0.4  # of the rise between samples: a miss this large means "not resolved at all"
 _FEWEST_FOR_QUINTIC = 6
+# Times the neighbours' slope; and the error then, as a share of the rise.
 _SUDDEN, _ANYWHERE = 3, 0.25
-_NOISE_WINDOW = 41
-_MEDIAN_OF_NORMAL = 0.6745
+_NOISE_WINDOW = 41  # samples, enough for a median to pass over a jump
+_MEDIAN_OF_NORMAL = 0.6745  # of its absolute value, in standard deviations
 # Higher differences of a smooth curve shrink. Those of noise keep at least this share.
 _NOISE_KEEPS = 0.6
-_FEWEST_FOR_NOISE = 15
+_FEWEST_FOR_NOISE = 15  # samples; in fewer, noise cannot be told from a curve
 
 
 class Doubt(NamedTuple):

@@ -14,7 +14,7 @@ _HEAD_START = 1e-6  # of the span, which keeps the logarithm of the first time f
 _LATEST_LOG, _LATEST_INVERSE, _LARGEST_LOG = 2, -0.1, 460
 # A logarithm sees down to this share of the smallest run's size. Below lies the solver's noise.
 _LOG_DEPTH = 1e-6
-_LARGEST_CHANGE = 50
+_LARGEST_CHANGE = 50  # of a logarithm, which keeps its exponential finite
 # No cycle is predicted to be more than this many times longer, or shorter, than in any run.
 _EXTRAPOLATED = 3
 

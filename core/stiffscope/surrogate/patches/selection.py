@@ -38,7 +38,7 @@ _RUNS_TO_BEND = 5
 # From the Gaussian kernel's length scale to the ratio of the spectral one, and that ratio's limits.
 _SPECTRAL_RATIOS = (5, 10)
 _RATIO_BOUNDS = (1.3, 1e3)
-_SPECTRAL_NUGGETS = (1e-22, 1e-15)
+_SPECTRAL_NUGGETS = (1e-22, 1e-15)  # for solves that are smooth to rounding, and for noisier ones
 _MAX_SPECTRAL_DIMENSIONS = 4  # beyond, its series has too many terms
 _MANY_RUNS = 20  # per dimension, from which a Gaussian kernel stalls at its nugget
 # Each run is scaled by its own size where the sizes differ by more than this factor.

@@ -38,7 +38,7 @@ _PER_RUN = ("sizes", "floor_errors", "local_std")
 _ERRORS = ("errors", "shape_errors", "timing_errors")
 _CLASSIFIERS = ("classes", "parts")
 _TABLES = ("time", "value", "spread")
-_SHORTEST_SCALE = 1e-9
+_SHORTEST_SCALE = 1e-9  # No fit gives a shorter one, so such a file is damaged.
 
 Arrays = Mapping[str, Array]
 

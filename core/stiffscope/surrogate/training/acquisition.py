@@ -33,7 +33,7 @@ _SHRINK = 0.7  # of the length scales, whenever the variance has run out
 # With local patches, a solve goes where gap^(d + 1) × error^0.45 is largest. A higher exponent
 # pins the boundaries down more closely, and a lower one serves the typical curve.
 _LOCAL_EXPONENT = 0.45
-_LOCAL_POOL = 2048
+_LOCAL_POOL = 2048  # candidates, several for each run of the largest fit
 _HOPELESS = 0.5  # No error counts for more.
 _NEGLIGIBLE = 1e-7  # No error counts for less, so that no gap stays open for ever.
 _IN_CHAOS = 0.1  # the weight where more solves cannot help
@@ -41,7 +41,7 @@ _IN_CHAOS = 0.1  # the weight where more solves cannot help
 # With classes in many parameters, at most this share of a batch goes to the boundaries: to places
 # where the rival has at least this chance.
 _BOUNDARY_SHARE, _UNSURE = 0.2, 0.25
-_CLASS_POOL = 1024
+_CLASS_POOL = 1024  # candidates; their covariance is a dense matrix
 _MOST_UNEQUAL = 2.5  # length scales, over their median; few runs do not show that one is idle
 # A class with a larger error in shape and timing draws no more solves than one with this error.
 _POOR_CLASS = 0.03

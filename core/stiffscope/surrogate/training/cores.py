@@ -10,7 +10,7 @@ import loky
 # Workers take this long to start, so a batch must promise to save more.
 START_SECONDS = 4.0
 _MOST_WORKERS = 8  # Each holds its own SciPy, which is about 200 MB.
-_IDLE_SECONDS = 30
+_IDLE_SECONDS = 30  # Workers outlast the pause between two batches, but not the fit for long.
 
 _lock = threading.Lock()
 _pools: list[Executor] = []

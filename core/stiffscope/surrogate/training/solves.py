@@ -17,7 +17,7 @@ from stiffscope.surrogate.training.dispatch import Dispatch, SolveRequest
 from stiffscope.warping.alignment import reach_needed
 from stiffscope.warping.landmarks import Changes, Track
 
-_EXTENSION_ROUNDS = 6
+_EXTENSION_ROUNDS = 6  # Continuing one run can show that others need more.
 # A need is a forecast. So a run goes a little further, but at most triples before the next look.
 _OVERSHOOT, _MOST_GROWTH = 1.07, 3
 _MOST_INTEGRATED = 6  # spans. By then a run has reached its cycle or its rest, which is repeated.
