@@ -30,6 +30,7 @@ def python(code, *arguments):
     return done
 
 
+@pytest.mark.slow
 def test_sbml_is_read_apart_where_another_library_has_the_formula_class(monkeypatch):
     expected = sbml_to_text(DECAY)
     assert not translation._is_libsbml_contested()
@@ -104,6 +105,7 @@ print("parent", ss.fit_surrogate(problem, 8).solves)
 """
 
 
+@pytest.mark.slow
 @posix_only
 def test_both_sides_of_a_fork_can_fit_after_the_pool_was_used():
     done = python(FORKING)

@@ -144,7 +144,7 @@ class OdeSystem(System):
         old, reach = run._solution(), float(run.t[-1])
         final = np.array([run[state][-1] for state in self.states])
         sizes = np.array([np.abs(run[state]).max() for state in self.states])
-        earlier = Earlier(final, sizes)
+        earlier = Earlier(final, sizes, np.diff(run.t[-4:]).max())
         make = partial(self.dynamics, run.parameters, end - reach)
         new = integrate(make, reach, end, DEFAULT_RTOL, earlier)
         has_width = np.diff(old.curve.x) > 0

@@ -61,10 +61,11 @@ _TIMING_SLACK = 1e4  # times the tolerance, of the span
 
 
 class Earlier(NamedTuple):
-    """Of the run that a solve continues: its last state, and how large each got."""
+    """Of the run that a solve continues: its last state, how large each got, and its last step."""
 
     state: Array
     sizes: Array
+    step: float
 
 
 class _Reached(NamedTuple):
@@ -130,6 +131,7 @@ class _Driver:
         self._notes: dict[str, Note] = {}
         self._pulses: list[float] = []
         self._recent_steps = deque([0], maxlen=4)
+        self._last_step = 0.0
         self._coarseness = math.ulp(max(abs(start), abs(end))) / self._span
         self._engines = Engines(dynamics, self._coarseness)
         self.fell_below_tolerance = False
@@ -146,6 +148,7 @@ class _Driver:
         self._allow_for_coarse_time()
         if resumed:
             self._tolerances.expect(resumed.sizes, np.zeros_like(y))
+            self._last_step = resumed.step
         else:
             self._tolerances.expect(self._rough_sizes(y), y)
         tries = 0
@@ -282,7 +285,9 @@ class _Driver:
         steps = self._step_limit()
         if self._dynamics.has_guards:
             steps = min(steps, max(_FEWEST_AHEAD, int(_AHEAD_FACTOR * max(self._recent_steps))))
-        return Task(t, stop, y, rtol, rtol * scales, self._max_step, steps)
+        # From a tiny first step on a slow stretch, LSODA may never notice that it is stiff.
+        first_step = min(self._last_step, (stop - t) / 10, self._span / 1000, self._max_step)
+        return Task(t, stop, y, rtol, rtol * scales, self._max_step, steps, first_step)
 
     def _may_pause(self, task: Task, stretch: Stretch) -> bool:
         """Whether the engine only ran out of the few steps that it may take ahead of a guard."""
@@ -298,7 +303,7 @@ class _Driver:
             self._dynamics.check_domain(stretch.curve)
             t, y = stretch.curve.x[-1], stretch.curve(stretch.curve.x[-1])
             self.fell_below_tolerance |= may_be_below_tolerance(node_values(stretch.curve))
-        is_out_of_steps = stretch.failure == OUT_OF_STEPS
+        self._last_step, is_out_of_steps = 0.0, stretch.failure == OUT_OF_STEPS
         if task.start >= self._loose_until:
             if self._tolerances.followed.any() and (is_out_of_steps or stretch.curve is None):
                 self._tolerances.give_up_following()
@@ -321,7 +326,7 @@ class _Driver:
             return False
         times = np.linspace(curve.x[0], curve.x[-1], _CHECK_TIMES)[1:]
         shorter = task.max_step / _CHECK_RATIO
-        again = task._replace(max_step=shorter, max_steps=3 * task.max_steps)
+        again = task._replace(max_step=shorter, first_step=0.0, max_steps=3 * task.max_steps)
         second, first = self._dynamics.plain_engine().sampled(again, times), curve(times)
         if second is None:
             return False
@@ -356,6 +361,8 @@ class _Driver:
         t = float(curve.x[-1])
         y = values[-1].copy()
         self._recent_steps.append(len(curve.x))
+        if len(curve.x) > 2:
+            self._last_step = float(np.diff(curve.x[-4:]).max())
         excursion = np.abs(values - task.initial).max(axis=0)
         noise = _NOISE_FACTOR * (task.rtol * self._tolerances.peaks + task.atol)
         is_instant = t - task.start < _INSTANT * self._span

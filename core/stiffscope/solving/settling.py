@@ -78,7 +78,7 @@ def _at_rest(
     while True:
         make = partial(TextDynamics, program, parameters, window, y.copy)
         # Held to the sizes so far, or the solver would follow the last swings down into its noise.
-        earlier = Earlier(y, peaks) if pieces else None
+        earlier = Earlier(y, peaks, 0.0) if pieces else None
         try:
             curve = integrate(make, 0.0, window, DEFAULT_RTOL, earlier).curve
         except SolveError:

@@ -76,6 +76,7 @@ def test_the_note_is_short_and_names_what_decides(neuron):
     assert note.count(". ") <= 1
 
 
+@pytest.mark.slow
 def test_a_sweep_is_sorted_too():
     points = NEURON.box.columns(np.random.default_rng(1).random((80, 4)))
     runs = [
@@ -96,6 +97,7 @@ def test_hundreds_of_cycles_are_learned_from_the_first_ones():
     np.testing.assert_allclose(surrogate.predict(t, {"w": 1.37}).mean, np.cos(1.37 * t), atol=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not SAMPLES.exists(), reason="needs the published models")
 def test_a_published_calcium_oscillator():
     (case,) = published(SAMPLES, "oscillating", 4, [224])

@@ -23,6 +23,7 @@ def errors(surrogate, currents):
     return np.linalg.norm(misses, axis=1) / np.linalg.norm(truth, axis=1)
 
 
+@pytest.mark.slow
 def test_single_curves_are_accurate_on_both_sides_of_a_bifurcation(neuron):
     median, high = np.quantile(errors(neuron, np.random.default_rng(0).random(32)), [0.5, 0.9])
     assert median < 2e-5
@@ -70,6 +71,7 @@ def test_a_given_sweep_is_divided_too():
     assert np.median(errors(ss.fit_surrogate(sweep), np.random.default_rng(0).random(32))) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_slanted_boundary_between_two_rest_states():
     problem = model("x' = x - x^3; x(0) = a + b - 0.2; a = -1 .. 1; b = -1 .. 1; t = 0 .. 8")
     surrogate, (a, b) = (

@@ -3,7 +3,7 @@
 from scipy.interpolate import PPoly
 
 from stiffscope.errors import SolveError
-from stiffscope.solving.engines.interface import Engine, Stretch, Task
+from stiffscope.solving.engines.interface import OUT_OF_STEPS, Engine, Stretch, Task
 from stiffscope.solving.models.dynamics import Dynamics
 
 _MAX_FAILURES = 50  # of the compiled engine, after which it is not asked again
@@ -34,7 +34,15 @@ class Engines:
             return stretch
         if engine:
             self._failures_left -= 1
-        return self._dynamics.plain_engine().dense(task)
+        return self._plainly(task)
+
+    def _plainly(self, task: Task) -> Stretch:
+        engine = self._dynamics.plain_engine()
+        stretch = engine.dense(task)
+        has_started = stretch.curve is not None and len(stretch.curve.x) > 2
+        if task.first_step and not has_started and stretch.failure not in ("", OUT_OF_STEPS):
+            return engine.dense(task._replace(first_step=0.0))
+        return stretch
 
     def stays_in_domain(self, curve: PPoly) -> bool:
         """Raise if the last stretch leaves the domain, unless SciPy has yet to confirm that."""

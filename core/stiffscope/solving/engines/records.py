@@ -80,7 +80,7 @@ class LsodaBySegments(Lsoda):
                 failure = OUT_OF_STEPS
                 break
             left = task.max_steps - steps
-            own = task._replace(start=start, end=end, initial=y, max_steps=left)
+            own = task._replace(start=start, end=end, initial=y, max_steps=left, first_step=0.0)
             curve, taken, failure = Lsoda(_up_to(self._ode, end)).dense(own)
             curves += [] if curve is None else [curve]
             steps += taken
