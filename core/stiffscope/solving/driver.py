@@ -258,11 +258,14 @@ class _Driver:
         """Up to when a stretch stands. What was learned from the rest is kept for the next try."""
         tolerances, start = self._tolerances, curve.x[0]
         peaks = np.maximum(tolerances.peaks, np.abs(values).max(axis=0))
-        # Where a try stops already, the next would be the very same.
-        missed = sorted(set(self._dynamics.hidden_times(curve, peaks)) - set(self._pulses))
+        missed = self._dynamics.hidden_times(curve, peaks)
         if missed := [time for time in missed if is_distinct(start, time, self._span)]:
+            is_known = missed[0] in self._pulses
             self._pulses = sorted({*self._pulses, *missed})
             last_good = curve.x[max(np.searchsorted(curve.x, missed[0]) - 1, 0)]
+            if last_good == start and is_known:
+                # Stopping on it did not help, so it is a pole, and the next try would be the same.
+                raise SolveError(f"{SINGULAR} near t = {missed[0]:.6g}.")
             if last_good == start:
                 return _Retry.STOP_ON_PULSE
             curve = cropped(curve, start, last_good)

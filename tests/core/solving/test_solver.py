@@ -195,7 +195,7 @@ def test_no_step_hops_over_a_pole(right, pole):
 @pytest.mark.slow
 @pytest.mark.parametrize("right", ["1/(t - 0.7)", "1e-3/(1.3 - t) - x"])
 def test_a_try_that_ends_on_a_pole_is_not_repeated_until_the_budget_is_spent(right):
-    with pytest.raises(ss.SolveError, match="line 1 gives division by zero"):
+    with pytest.raises(ss.SolveError, match="singular"):
         ss.parse_problem(f"x' = {right}\nx(0) = 1\nt = 0 .. 2").solve()
 
 
