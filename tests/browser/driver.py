@@ -14,6 +14,8 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect
 
+from stiffscope_dashboard.store import VIEW_TITLES
+
 ROOT = Path(__file__).parents[2]
 PANEL_SERVE = [sys.executable, "-m", "panel", "serve", str(ROOT / "dashboard")]
 STIFFSCOPE_SERVE = [
@@ -120,8 +122,11 @@ class Visitor:
             self.page.add_init_script(script)
         self.page.goto(url)
 
-    def open(self, view):
-        self.page.get_by_role("tab", name=view, exact=True).click()
+    def open(self, tab):
+        self.page.get_by_role("tab", name=tab, exact=True).click()
+        # Until the server answers, the last view is on screen, and has controls of the same names.
+        if tab in VIEW_TITLES:
+            expect(self.page.locator(f".view-{tab.lower().replace(' ', '-')}")).to_be_visible()
 
     def click(self, label):
         self.page.get_by_role("button").filter(has=self.page.get_by_text(label, exact=True)).or_(

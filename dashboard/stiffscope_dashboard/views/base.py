@@ -109,6 +109,7 @@ class View(pn.viewable.Viewer):
             self.notice,
             self.queue_notice,
             self._content,
+            css_classes=[f"view-{self.title.lower().replace(' ', '-')}"],
             sizing_mode="stretch_width",
         )
         store.param.watch(self._on_change, [*self.settings, *self.details])
