@@ -1,13 +1,12 @@
 """The time of a solve with a measured input of n points, over that with a smooth input."""
 
 import time
-from functools import partial
 
 import numpy as np
 
 import stiffscope as ss
 from cases import model
-from report import print_table, timed
+from report import clear_caches, print_table, timed
 
 _MODELS = {
     "one state": "x' = (u - x)/5; x(0) = 0; t = 0 .. 100",
@@ -19,11 +18,9 @@ _POINTS, _REPEATS = (100, 1000, 10_000), 5
 def seconds(problem: ss.Problem) -> float:
     """The least of several solves, which leaves out compiling."""
     taken = []
-    for repeat in range(_REPEATS):
-        # Another tolerance each time, so that no result is cached.
-        taken.append(
-            timed(partial(problem.solve, rtol=1e-10 + repeat * 1e-14), time.process_time)[0]
-        )
+    for _ in range(_REPEATS):
+        clear_caches()
+        taken.append(timed(problem.solve, time.process_time)[0])
     return min(taken)
 
 

@@ -32,7 +32,7 @@ _BEND_DIFFERENCE_STEP = 1e-5  # for the likelihood's gradient, by a finite diffe
 _BEND_PRIOR_STD = 4.0  # The prior keeps a few points from bending an axis by chance.
 # This much more bend changes the kernel about as much as a factor of e in a length scale.
 _BEND_UNIT = 2.0
-KINDS = ("radial", "spectral", "spectral with trend", "nearest")
+KERNEL_KINDS = ("radial", "spectral", "spectral with trend", "nearest")
 
 
 class Hyperparameters(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from stiffscope.errors import ModelError, unknown
-from stiffscope.language.lookups import KINDS, Lookup, check_points
+from stiffscope.language.lookups import LOOKUP_KINDS, Lookup, check_points
 from stiffscope.language.operations import (
     COMPARISONS,
     FUNCTIONS,
@@ -278,7 +278,7 @@ class Parser:
     def _call(self, token: Token) -> None:
         name, start = token.text, len(self._output)
         self._either()
-        if name in KINDS and [token.text for token in self._pending[-2:]] == ["[", ","]:
+        if name in LOOKUP_KINDS and [token.text for token in self._pending[-2:]] == ["[", ","]:
             return self._lookup(name)
         count = self._further_arguments()
         operation = SYNONYMS.get(name, name)
@@ -362,7 +362,7 @@ class Parser:
         raise ModelError(cause, self._line)
 
     def _no_function(self, name: str, argument: Expression) -> str:
-        if name in KINDS and name not in self._scope.names:
+        if name in LOOKUP_KINDS and name not in self._scope.names:
             return _LIST_HINT
         if name.lower() in _DELAYS and name not in self._scope.names:
             return _NO_DELAYS

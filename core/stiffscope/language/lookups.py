@@ -10,8 +10,8 @@ import numpy as np
 
 from stiffscope.errors import ModelError
 
-KINDS = ("interp", "steps")
-MAX_POINTS = 20_000  # of one lookup. The solver stops at each.
+LOOKUP_KINDS = ("interp", "steps")
+MAX_LOOKUP_POINTS = 20_000  # of one lookup. The solver stops at each.
 # Fewer points stay switches, which a surrogate can take for landmarks.
 _FEWEST_RECORD_POINTS = 33
 # In a record, each value that is no number costs two switches of its own.
@@ -40,8 +40,10 @@ def check_points(kind: str, points: Sequence[float], count: int, line: int) -> N
         raise ModelError(
             f"`{kind}` has {len(points)} points but {count} values; give one for each.", line
         )
-    if count > MAX_POINTS:
-        raise ModelError(f"`{kind}` has {count:,} points; the limit is {MAX_POINTS:,}.", line)
+    if count > MAX_LOOKUP_POINTS:
+        raise ModelError(
+            f"`{kind}` has {count:,} points; the limit is {MAX_LOOKUP_POINTS:,}.", line
+        )
     for number, (before, point) in enumerate(pairwise(points), 2):
         if point <= before:
             cure = " For a jump, use `steps`, or two points close together." * (point == before)

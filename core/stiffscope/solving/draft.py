@@ -10,7 +10,7 @@ from stiffscope.solving.models.dynamics import Dynamics
 # The absolute tolerance, over the relative one and the smallest initial value. It is low, since
 # nothing here notices a state that sinks out of sight and grows back.
 _SCALE_SHARE = 1e-4
-_MAX_STEPS = 50_000  # A search must not linger where a model all but stalls.
+_MAX_DRAFT_STEPS = 50_000  # A search must not linger where a model all but stalls.
 
 
 def draft_states(dynamics: Dynamics, start: float, times: Array, rtol: float) -> Array | None:
@@ -23,7 +23,7 @@ def draft_states(dynamics: Dynamics, start: float, times: Array, rtol: float) ->
         return None
     scale = _SCALE_SHARE * min(filter(None, np.abs(initial).tolist()), default=1.0)
     atol, longest = np.full(len(initial), rtol * scale), dynamics.step_share * (end - start)
-    task = Task(start, end, initial, rtol, atol, longest, _MAX_STEPS)
+    task = Task(start, end, initial, rtol, atol, longest, _MAX_DRAFT_STEPS)
     compiled = dynamics.compiled_engine()
     states = compiled.sampled(task, times) if compiled else None
     if states is None:

@@ -15,7 +15,7 @@ from stiffscope.arrays import Array
 from stiffscope.errors import StiffscopeError
 from stiffscope.text import FilePath, checked_path
 
-MAX_BYTES = 500_000_000  # unpacked, since a small ZIP file can expand to fill the memory
+MAX_ARCHIVE_BYTES = 500_000_000  # unpacked, since a small ZIP file can expand to fill the memory
 _HEADER = "header.json"
 _MAX_HEADER_BYTES = 2_000_000
 _DAMAGE = (
@@ -31,8 +31,10 @@ _DAMAGE = (
 
 
 def pack(kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
-    if sum(array.nbytes for array in arrays.values()) > MAX_BYTES - _MAX_HEADER_BYTES:
-        raise StiffscopeError(f"The {kind} is larger than the limit of {MAX_BYTES / 1e6:g} MB.")
+    if sum(array.nbytes for array in arrays.values()) > MAX_ARCHIVE_BYTES - _MAX_HEADER_BYTES:
+        raise StiffscopeError(
+            f"The {kind} is larger than the limit of {MAX_ARCHIVE_BYTES / 1e6:g} MB."
+        )
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         archive.writestr(
@@ -64,9 +66,9 @@ def unpack(kind: str, version: int, content: bytes) -> tuple[dict[str, Any], dic
                     f"This file has format version {header['version']}, from a newer Stiffscope; "
                     f"this one reads up to version {version}. Upgrade to open it."
                 )
-            if sum(member.file_size for member in members.values()) > MAX_BYTES:
+            if sum(member.file_size for member in members.values()) > MAX_ARCHIVE_BYTES:
                 raise StiffscopeError(
-                    f"The file unpacks to more than the limit of {MAX_BYTES / 1e6:g} MB."
+                    f"The file unpacks to more than the limit of {MAX_ARCHIVE_BYTES / 1e6:g} MB."
                 )
             return header, {
                 name.removesuffix(".npy"): _array(archive.read(name)) for name in members

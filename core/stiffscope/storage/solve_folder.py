@@ -21,7 +21,7 @@ from stiffscope.notes import Note
 from stiffscope.problems.problem import Problem
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.solving.solution import Solution
-from stiffscope.storage.archive import MAX_BYTES, header_of, pack, unpack, write_atomically
+from stiffscope.storage.archive import MAX_ARCHIVE_BYTES, header_of, pack, unpack, write_atomically
 from stiffscope.text import FilePath, checked_path, read_bytes
 
 _KIND, _VERSION = "solve", 2
@@ -151,7 +151,7 @@ class SolveFolder:
 
     def _read(self, path: Path) -> Trajectory | None:
         try:
-            header, arrays = unpack(_KIND, _VERSION, read_bytes(path, MAX_BYTES))
+            header, arrays = unpack(_KIND, _VERSION, read_bytes(path, MAX_ARCHIVE_BYTES))
             t, parameters = arrays["t"], header["parameters"]
             stored = {state: arrays[str(i)] for i, state in enumerate(self._problem.states)}
             system = self._problem.system

@@ -181,7 +181,7 @@ def load_surrogate(path: FilePath) -> Surrogate:
     StiffscopeError
         If the file is missing, damaged, too large, or from a newer version.
     """
-    return surrogate_from_bytes(read_bytes(path, archive.MAX_BYTES))
+    return surrogate_from_bytes(read_bytes(path, archive.MAX_ARCHIVE_BYTES))
 
 
 @one_blas_thread

@@ -26,10 +26,10 @@ from stiffscope.warping.prediction import Prediction, read_curve
 MAX_SOLVES = 500  # A fit factors matrices of this size many times, and keeps a row for each.
 NO_RIVAL = -1
 # The chance that the rival is right, between two runs that no good patch holds both of.
-BETWEEN = 0.25
+CHANCE_IN_A_GAP = 0.25
 _IN_THE_BAND = 0.05  # A rival that is less likely lies outside the 95%.
 # A patch with a larger error does not show that all is smooth between its runs.
-SMOOTH = 0.02
+MOST_BRIDGE_ERROR = 0.02
 _SURPRISE = 30  # A patch that extrapolates may err by this many times its estimate.
 _COMPARED_POSITIONS = 500  # of a curve; two rivals need only be compared roughly
 _COMPARED_AT_ONCE = 128  # curves, which bounds the memory
@@ -37,7 +37,7 @@ _FAR_APART = 3.0  # Curves that differ more are simply different.
 _DIPS = 10  # times as far across zero as any run went
 _WHOLLY_WRONG = 1.0  # a relative error, beyond which an estimate says nothing more
 # A state keeps its sign if no run crosses zero by more than this share of the largest value.
-_SOLVER_NOISE = 1e-7
+_DIP_SHARE = 1e-7
 
 
 class Route(NamedTuple):
@@ -118,9 +118,9 @@ class StateModel:
     @cached_property
     def _limits(self) -> tuple[float, float]:
         (low, high), (least, most) = self._extent, self._generous_limits
-        if low >= -_SOLVER_NOISE * high:
+        if low >= -_DIP_SHARE * high:
             return max(least, 0.0), most
-        return least, (min(most, 0.0) if high <= -_SOLVER_NOISE * low else most)
+        return least, (min(most, 0.0) if high <= -_DIP_SHARE * low else most)
 
     @cached_property
     def _band_limits(self) -> tuple[float, float]:
@@ -136,7 +136,7 @@ class StateModel:
         run, second, chance = self._by_class(queries, distances)
         neighbour, is_between = self._neighbour(distances, run)
         other = np.where(chance > 0, second, neighbour)
-        doubt = np.where(chance > 0, chance, BETWEEN * is_between)
+        doubt = np.where(chance > 0, chance, CHANCE_IN_A_GAP * is_between)
         rival = np.where(doubt > 0, self.owners[other], NO_RIVAL)
         route = Route(self.owners[run], rival, run, other, doubt)
         self._settle_by_bridges(queries, route)
@@ -158,7 +158,7 @@ class StateModel:
         ours, theirs = (self._order(queries, self.owners[own]) for own in (run, second))
         is_refuted = (ours < 0) & is_second.any(axis=1)
         run, second = np.where(is_refuted & (theirs >= 0), [second, run], [run, second])
-        return run, second, np.where(is_refuted, BETWEEN, chance) * (ours * theirs >= 0)
+        return run, second, np.where(is_refuted, CHANCE_IN_A_GAP, chance) * (ours * theirs >= 0)
 
     def _neighbour(self, distances: Array, run: Indices) -> tuple[Indices, NDArray[np.bool_]]:
         """A run across the query with another owner, if any. By preference, one we do not hold."""
@@ -189,7 +189,7 @@ class StateModel:
         is_held = self.membership[route.patch, route.rival_run]
         rows = np.flatnonzero((route.rival != NO_RIVAL) & ~is_held)
         bridge, error = self.bridges(queries[rows], route.run[rows], route.rival_run[rows])
-        is_smooth = error < SMOOTH
+        is_smooth = error < MOST_BRIDGE_ERROR
         rows, bridge, error = rows[is_smooth], bridge[is_smooth], error[is_smooth]
         is_better = error < self.errors_on(queries[rows], route.only(rows)).total
         rows = rows[is_better]

@@ -21,7 +21,7 @@ from stiffscope.tables.formats.dialect import (
     lines_of,
 )
 from stiffscope.tables.formats.files import (
-    MAX_BYTES,
+    MAX_TABLE_BYTES,
     encoding_notes,
     in_file,
     names_a_time,
@@ -146,9 +146,9 @@ def read_columns(source: Any, *, decimal: str | None = None) -> Columns:
         name, content = source
     else:
         path = checked_path(source)
-        name, content = path.name, read_bytes(path, MAX_BYTES)
-    if len(content) > MAX_BYTES:
-        raise StiffscopeError(f"{name} is larger than the limit of {MAX_BYTES / 1e6:g} MB.")
+        name, content = path.name, read_bytes(path, MAX_TABLE_BYTES)
+    if len(content) > MAX_TABLE_BYTES:
+        raise StiffscopeError(f"{name} is larger than the limit of {MAX_TABLE_BYTES / 1e6:g} MB.")
     with in_file(name):
         refuse_arrays(name, content, _AS_FRAME)
     table = _from_file(name, content, decimal)

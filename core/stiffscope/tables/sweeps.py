@@ -11,7 +11,7 @@ from stiffscope.notes import Note
 from stiffscope.problems.runs import Runs
 from stiffscope.problems.trajectory import Trajectory
 from stiffscope.tables.formats.files import (
-    MAX_BYTES,
+    MAX_TABLE_BYTES,
     File,
     Named,
     check_size,
@@ -104,12 +104,12 @@ def _files(paths: list[Path]) -> list[File]:
     files: list[File] = []
     has_logs = any(path.suffix.lower() == ".log" for path in paths)
     for path, part in zip(paths, parts, strict=True):
-        name, content = "/".join(part[shared:]), read_bytes(path, MAX_BYTES)
+        name, content = "/".join(part[shared:]), read_bytes(path, MAX_TABLE_BYTES)
         files.append((name, content))
         if is_raw(content) and not has_logs:
             log = path.with_name(log_name(path.name))
             if log.is_file():
-                files.append((log_name(name), read_bytes(log, MAX_BYTES)))
+                files.append((log_name(name), read_bytes(log, MAX_TABLE_BYTES)))
         check_size(files)
     return files
 

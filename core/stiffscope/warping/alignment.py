@@ -27,7 +27,7 @@ _END_MARGIN_SHARE = 0.01
 # segment of next to no width.
 _AT_END_SHARE = 1e-6
 # A segment shorter than this share of the span is the ramp of a jump, and needs no inner point.
-_WIDEST_RAMP_SHARE = 1e-8
+WIDEST_RAMP_SHARE = 1e-8
 _FEWEST_POINTS_PER_SEGMENT = 6
 # A segment that moves by less than this share of the range is paced by time, not by its noise.
 _LEAST_HEIGHT_SHARE = 0.01
@@ -57,7 +57,7 @@ class Alignment(NamedTuple):
     def counts(self, total: int) -> tuple[int, ...]:
         """How many points each segment gets, of about `total`."""
         widths = np.diff(self.knots)
-        is_ramp = widths.max(axis=0) < _WIDEST_RAMP_SHARE * np.ptp(self.knots[0])
+        is_ramp = widths.max(axis=0) < WIDEST_RAMP_SHARE * np.ptp(self.knots[0])
         each = max(total // max(int((~is_ramp).sum()), 1), _FEWEST_POINTS_PER_SEGMENT)
         return tuple(np.where(is_ramp, 1, each).tolist())
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from stiffscope import StiffscopeError
 from stiffscope.arrays import Array
-from stiffscope.language.lookups import MAX_POINTS
+from stiffscope.language.lookups import MAX_LOOKUP_POINTS
 from stiffscope.problems.parameters import format_number
 from stiffscope.problems.texts.rewriting import with_line
 from stiffscope.problems.texts.wording import input_line
@@ -61,9 +61,9 @@ def input_from(
     lines, notes = table.lines[is_whole], list(table.notes)
     if not is_whole.all():
         notes.append(f"Left out for a gap: {counted(int((~is_whole).sum()), 'row')}.")
-    if not 2 <= len(x) <= MAX_POINTS:
+    if not 2 <= len(x) <= MAX_LOOKUP_POINTS:
         raise StiffscopeError(
-            f"An input takes 2 to {MAX_POINTS:,} points, but these columns have {len(x):,}."
+            f"An input takes 2 to {MAX_LOOKUP_POINTS:,} points, but these columns have {len(x):,}."
         )
     if len(infinite := lines[np.isinf(x) | np.isinf(y)]):
         raise StiffscopeError(f"Line {infinite[0]:.0f}: an input cannot be infinite.")

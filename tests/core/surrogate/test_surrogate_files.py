@@ -141,7 +141,7 @@ def test_any_changed_byte_is_noticed_or_harmless(at, byte):
 
 
 def test_an_oversized_file_is_refused(monkeypatch):
-    monkeypatch.setattr(archive, "MAX_BYTES", 1000)
+    monkeypatch.setattr(archive, "MAX_ARCHIVE_BYTES", 1000)
     with pytest.raises(ss.StiffscopeError, match="larger than the limit"):
         ss.load_surrogate(VERSION_1)
     with pytest.raises(ss.StiffscopeError, match="unpacks to more"):

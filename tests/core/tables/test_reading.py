@@ -114,7 +114,7 @@ def test_parameters_from_file_names(names, expected):
 
 
 def test_a_file_over_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(files, "MAX_BYTES", 50)
+    monkeypatch.setattr(files, "MAX_TABLE_BYTES", 50)
     with pytest.raises(ss.StiffscopeError, match="larger than the limit"):
         read(table())
 

@@ -19,7 +19,7 @@ from stiffscope.surrogate.training.loop import FEWEST_RUNS
 from stiffscope.warping.prediction import Z_95
 
 # Far from the optimum, a solve need only be far more exact than a finite difference.
-_ROUGH_RTOL = 1e-7
+_SEARCH_RTOL = 1e-7
 _GROWTH = 1.25  # of a surrogate's solves, between two looks at the clock
 
 ParameterColumns = Mapping[str, Array]  # for each fitted parameter, its values at k points
@@ -102,7 +102,7 @@ class BySolver:
         values, span = problem.conditions_at(point)
         if times[-1] > span[1]:
             raise SolveError(f"the span ends at {span[1]:g}, before the last measurement.")
-        rtol = DEFAULT_RTOL if exact else _ROUGH_RTOL
+        rtol = DEFAULT_RTOL if exact else _SEARCH_RTOL
         draft = system.draft_at(values, times, rtol) if self.drafts else None
         states = system.solve_at(values, span, times, rtol)[0] if draft is None else draft.T
         curves = [system.signal_from(name, times, states, values) for name in names]

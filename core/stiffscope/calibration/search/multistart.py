@@ -22,18 +22,20 @@ _SCANNED_VALUES = 4_000_000  # in memory at once
 _SAMPLES_PER_PARAMETER = 16  # on the solver
 _MOST_RESAMPLINGS = 3  # where nearly all solves fail
 _DECADES_FROM_ZERO = 14  # Half of the sampled values lie in the first quarter of them.
-_SAMPLES_PER_STEP = 16  # so that a step is short enough to cancel after
+_SOLVES_PER_STEP = 16  # so that a step is short enough to cancel after
 # Around a first guess: the spread of other starts, as a share of each value; and their number.
 _NEARBY, _NEARBY_STARTS = np.geomspace(0.03, 1, 64), 8
 # Of a scan's minima, at most this many are searched from, and none this many times the best sum.
 _SCAN_STARTS, _WORTH_A_LOOK = 6, 3
 _SAME_SUM = 1e-3  # a share; ten times the tolerance of a rough descent
-_POOR = 0.2  # A fit that leaves more of the variance is searched beyond for as long as allowed.
+_POOR_SHARE = (
+    0.2  # A fit that leaves more of the variance is searched beyond for as long as allowed.
+)
 _STARTS_AT_ONCE = 2  # fixed, so that the result does not depend on the executor
 # Rivals are descended again with exact solves, only far enough to rank them.
 _MOST_RIVALS, _RIVAL_EFFORT = 4, (1e-3, 10)
 _COINCIDENT, _BESIDE = 1e-4, 0.02  # distances in the unit cube
-_BETWEEN = np.array([[0.25], [0.5], [0.75]])  # where a ridge between two optima is looked for
+_RIDGE_PROBES = np.array([[0.25], [0.5], [0.75]])  # where a ridge between two optima is looked for
 
 
 class _Start(NamedTuple):
@@ -198,7 +200,7 @@ class Multistart:
             count = _SAMPLES_PER_PARAMETER * dimensions << self._rounds
             self._rounds += 1
             self._unsampled = self._spread(count, self._seed + self._rounds)
-        for place in self._unsampled[:_SAMPLES_PER_STEP]:
+        for place in self._unsampled[:_SOLVES_PER_STEP]:
             if time.time() > self.objective.deadline and self._samples:
                 return
             self._samples.append(Optimum(place, self.objective.residuals(place[None])[0], False))
@@ -252,13 +254,13 @@ class Multistart:
         share = unexplained(objective, best.residuals)
         is_noise = not misfit(objective, best.residuals, objective.doubt(best.place))
         if self._sampled is None:
-            return not self._rounds and is_noise and share < _POOR
+            return not self._rounds and is_noise and share < _POOR_SHARE
         slack = _SAME_SUM * best.total + allowance(objective, best) * _SAME_SUM
         hits = sum(other.total <= best.total + slack for other in self._found)
         starts, least = len(self._found), 4 + objective.box.model_dimensions
-        if is_noise and share < _POOR:
+        if is_noise and share < _POOR_SHARE:
             return hits >= 2 and starts >= least
-        return share < _POOR and hits >= 4 and starts >= 2 * least
+        return share < _POOR_SHARE and hits >= 4 and starts >= 2 * least
 
     def _finish(self) -> None:
         objective = self.objective
@@ -303,6 +305,6 @@ def _is_same(objective: Objective, a: Optimum, b: Optimum) -> bool:
     """Whether no ridge lies between them."""
     if np.abs(a.place - b.place).max() < _COINCIDENT:
         return True
-    between = sums_of_squares(objective.residuals(a.place + _BETWEEN * (b.place - a.place)))
+    between = sums_of_squares(objective.residuals(a.place + _RIDGE_PROBES * (b.place - a.place)))
     higher = max(a, b, key=lambda optimum: optimum.total)
     return bool(between.max() <= higher.total + _SAME_SUM * allowance(objective, higher))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from stiffscope.errors import ModelError
 from stiffscope.language.equations import MAX_STATES
 from stiffscope.language.lines import MAX_CHARACTERS
-from stiffscope.language.lookups import MAX_POINTS
+from stiffscope.language.lookups import MAX_LOOKUP_POINTS
 from stiffscope.language.xpp.array_lines import joined_lines
 from stiffscope.language.xpp.definitions import Definition, read_definitions
 from stiffscope.language.xpp.formulas import BUILT_IN, plain_number
@@ -220,8 +220,8 @@ def _table(table: Definition, named: XppScope, reads: set[str], notes: Notes) ->
     count, low, high = (
         plain_number(text, "A table's range", table.line) for text in table.arguments[:3]
     )
-    if not (2 <= count <= MAX_POINTS and count == math.floor(count) and low < high):
-        message = f"A table needs from 2 to {MAX_POINTS:,} points, and a range that rises."
+    if not (2 <= count <= MAX_LOOKUP_POINTS and count == math.floor(count) and low < high):
+        message = f"A table needs from 2 to {MAX_LOOKUP_POINTS:,} points, and a range that rises."
         raise ModelError(message, table.line)
     if not all(map(SIGNED_NUMBER.fullmatch, table.arguments[:3])):
         notes.add("A table's range is worked out, where xppaut takes leading numbers", table.name)

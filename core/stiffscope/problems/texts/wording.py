@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from stiffscope.arrays import finite_array
 from stiffscope.errors import ModelError, StiffscopeError, unknown
 from stiffscope.language.equations import Equations
-from stiffscope.language.lookups import KINDS, check_points
+from stiffscope.language.lookups import LOOKUP_KINDS, check_points
 from stiffscope.language.statements import Statement
 from stiffscope.problems.parameters import format_number
 from stiffscope.solving.models.program import program_of
@@ -28,8 +28,8 @@ def input_line(
         finite_array(numbers, f"The {what} of `{name}`")
         for numbers, what in ((points, "times"), (values, "values"))
     ]
-    if kind not in KINDS:
-        raise StiffscopeError(unknown("kind of input", kind, KINDS))
+    if kind not in LOOKUP_KINDS:
+        raise StiffscopeError(unknown("kind of input", kind, LOOKUP_KINDS))
     if any(numbers.ndim != 1 or not numbers.size for numbers in lists):
         raise StiffscopeError(
             f"The times and the values of `{name}` must each be a list of numbers."

@@ -12,14 +12,14 @@ from stiffscope.solving.engines.interface import RightHandSide, Undefined
 PROBE = 1e-6
 # With fewer points, a call for each is faster than NumPy's calls for each operation.
 _FEWEST_FOR_ARRAYS = 24
-_MAX_VALUES = 2_000_000  # intermediate ones, that are held at a time
+_VALUES_AT_ONCE = 2_000_000  # intermediate ones, that are held at a time
 
 
 def slopes_at(ode: RightHandSide, t: Array, y: Array) -> Array:
     """The slopes at each point; NaN where they are undefined."""
     slopes = np.full(y.shape, np.nan)
     if ode.on_arrays and len(t) >= _FEWEST_FOR_ARRAYS:
-        batch = max(_MAX_VALUES // max(ode.cost, 1), _FEWEST_FOR_ARRAYS)
+        batch = max(_VALUES_AT_ONCE // max(ode.cost, 1), _FEWEST_FOR_ARRAYS)
         for first in range(0, len(t), batch):
             rows = slice(first, first + batch)
             slopes[rows] = ode.on_arrays(t[rows], y[rows].T).T

@@ -12,7 +12,16 @@ from stiffscope.problems.parameters import format_number
 from stiffscope.warping.extrema import PROMINENCE
 from stiffscope.warping.landmarks import MAJOR, PROMINENT, Track
 
-KINDS = ("constant", "rises", "falls", "settles", "peaks", "oscillates", "irregular", "chaotic")
+BEHAVIOUR_KINDS = (
+    "constant",
+    "rises",
+    "falls",
+    "settles",
+    "peaks",
+    "oscillates",
+    "irregular",
+    "chaotic",
+)
 
 _FLAT = 1e-9  # A range below this share of the value is the solver's noise.
 # A run has settled if it moves by less than this share of its range in this last part of the span.
@@ -31,7 +40,7 @@ class Behaviour(NamedTuple):
 
     Attributes
     ----------
-    kind : one of `KINDS`
+    kind : one of `BEHAVIOUR_KINDS`
     peaks : how many prominent ones lie in the span
     first_move : +1 if the first prominent extremum is a maximum
     height : the distance from its least value to its greatest

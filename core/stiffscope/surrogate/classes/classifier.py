@@ -27,8 +27,8 @@ _SEARCH = {"maxfun": 15, "ftol": 1e-3}
 # With such a variance, Laplace's probabilities stay near a half. The log odds are instead this
 # factor times the latent mean over the root of its std, as fitted to held-out runs of BioModels.
 _SHARPNESS = 1.3
-_NEGLIGIBLE = 0.01  # a probability
-_FEWEST_RUNS = 3  # of a class that gets a boundary of its own
+_LEAST_PROBABILITY = 0.01  # a probability
+_FEWEST_IN_A_CLASS = 3  # of a class that gets a boundary of its own
 _FADES = 8  # how fast the certainty at a run gives way to the boundary, as an exponent
 
 
@@ -118,7 +118,7 @@ class Classifier:
 
     @property
     def _has_two_families(self) -> bool:
-        return min(self.families.sum(), (~self.families).sum()) >= _FEWEST_RUNS
+        return min(self.families.sum(), (~self.families).sum()) >= _FEWEST_IN_A_CLASS
 
     def _classes_by_family(self) -> Iterator[tuple[NDArray[np.bool_], Indices]]:
         """Each family's runs, and those of its classes that are large enough."""
@@ -126,7 +126,7 @@ class Classifier:
         for family in (is_first, ~is_first):
             counts = np.bincount(self.labels[family], minlength=1)
             if family.any():
-                yield family, np.flatnonzero(counts >= min(_FEWEST_RUNS, counts.max()))
+                yield family, np.flatnonzero(counts >= min(_FEWEST_IN_A_CLASS, counts.max()))
 
     @cached_property
     def questions(self) -> list[_OneAgainstRest]:
@@ -194,7 +194,7 @@ class Classifier:
         trust = np.where(self._is_exception[nearest], closeness, closeness**_FADES)
         result = self._smooth(queries) * (1 - trust[:, None])
         result[np.arange(len(queries)), self.labels[nearest]] += trust
-        result[result < _NEGLIGIBLE] = 0
+        result[result < _LEAST_PROBABILITY] = 0
         return result / result.sum(axis=1, keepdims=True)
 
     def likest_runs(self, queries: Array) -> Indices:

@@ -34,7 +34,7 @@ from stiffscope.surrogate.patches.tabulation import UNTESTED, as_patch, finished
 from stiffscope.surrogate.training.solves import GivenRuns
 
 # The runs are divided above this error; with runs for many local patches, also above the second.
-_POOR, _IMPROVABLE = 2e-3, 3e-6
+_POOR_ERROR, _IMPROVABLE_ERROR = 2e-3, 3e-6
 _MANY_PATCHES = 3
 _SHORTLISTED = 3  # alignments that get every option tried; one fewer for each of several patches
 _WELL_SERVED = 1.5e-6  # an error; a local patch would gain nothing that anyone needs
@@ -165,7 +165,7 @@ class Partition:
             floor = 2 * math.hypot(*doubt.rms()) / self._family.sizes[0]
         has_many = layout.count >= _MANY_PATCHES * PATCH_SIZES.get(layout.dimensions, [math.inf])[0]
         has_unlike_events = len({track.causes for track in self._family.tracks}) > 1
-        return max(_IMPROVABLE if has_many or has_unlike_events else _POOR, floor)
+        return max(_IMPROVABLE_ERROR if has_many or has_unlike_events else _POOR_ERROR, floor)
 
     def _will_do(self, whole: _Fitted) -> bool:
         return whole.selection.validation.mean(whole.trial.errors.total) <= self._good_enough()

@@ -16,7 +16,7 @@ from stiffscope.surrogate.patches.residuals import AlignedRuns, LeaveOneOut, Rec
 
 # So many cycles, from the start, still depend on the initial values.
 _FIRST_CYCLES = 2
-_RUNS_TO_BEND = 3  # per dimension
+_RUNS_TO_BEND_DETAIL = 3  # per dimension
 
 
 def _details(curves: AlignedRuns) -> Iterator[Detail]:
@@ -32,7 +32,7 @@ def _details(curves: AlignedRuns) -> Iterator[Detail]:
 def _kernels(validation: CrossValidation, outputs: Array) -> Iterator[Hyperparameters]:
     points = validation.points
     count, dimensions = points.shape
-    bend = count >= _RUNS_TO_BEND * dimensions + 2
+    bend = count >= _RUNS_TO_BEND_DETAIL * dimensions + 2
     hyper = Hyperparameters(2, np.ones(dimensions), NUGGET, Axes.around(points))
     for nu in (2, math.inf):
         hyper = fit_hyperparameters(points, outputs, hyper._replace(nu=nu), bend=bend)

@@ -17,7 +17,7 @@ from stiffscope.warping.prediction import Prediction, band_in_time, monotone, re
 _ROWS_AT_ONCE = 4
 # The weight falls to e^-3.5 at the run that is this many places, plus the dimensions, from nearest.
 _NEIGHBOURS, _FALL_OFF = 2, 3.5
-_SAME_POINT = 1e-12  # a squared distance, which keeps the weights finite at a run
+_LEAST_SQUARED_DISTANCE = 1e-12  # a squared distance, which keeps the weights finite at a run
 # Each run gets this share of the usual variance, in case it was predicted well by luck.
 _SHARED_VARIANCE = 0.5
 # Beside a run the error falls with the GP's std, but below this share only as the distance does.
@@ -33,14 +33,14 @@ def neighbour_weights(queries: Array, points: Array) -> Array:
     """Weights of shape (k, m) that average over the few runs around each query."""
     squared = cdist(queries, points, "sqeuclidean")
     rank = min(_NEIGHBOURS + points.shape[1], len(points) - 1)
-    radius = np.partition(squared, rank, axis=1)[:, rank, None] + _SAME_POINT
+    radius = np.partition(squared, rank, axis=1)[:, rank, None] + _LEAST_SQUARED_DISTANCE
     weights = np.exp(-_FALL_OFF * squared / radius)
     return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _bracket_weights(queries: Array, points: Array) -> Array:
     """Like `neighbour_weights`, but over no more runs than it takes to enclose a query."""
-    squared = cdist(queries, points, "sqeuclidean") + _SAME_POINT
+    squared = cdist(queries, points, "sqeuclidean") + _LEAST_SQUARED_DISTANCE
     rank = min(points.shape[1], len(points) - 1)
     weights = (squared <= np.partition(squared, rank, axis=1)[:, rank, None]) / np.sqrt(squared)
     return weights / weights.sum(axis=1, keepdims=True)

@@ -10,7 +10,7 @@ from stiffscope.arrays import TINY, Array, Indices
 from stiffscope.gp.kriging import Hyperparameters
 from stiffscope.surrogate.patches.aligned_table import AlignedTable, Detail, Marks, Scales
 from stiffscope.surrogate.patches.scales import Stretches
-from stiffscope.warping.alignment import FIXED_GRID, Alignment
+from stiffscope.warping.alignment import FIXED_GRID, WIDEST_RAMP_SHARE, Alignment
 from stiffscope.warping.landmarks import PROMINENT, Track
 
 _OSCILLATING_EXTREMA = 5  # With fewer, a blend has no oscillation to average away.
@@ -21,7 +21,6 @@ RANGES_PER_SPAN = 2
 _STEEPEST = 1e3
 # A jump that is off by less than this share of the span is on time.
 _ON_TIME = 1e-7
-RAMP_SHARE = 1e-8  # A step that covers less of the span is a jump.
 _CORNER = 3  # A step that starts this many times steeper than its mean slope starts in a corner.
 _REPEATED_TIMES = 499  # a prime, so that the times do not keep step with the cycle
 ABSURD = 1e30  # A miss is capped here, so that its square stays finite.
@@ -153,7 +152,7 @@ def misses(curves: AlignedRuns, recipe: Recipe) -> Misses:
     within, lag = delay[:, :-1] - lag, lag / curves.covered
     delay = within + lag
     if curves.has_jumps:
-        is_ramp, slack = curves.shares < RAMP_SHARE, _ON_TIME * curves.span
+        is_ramp, slack = curves.shares < WIDEST_RAMP_SHARE, _ON_TIME * curves.span
         delay, within = (d - is_ramp * np.clip(d, -slack, slack) for d in (delay, within))
     return Misses(lag, change - curves.slopes * within, change - curves.slopes * delay, change)
 

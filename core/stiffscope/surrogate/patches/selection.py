@@ -48,7 +48,7 @@ _UNLIKE_SIZES = 3
 _INVERTIBLE = 10
 _NOISY_NUGGET = 0.3  # the largest for sampled runs, whose noise is not to be interpolated
 # Below this score no run is odd, and no landmark needs a kernel of its own.
-_SMOOTH = 1e-4
+_SMOOTH_SCORE = 1e-4
 # People read off periods and heights, which count for little in the score. But where no error
 # shows, so many kernels must win by this factor, since they may win by luck.
 _DETAILS_PREFERRED = 1.3
@@ -96,7 +96,6 @@ class Selection:
         self._stock = [validation.kernel(hyper) for hyper in stock]
         self._screened = self._screen(align)
         self._tuned: dict[int, Trial] = {}
-        self._candidates: dict[int, Trial] = {}
         #: The Gaussian kernel of the leader, for planning solves and for the next fit.
         self.gaussian = stock[0]
 
@@ -167,7 +166,7 @@ class Selection:
     def _robust(self, trial: Trial) -> Trial:
         """Or with the odd runs set apart, if that is better."""
         hyper = trial.recipe.kernel.hyper
-        if self._is_plain or trial.roughness < _SMOOTH or hyper.kind != "radial":
+        if self._is_plain or trial.roughness < _SMOOTH_SCORE or hyper.kind != "radial":
             return trial
         points, plain = self.validation.points, hyper._replace(excess=None)
         robust = without_outliers(points, self._outputs(trial), plain, bend=self._may_bend)
@@ -227,9 +226,7 @@ class Selection:
             if self._tune(place).score <= _OUT_OF_REACH_TUNED * best
             or self._screened[place].curves.has_jumps
         ]
-        for place in set(places) - set(self._candidates):
-            self._candidates[place] = self._polished(self._tune(place))
-        trials = sorted((self._candidates[place] for place in places), key=_score)
+        trials = sorted((self._polished(self._tune(place)) for place in places), key=_score)
         is_ragged = np.median(smeared(trials[0].curves, trials[0].errors)) > _RAGGED
         if is_ragged and not self._is_plain and len(self.members) > 1:
             nearest = self.validation.nearest()
@@ -259,7 +256,7 @@ class Selection:
                     trial = self._better(trial, Recipe(scales, kernel))
             trial = self._rescaled(trial, time_scales)
         trial = self._best_smoothness(trial, radial)
-        if self._is_plain or trial.roughness < _SMOOTH or not curves.alignment.first_anchor:
+        if self._is_plain or trial.roughness < _SMOOTH_SCORE or not curves.alignment.first_anchor:
             return self._robust(trial)
         # A run's size depends on where the span cuts its cycle, which would blur the heights.
         values = [value for value in self._value_scales(curves) if value != "by size"]

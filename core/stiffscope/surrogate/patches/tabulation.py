@@ -8,9 +8,10 @@ from scipy.ndimage import maximum_filter1d
 from stiffscope.arrays import Array
 from stiffscope.surrogate.patches.cross_validation import SOLVER_NOISE, RunErrors, Trial
 from stiffscope.surrogate.patches.patch import Patch
-from stiffscope.surrogate.patches.residuals import RAMP_SHARE, AlignedRuns, Misses, misses
+from stiffscope.surrogate.patches.residuals import AlignedRuns, Misses, misses
 from stiffscope.surrogate.patches.scales import ValueScale
 from stiffscope.surrogate.patches.selection import Selection
+from stiffscope.warping.alignment import WIDEST_RAMP_SHARE
 from stiffscope.warping.prediction import read_curve
 
 # More positions lower the error of reading between them, and cost memory and time to predict.
@@ -19,7 +20,7 @@ _MOST_VALUES = 600_000  # in one table
 # Above this error of reading, a table may be larger. More runs would else make a fit worse.
 _WORTH_MEMORY, _MOST_IF_WORTH_IT = 1e-6, 2_400_000
 # The table is fine enough when reading it adds this share of the error, or this little in all.
-_READING_SHARE, _NEGLIGIBLE = 0.3, 1e-8
+_READING_SHARE, _LEAST_READING_GOAL = 0.3, 1e-8
 _READING_ORDER = 3  # with which that error falls as the positions grow
 _RUNS_READ = 4  # to measure it, since all runs of a table are alike
 # Above the normal 1.96: each spread rests on a few residuals, which also chose the model.
@@ -51,7 +52,7 @@ def _reading_misses(selection: Selection, curves: AlignedRuns) -> tuple[Array, f
 
 def _refined(selection: Selection, trial: Trial) -> tuple[Trial, Array, float]:
     """The trial on a table that is fine enough, with what reading that misses."""
-    goal = max(_READING_SHARE * float(np.median(trial.scores)), _NEGLIGIBLE)
+    goal = max(_READING_SHARE * float(np.median(trial.scores)), _LEAST_READING_GOAL)
     options = [n for n in _POSITIONS if n * len(trial.scores) <= _MOST_VALUES] or [_POSITIONS[0]]
     curves, usual = trial.curves, options[-1]
     miss, error = _reading_misses(selection, curves)
@@ -136,7 +137,7 @@ def as_patch(selection: Selection, trial: Trial, reading_miss: Array | None = No
 def _solver_noise(curves: AlignedRuns) -> Array:
     """On each step, relative to the run's size. A solver errs in value, and drifts in time."""
     elapsed = curves.time[:, 1:] - curves.time[:, :1]
-    drift = np.abs(curves.slopes) * elapsed * (curves.shares > RAMP_SHARE)
+    drift = np.abs(curves.slopes) * elapsed * (curves.shares > WIDEST_RAMP_SHARE)
     return (
         SOLVER_NOISE
         * (np.abs(curves.value).max(axis=1, keepdims=True) + drift)

@@ -10,8 +10,7 @@ from stiffscope.arrays import Array, Indices, finite_number, whole_number
 from stiffscope.errors import StiffscopeError
 from stiffscope.gp.axes import Axes
 from stiffscope.gp.correlation import check_nu
-from stiffscope.gp.kriging import KINDS as KERNEL_KINDS
-from stiffscope.gp.kriging import MAX_BEND, Hyperparameters
+from stiffscope.gp.kriging import KERNEL_KINDS, MAX_BEND, Hyperparameters
 from stiffscope.notes import Note
 from stiffscope.problems.clock import Clock
 from stiffscope.problems.coverage import Coverage, spread_points
@@ -19,7 +18,7 @@ from stiffscope.problems.parameters import MAX_VARIED, Box, Parameter
 from stiffscope.problems.problem import Problem, checked_span
 from stiffscope.problems.texts.parser import parse_problem
 from stiffscope.storage.archive import pack, unpack
-from stiffscope.surrogate.classes.behaviour import KINDS, Behaviour
+from stiffscope.surrogate.classes.behaviour import BEHAVIOUR_KINDS, Behaviour
 from stiffscope.surrogate.classes.classifier import SCALE_BOUNDS, VARIANCE_BOUNDS, Classifier
 from stiffscope.surrogate.classes.sorting import oscillating, parts_of
 from stiffscope.surrogate.layout import Layout
@@ -240,7 +239,7 @@ def _model(state: Mapping[str, Any], arrays: Arrays, dimensions: int, clock: Clo
 
 
 def _behaviour(stored: Mapping[str, Any]) -> Behaviour:
-    _require(stored["kind"] in KINDS, "a behaviour is unknown")
+    _require(stored["kind"] in BEHAVIOUR_KINDS, "a behaviour is unknown")
     numbers = {
         key: type(default)(finite_number(float(stored.get(key, default)), key))
         for key, default in Behaviour._field_defaults.items()

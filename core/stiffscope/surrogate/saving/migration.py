@@ -10,7 +10,13 @@ from scipy.spatial.distance import cdist
 from stiffscope.arrays import Array, Indices
 from stiffscope.gp.axes import Axes
 from stiffscope.problems.clock import Clock
-from stiffscope.surrogate.model import BETWEEN, NO_RIVAL, SMOOTH, Route, StateModel
+from stiffscope.surrogate.model import (
+    CHANCE_IN_A_GAP,
+    MOST_BRIDGE_ERROR,
+    NO_RIVAL,
+    Route,
+    StateModel,
+)
 from stiffscope.surrogate.patches.cross_validation import SOLVER_NOISE, RunErrors
 from stiffscope.surrogate.patches.patch import Patch
 
@@ -50,8 +56,14 @@ class UnsortedModel(StateModel):
         rows = np.flatnonzero(is_between)
         bridge, error = self.bridges(queries[rows], run[rows], other[rows])
         own = self.own_errors(queries[rows], patch[rows])[0]
-        is_better, unbridged = error < np.minimum(own, SMOOTH), rows[error >= SMOOTH]
-        route.rival[unbridged], route.doubt[unbridged] = self.owners[other[unbridged]], BETWEEN
+        is_better, unbridged = (
+            error < np.minimum(own, MOST_BRIDGE_ERROR),
+            rows[error >= MOST_BRIDGE_ERROR],
+        )
+        route.rival[unbridged], route.doubt[unbridged] = (
+            self.owners[other[unbridged]],
+            CHANCE_IN_A_GAP,
+        )
         patch[rows[is_better]] = bridge[is_better]
         return route
 

@@ -20,7 +20,7 @@ from stiffscope.surrogate.patches.patch import Patch, neighbour_weights
 
 # With less variance left than this, the GP would ask for pairs of points, to learn slopes.
 _LEAST_VARIANCE = 1e-2
-_NUGGET = _LEAST_VARIANCE / 100
+_PLANNING_NUGGET = _LEAST_VARIANCE / 100
 _POOL_SIZES = (128, 256, 512)  # for one, two and more dimensions
 # Above 0.5, so that some of the pool lands on the faces, where interpolation is weakest.
 _POOL_AMPLITUDE = 0.53
@@ -34,8 +34,8 @@ _SHRINK = 0.7  # of the length scales, whenever the variance has run out
 # pins the boundaries down more closely, and a lower one serves the typical curve.
 _LOCAL_EXPONENT = 0.45
 _LOCAL_POOL = 2048  # candidates, several for each run of the largest fit
-_HOPELESS = 0.5  # No error counts for more.
-_NEGLIGIBLE = 1e-7  # No error counts for less, so that no gap stays open for ever.
+_MOST_COUNTED_ERROR = 0.5  # No error counts for more.
+_LEAST_COUNTED_ERROR = 1e-7  # No error counts for less, so that no gap stays open for ever.
 _IN_CHAOS = 0.1  # the weight where more solves cannot help
 
 # With classes in many parameters, at most this share of a batch goes to the boundaries: to places
@@ -87,7 +87,9 @@ def propose(
     scales, weight = np.ones(dimensions), np.ones(len(pool))
     axes = Axes.whole(dimensions)._replace(bends=bends)
     if fits:
-        errors = [float(np.linalg.norm(patch.errors.total)) + _NEGLIGIBLE for _, patch in fits]
+        errors = [
+            float(np.linalg.norm(patch.errors.total)) + _LEAST_COUNTED_ERROR for _, patch in fits
+        ]
         worst, patch = fits[int(np.argmax(errors))]
         axes = worst.axes or axes
         own = [
@@ -99,7 +101,7 @@ def propose(
         weight = (roughness / (roughness.max() or 1) + 1e-4) ** _ERROR_EXPONENT
     pool = axes.points(pool)
     weight *= np.where(solvable(pool, solved, failed), 1, _NEAR_FAILURES)
-    hyper = Hyperparameters(math.inf, scales, _NUGGET, axes)
+    hyper = Hyperparameters(math.inf, scales, _PLANNING_NUGGET, axes)
 
     chosen = list(diagonal)
     while len(chosen) < count:
@@ -133,7 +135,10 @@ def propose_locally(
         is_chaotic = np.array([b.kind == "chaotic" for b in model.behaviours])[
             distances.argmin(axis=1)
         ]
-        own = np.clip(model.errors_at(pool).total, _NEGLIGIBLE, _HOPELESS) ** _LOCAL_EXPONENT
+        own = (
+            np.clip(model.errors_at(pool).total, _LEAST_COUNTED_ERROR, _MOST_COUNTED_ERROR)
+            ** _LOCAL_EXPONENT
+        )
         errors = np.maximum(errors, own * np.where(is_chaotic, _IN_CHAOS, 1))
     errors *= np.where(solvable(pool, layout.points, failed), 1, _NEAR_FAILURES)
 
@@ -156,7 +161,9 @@ def propose_in_classes(
     routes = [model.route(pool) for model in models]
     # Without the rivals, which are the boundaries' concern.
     own = [m.own_errors(pool, route.patch) for m, route in zip(models, routes, strict=True)]
-    errors = np.clip([shape + timing for _, shape, timing in own], _NEGLIGIBLE, _POOR_CLASS)
+    errors = np.clip(
+        [shape + timing for _, shape, timing in own], _LEAST_COUNTED_ERROR, _POOR_CLASS
+    )
     worst = int(errors.mean(axis=1).argmax())
 
     unsure = np.max(
@@ -185,7 +192,7 @@ def _posterior_covariance(pool: Array, known: Array, patch: Patch) -> Array:
     """Under a kernel that is rough enough never to run out of variance."""
     scales = patch.hyper.scales if patch.hyper.kind == "radial" else np.ones(pool.shape[1])
     relative = np.clip(scales / np.median(scales), 1 / _MOST_UNEQUAL, _MOST_UNEQUAL)
-    hyper = Hyperparameters(2, relative, _NUGGET, patch.hyper.axes)
+    hyper = Hyperparameters(2, relative, _PLANNING_NUGGET, patch.hyper.axes)
     whitened = _whitened(pool, known, hyper)
     return hyper.between(pool, pool) - whitened.T @ whitened
 
@@ -193,7 +200,7 @@ def _posterior_covariance(pool: Array, known: Array, patch: Patch) -> Array:
 def _greedy(covariance: Array, weight: Array) -> Iterator[int]:
     """The best index, again and again, until no variance is left. Overwrites `covariance`."""
     while True:
-        variance = np.maximum(covariance.diagonal(), 0) + 10 * _NUGGET
+        variance = np.maximum(covariance.diagonal(), 0) + 10 * _PLANNING_NUGGET
         best = int(np.argmax(weight @ np.square(covariance) / variance))
         yield best
         column = covariance[:, best].copy()
@@ -203,5 +210,5 @@ def _greedy(covariance: Array, weight: Array) -> Iterator[int]:
 
 
 def _whitened(pool: Array, known: Array, hyper: Hyperparameters) -> Array:
-    factor = cholesky(hyper.between(known, known), _NUGGET)
+    factor = cholesky(hyper.between(known, known), _PLANNING_NUGGET)
     return solve_triangular(factor, hyper.between(known, pool), lower=True)

@@ -28,7 +28,7 @@ from stiffscope.surrogate.training.solves import GivenRuns, Solves
 
 PROBES = 512  # places over which errors are pooled
 FEWEST_RUNS = 3  # With one left out, two must remain to interpolate between.
-_ROUGH = 0.1  # a score, above which no smooth fit is in sight
+_ROUGH_SCORE = 0.1  # a score, above which no smooth fit is in sight
 _RUNS_TO_TELL = 10  # per dimension up to two, before a poor fit is taken for a rough one
 # Solves are planned by at most this many states, and only these keep their tables between fits.
 _PLANNING_STATES = 4
@@ -165,7 +165,8 @@ class Training:
     def _is_stuck(self) -> bool:
         """Whether no smooth fit is in sight, so that the GP's variance is no guide."""
         return (
-            max(self._fit.partitions[state].roughness for state in self._fit.coarse_models) > _ROUGH
+            max(self._fit.partitions[state].roughness for state in self._fit.coarse_models)
+            > _ROUGH_SCORE
         )
 
     def add(self, points: Array) -> None:

@@ -14,7 +14,7 @@ from stiffscope.tables.formats.workbooks import Sheet, is_workbook, read_sheets
 from stiffscope.tables.headings.vocabulary import is_calendar, time_rank
 from stiffscope.text import decode, encoding_is_guessed
 
-MAX_BYTES = 100_000_000  # of all files together, since they are read into memory whole
+MAX_TABLE_BYTES = 100_000_000  # of all files together, since they are read into memory whole
 _ARRAY_STARTS = (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT", b"\x93NUMPY")
 _SHEET_HEAD_CHARACTERS = 100_000  # in which a header is looked for
 _FIRST_MEMBER = re.compile(rb"PK\x03\x04.{26}[^\0]{1,200}?\.npy", re.S)
@@ -32,9 +32,9 @@ def in_file(name: str) -> Iterator[None]:
 
 
 def check_size(files: Sequence[File]) -> None:
-    if sum(len(content) for _, content in files) > MAX_BYTES:
+    if sum(len(content) for _, content in files) > MAX_TABLE_BYTES:
         raise StiffscopeError(
-            f"The files are larger than the limit of {MAX_BYTES / 1e6:g} MB in all."
+            f"The files are larger than the limit of {MAX_TABLE_BYTES / 1e6:g} MB in all."
         )
 
 

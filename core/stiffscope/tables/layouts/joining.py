@@ -15,7 +15,7 @@ from stiffscope.tables.layouts.long import Block, level
 from stiffscope.tables.layouts.stacking import Run, curve_of, long_table
 
 # COMSOL numbers its probe points anew for each geometry.
-_PROBE = re.compile(r",? *Point: .*$")
+_PROBE_POINT = re.compile(r",? *Point: .*$")
 _EXTENSION = re.compile(r"\.\w{1,5}$")
 
 Placed = tuple[str, Block]  # a run, and the file that it is in
@@ -24,7 +24,7 @@ Placed = tuple[str, Block]  # a run, and the file that it is in
 def without_probe_numbers(tables: Sequence[Table]) -> None:
     if len({frozenset(table.names) for table in tables}) > 1:
         for table in tables:
-            names = [_PROBE.sub("", name) for name in table.names]
+            names = [_PROBE_POINT.sub("", name) for name in table.names]
             if len(set(names)) == len(names):
                 table.names = names
 

@@ -21,7 +21,7 @@ from stiffscope_dashboard.formatting import significant
 from stiffscope_dashboard.plots.what_if import MAX_PINS
 from stiffscope_dashboard.widgets.mathml import whole_model_html
 
-MAX_BYTES = 10_000_000
+MAX_PAGE_BYTES = 10_000_000
 # In characters. An imported model's notes can be a whole article.
 _LONGEST_TITLE, _LONGEST_TEXT = 200, 2000
 # A longer description goes below the plot, which it would push off a phone's screen.
@@ -58,8 +58,10 @@ def page_bytes(lattice: Lattice, curves: LatticeCurves, equations: bool) -> byte
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
     content = page.encode(errors="replace")
-    if len(content) >= MAX_BYTES:
-        raise StiffscopeError(f"The page would exceed {MAX_BYTES / 1e6:g} MB; use fewer curves.")
+    if len(content) >= MAX_PAGE_BYTES:
+        raise StiffscopeError(
+            f"The page would exceed {MAX_PAGE_BYTES / 1e6:g} MB; use fewer curves."
+        )
     return content
 
 

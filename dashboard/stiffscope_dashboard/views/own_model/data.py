@@ -7,7 +7,7 @@ import panel as pn
 
 from stiffscope import StiffscopeError
 from stiffscope.problems.parameters import format_number
-from stiffscope.tables.formats.files import MAX_BYTES
+from stiffscope.tables.formats.files import MAX_TABLE_BYTES
 from stiffscope.tables.layouts.reshaping import LAYOUTS
 from stiffscope.tables.sweeps import SweepReading
 from stiffscope_dashboard.computing.uploads import Attempt, read_upload
@@ -88,10 +88,15 @@ class DataPanel(pn.viewable.Viewer):
         self._corrections.visible = False
         help_text = (
             "Text tables, workbooks or SPICE .raw with its .log; all runs in one file, or one "
-            f"in each; {MAX_BYTES / 1e6:g} MB in all."
+            f"in each; {MAX_TABLE_BYTES / 1e6:g} MB in all."
         )
         opener = upload(
-            "Upload exports", help_text, MAX_BYTES, self._open, self.message.fail, multiple=True
+            "Upload exports",
+            help_text,
+            MAX_TABLE_BYTES,
+            self._open,
+            self.message.fail,
+            multiple=True,
         )
         self._layout = pn.Column(
             toolbar(opener, self._use, markup(help_text, sizing_mode=None)),

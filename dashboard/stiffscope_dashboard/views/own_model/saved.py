@@ -4,7 +4,7 @@ from typing import Any
 
 import panel as pn
 
-from stiffscope.storage.archive import MAX_BYTES
+from stiffscope.storage.archive import MAX_ARCHIVE_BYTES
 from stiffscope.surrogate.surrogate import surrogate_from_bytes
 from stiffscope_dashboard.export.script import call
 from stiffscope_dashboard.views.base import View
@@ -18,12 +18,13 @@ class SavedPanel(pn.viewable.Viewer):
         self._view, self.message = view, Notice()
         self._slot = view.visit.slot(self.message.fail)
         help_text = (
-            f"A file from Save surrogate in What if, or from Python; up to {MAX_BYTES / 1e6:g} MB."
+            "A file from Save surrogate in What if, or from Python; "
+            f"up to {MAX_ARCHIVE_BYTES / 1e6:g} MB."
         )
         opener = upload(
             "Open a surrogate",
             help_text,
-            MAX_BYTES,
+            MAX_ARCHIVE_BYTES,
             lambda files: self._slot.start(lambda: self._open(*files[0])),
             self.message.fail,
         )
