@@ -39,14 +39,19 @@ def spread_out(points: Array, most: int) -> list[int]:
     return sorted(chosen)
 
 
-def is_adjacent(distances: Array, points: Array, chosen: Indices) -> NDArray[np.bool_]:
-    """Whether no other run lies in the ball between each query and the run chosen for it.
+def runs_between(distances: Array, points: Array, chosen: Indices) -> Indices:
+    """How many other runs lie in the ball between each query and the run chosen for it.
 
     `distances` are from the queries to all `points`.
     """
     direct = distances[np.arange(len(chosen)), chosen] ** 2
     detours = distances**2 + cdist(points[chosen], points, "sqeuclidean")
-    return (detours.min(axis=1) >= direct * (1 - _TIE)) & (distances.min(axis=1) > 0)
+    return (detours < direct[:, None] * (1 - _TIE)).sum(axis=1)
+
+
+def is_adjacent(distances: Array, points: Array, chosen: Indices) -> NDArray[np.bool_]:
+    """Whether each query lies in a gap, on whose edge is the run chosen for it."""
+    return (runs_between(distances, points, chosen) == 0) & (distances.min(axis=1) > 0)
 
 
 class Layout:

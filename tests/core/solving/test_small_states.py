@@ -30,6 +30,8 @@ pytestmark = pytest.mark.filterwarnings("error::stiffscope.AccuracyWarning")
         "x' = -10*x*(t < 40); x(0) = 1; at 40: x = x*exp(400); t = 0 .. 100",
         "x' = -log(y)/5e4; y' = -10*y*(t < 50); x(0) = 0.25; y(0) = 1; t = 0 .. 100",
         "x' = y/(y + z)/50; y' = -10*y; z' = -10*z; x(0) = 0.5; y(0) = 1; z(0) = 1; t = 0 .. 50",
+        "x' = (y > 0)/10; y' = -50*y; x(0) = 0; y(0) = 1; t = 0 .. 10",
+        "x' = -1e4*y*log(y); y' = -1e4*y*(t < 0.05); x(0) = 0; y(0) = 1; t = 0 .. 10",
         "x' = 0.1*y^0.01; y' = -10*y; x(0) = exp(-5); y(0) = 1; t = 0 .. 50",
     ],
 )
@@ -69,6 +71,17 @@ def test_a_plain_decay_keeps_its_digits():
     t = np.linspace(0, 200, 21)
     run = model("x' = -x; x(0) = 1; t = 0 .. 200").solve()
     np.testing.assert_allclose(run.at(t, "x"), np.exp(-t), rtol=1e-5)
+
+
+def test_a_state_that_cannot_be_followed_leaves_the_others_their_digits():
+    run = model("x' = 1 - exp(x); y' = -(t > 60)*y; x(0) = 1; y(0) = 1; t = 0 .. 120").solve()
+    assert run.at(120, "y") == pytest.approx(math.exp(-60), rel=1e-5, abs=0)
+
+
+def test_a_rise_from_zero_is_not_taken_for_noise():
+    chain = "x' = y - x; y' = z - y; z' = 1 - z; x(0) = 0; y(0) = 0; z(0) = 0"
+    run = model(f"{chain}; level = log(x + 1e-300); t = 0 .. 10").solve()
+    assert run.at(10, "x") == pytest.approx(1 - 61 * math.exp(-10))
 
 
 def test_an_output_in_logarithms_sees_a_fast_decay():

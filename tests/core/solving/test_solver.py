@@ -241,6 +241,16 @@ def test_a_state_that_is_the_difference_of_large_terms_is_not_followed_into_nois
     assert steps_taken(text, monkeypatch) < 2000
 
 
+def test_a_state_that_sinks_into_rounding_is_soon_let_go(monkeypatch):
+    assert steps_taken("x' = 1 - exp(x); x(0) = 1; t = 0 .. 100", monkeypatch) < 25_000
+
+
+@pytest.mark.parametrize("right", ["0.5 - (x > 0)", "t - sign(x)"])
+def test_chatter_is_seen_even_where_it_starts_from_zero(right):
+    with pytest.raises(ss.SolveError, match="chatters"):
+        model(f"x' = {right}; x(0) = 0; t = 0 .. 10").solve()
+
+
 def test_few_steps_are_wasted_beyond_a_switch(monkeypatch):
     text = "x'' = -9.81 - 1e4*min(x, 0)*(1 - 0.04*x'); x(0) = 1; x'(0) = 0; t = 0 .. 3"
     assert steps_taken(text, monkeypatch) < 3000

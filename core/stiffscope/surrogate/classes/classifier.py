@@ -15,7 +15,7 @@ from sklearn.gaussian_process import GaussianProcessClassifier, kernels
 
 from stiffscope.arrays import TINY, Array, Indices
 from stiffscope.gp.axes import Axes
-from stiffscope.surrogate.layout import is_adjacent
+from stiffscope.surrogate.layout import is_adjacent, runs_between
 from stiffscope.threads import ignoring_warnings
 
 # A solver's verdict has no noise, so the latent function may be as steep as rounding allows.
@@ -30,6 +30,9 @@ _SHARPNESS = 1.3
 _LEAST_PROBABILITY = 0.01  # a probability
 _FEWEST_IN_A_CLASS = 3  # of a class that gets a boundary of its own
 _FADES = 8  # how fast the certainty at a run gives way to the boundary, as an exponent
+# Far from a boundary the latent function sinks back to its prior, and so doubts what is plain. Each
+# run that lies between a query and the nearest run of a class cuts that class's odds to this share.
+_SHIELDED = 0.5
 
 
 class _OneAgainstRest(NamedTuple):
@@ -181,6 +184,14 @@ class Classifier:
         result[rows, self.labels[nearest]] = 1 - doubt
         return result
 
+    def _shielding(self, distances: Array) -> Array:
+        """Of shape (queries, classes)."""
+        counts = []
+        for label in range(self.labels.max() + 1):
+            nearest = np.where(self.labels == label, distances, np.inf).argmin(axis=1)
+            counts.append(runs_between(distances, self.points, nearest))
+        return _SHIELDED ** np.transpose(counts)
+
     def probabilities(self, queries: Array) -> Array:
         """Of shape (queries, classes). At a run, its own class is certain."""
         if not self.labels.any() or not len(queries):
@@ -192,7 +203,8 @@ class Classifier:
         closeness = 1 - near / (next_near + TINY)
         # A run on a boundary says little about its surroundings, but an exception is all we know.
         trust = np.where(self._is_exception[nearest], closeness, closeness**_FADES)
-        result = self._smooth(queries) * (1 - trust[:, None])
+        odds = self._smooth(queries) * self._shielding(distances) + TINY
+        result = odds * ((1 - trust) / odds.sum(axis=1))[:, None]
         result[np.arange(len(queries)), self.labels[nearest]] += trust
         result[result < _LEAST_PROBABILITY] = 0
         return result / result.sum(axis=1, keepdims=True)

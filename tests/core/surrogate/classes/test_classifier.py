@@ -27,6 +27,16 @@ def test_an_odd_run_keeps_its_class_and_casts_no_doubt_far_away():
     assert not chances[1:, 2].any()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_runs_that_crowd_at_a_boundary_leave_no_doubt_far_from_it(seed):
+    random = np.random.default_rng(seed)
+    points, far = random.random((100, 2)), random.uniform([0.7, 0], 1, (50, 2))
+    points[:60, 0] = 0.25 + random.normal(0, 0.003, 60)
+    labels = (points[:, 0] > 0.25).astype(int)
+    classifier = Classifier.learned(points, labels > 1, labels, np.zeros(2))
+    assert not classifier.probabilities(far)[:, 0].any()
+
+
 def test_along_a_line_doubt_lies_only_between_the_two_runs():
     classifier = Classifier.by_nearest(np.array([[0], [0.2], [0.4], [0.8]]), np.array([0, 0, 0, 1]))
     chances = classifier.probabilities(np.array([[0.1], [0.25], [0.5], [0.9]]))
