@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 import stiffscope as ss
 from cases import model
 from stiffscope.language.operations import FUNCTIONS
+from stiffscope.solving import driver
 from stiffscope.solving.engines.handover import Engines
 from stiffscope.solving.models import text_dynamics
 
@@ -222,7 +223,7 @@ def test_a_stiff_rate_law_is_seldom_taken_for_a_pulse(monkeypatch):
     assert len(found) <= 3
 
 
-def steps_taken(text, monkeypatch):
+def steps_taken(solve, monkeypatch):
     """Including those of tries that were cut short or thrown away."""
     steps, dense = [], Engines.dense
 
@@ -232,17 +233,31 @@ def steps_taken(text, monkeypatch):
         return stretch
 
     monkeypatch.setattr(Engines, "dense", counted)
-    model(text).solve()
+    solve()
     return sum(steps)
 
 
 def test_a_state_that_is_the_difference_of_large_terms_is_not_followed_into_noise(monkeypatch):
     text = "x' = y - z - x; y' = 1 - y; z' = 1 - z; x(0) = 1; y(0) = 2; z(0) = 3; t = 0 .. 100"
-    assert steps_taken(text, monkeypatch) < 2000
+    assert steps_taken(model(text).solve, monkeypatch) < 2000
 
 
 def test_a_state_that_sinks_into_rounding_is_soon_let_go(monkeypatch):
-    assert steps_taken("x' = 1 - exp(x); x(0) = 1; t = 0 .. 100", monkeypatch) < 25_000
+    problem = model("x' = 1 - exp(x); x(0) = 1; t = 0 .. 100")
+    assert steps_taken(problem.solve, monkeypatch) < 25_000
+
+
+def test_a_restart_on_a_slow_and_stiff_stretch_does_not_creep(monkeypatch):
+    problem = ss.load_problem("robertson")
+    run = problem.solve({"k1": 0.02, "k2": 1.5e7, "k3": 5e3})
+    assert steps_taken(lambda: problem.system.extend(run, 1.3e5), monkeypatch) < 2000
+
+
+def test_after_many_hidden_switches_the_tolerance_stays_loose(monkeypatch):
+    monkeypatch.setattr(driver, "_MAX_FAILED_STEPS", 1)
+    valve = ss.problem_from_function(lambda t, y: [int(t) % 2 - 1e3 * y[0]], (0, 20), [0.0])
+    assert steps_taken(valve.solve, monkeypatch) < 15_000
+    assert valve.solve().at(19.5, valve.states[0]) == pytest.approx(1e-3)
 
 
 @pytest.mark.parametrize("right", ["0.5 - (x > 0)", "t - sign(x)"])
@@ -253,7 +268,7 @@ def test_chatter_is_seen_even_where_it_starts_from_zero(right):
 
 def test_few_steps_are_wasted_beyond_a_switch(monkeypatch):
     text = "x'' = -9.81 - 1e4*min(x, 0)*(1 - 0.04*x'); x(0) = 1; x'(0) = 0; t = 0 .. 3"
-    assert steps_taken(text, monkeypatch) < 3000
+    assert steps_taken(model(text).solve, monkeypatch) < 3000
 
 
 def test_a_tank_that_runs_dry_is_filled_again():

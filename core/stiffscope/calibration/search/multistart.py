@@ -20,6 +20,7 @@ from stiffscope.problems.coverage import spread_points
 _SCAN_POINTS = 4096  # on a surrogate
 _SCANNED_VALUES = 4_000_000  # in memory at once
 _SAMPLES_PER_PARAMETER = 16  # on the solver
+_SAMPLES_PER_OWN_PARAMETER = 64  # of one subject. It gets two descents, so they must start well.
 _MOST_RESAMPLINGS = 3  # where nearly all solves fail
 _DECADES_FROM_ZERO = 14  # Half of the sampled values lie in the first quarter of them.
 _SOLVES_PER_STEP = 16  # so that a step is short enough to cancel after
@@ -231,7 +232,7 @@ class Multistart:
         """Search all of one subject's own ranges, since it may have been left in another valley."""
         (rows, part), own = self.objective.part_of(subject), self.objective.box.varied
         moving = np.flatnonzero([p.subject == subject for p in own])
-        tried = self._spread(_SAMPLES_PER_PARAMETER * len(moving), self._seed)[:, moving]
+        tried = self._spread(_SAMPLES_PER_OWN_PARAMETER * len(moving), self._seed)[:, moving]
         places = np.tile(best.place, (len(tried), 1))
         places[:, moving] = tried
         order, minima = _by_promise(tried, sums_of_squares(part.residuals(places)))
