@@ -171,3 +171,12 @@ def test_the_landscape_over_a_range_from_zero_is_even_and_least_at_the_fit(opene
     assert surface["x"] == pytest.approx(np.linspace(0, 3, len(surface["x"])))
     _, column = np.unravel_index(surface["z"].argmin(), surface["z"].shape)
     assert surface["x"][column] == pytest.approx(1, abs=0.25)
+
+
+def test_the_landscape_runs_over_a_fitted_parameter(opened):
+    app, view = opened(
+        SUBJECTS.replace("subject", "x0").replace("\n12,", "\n3,").replace("\n5,", "\n2,")
+    )
+    app.set(axis="x0", second_axis="")
+    assert list(fitted(app, view).parameters) == ["k"]
+    assert app.store.axis == "k"

@@ -7,6 +7,7 @@ from cases import model
 from stiffscope_dashboard.plots.feature_map import feature_map
 from stiffscope_dashboard.plots.what_if import Display, answer_at, what_if_charts
 from stiffscope_dashboard.views.what_if import checker, trainer
+from stiffscope_dashboard.widgets.sliders import _field_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
 
@@ -159,3 +160,7 @@ def test_a_map_leaves_blank_where_solves_fail():
     peaks = feature_map(surrogate, "x", "peak", ["k"], {}).charts["map"].layers[0].columns
     assert np.isnan(peaks["y"][peaks["x"] > 1.3]).all()
     assert peaks["y"][0] == pytest.approx(1.25, rel=1e-3)
+
+
+def test_a_sliders_field_has_room_for_the_exponent():
+    assert (_field_text(1.23456789e-12), _field_text(0.25)) == ("1.235e-12", "0.25")
