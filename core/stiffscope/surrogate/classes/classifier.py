@@ -168,11 +168,6 @@ class Classifier:
             result[:, classes] += shares * (of_family / shares.sum(axis=1))[:, None]
         return result
 
-    @cached_property
-    def _is_exception(self) -> NDArray[np.bool_]:
-        """The runs that lie on the wrong side of the smooth boundaries."""
-        return self._smooth(self.points).argmax(axis=1) != self.labels
-
     def _by_nearest(self, distances: Array) -> Array:
         """Between two runs of different classes, the boundary may lie anywhere."""
         rows, nearest = np.arange(len(distances)), distances.argmin(axis=1)
@@ -190,7 +185,7 @@ class Classifier:
         for label in range(self.labels.max() + 1):
             nearest = np.where(self.labels == label, distances, np.inf).argmin(axis=1)
             counts.append(runs_between(distances, self.points, nearest))
-        return _SHIELDED ** np.transpose(counts)
+        return _SHIELDED ** np.array(counts, dtype=np.float64).T
 
     def probabilities(self, queries: Array) -> Array:
         """Of shape (queries, classes). At a run, its own class is certain."""
@@ -200,9 +195,7 @@ class Classifier:
         if not len(self.kernels):
             return self._by_nearest(distances)
         nearest, (near, next_near) = distances.argmin(axis=1), np.sort(distances)[:, :2].T
-        closeness = 1 - near / (next_near + TINY)
-        # A run on a boundary says little about its surroundings, but an exception is all we know.
-        trust = np.where(self._is_exception[nearest], closeness, closeness**_FADES)
+        trust = (1 - near / (next_near + TINY)) ** _FADES
         odds = self._smooth(queries) * self._shielding(distances) + TINY
         result = odds * ((1 - trust) / odds.sum(axis=1))[:, None]
         result[np.arange(len(queries)), self.labels[nearest]] += trust

@@ -37,6 +37,15 @@ def test_runs_that_crowd_at_a_boundary_leave_no_doubt_far_from_it(seed):
     assert not classifier.probabilities(far)[:, 0].any()
 
 
+def test_classes_too_small_to_learn_still_show_where_it_oscillates():
+    points, queries = np.split(np.random.default_rng(0).random((380, 3)), [80])
+    oscillates = points[:, 0] > 0.5
+    labels = np.where(oscillates, 1 + np.arange(len(points)) // 2, 0)
+    labels = np.unique(labels, return_inverse=True)[1]
+    chances = Classifier.learned(points, oscillates, labels, np.zeros(3)).probabilities(queries)
+    assert np.mean((chances[:, 0] < 0.5) == (queries[:, 0] > 0.5)) > 0.95
+
+
 def test_along_a_line_doubt_lies_only_between_the_two_runs():
     classifier = Classifier.by_nearest(np.array([[0], [0.2], [0.4], [0.8]]), np.array([0, 0, 0, 1]))
     chances = classifier.probabilities(np.array([[0.1], [0.25], [0.5], [0.9]]))
