@@ -1,5 +1,6 @@
 """The model format: `lines` → `tokens` → `statements` → `equations` → a `tape` → a `routine`.
 
 Statements hold `expressions` of the allowed `operations`, with `derivatives`, `events` and
-`lookups`. `switches` freezes a tape, and `intervals` bounds it. sbml/ and xpp/ write model text.
+`lookups`. `switches` freezes a tape, `intervals` bounds it, and `kinks` finds where it is not
+smooth in the parameters. sbml/ and xpp/ write model text.
 """

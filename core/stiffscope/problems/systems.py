@@ -121,8 +121,10 @@ class OdeSystem(System):
         start, end = t_span
         make = partial(self.dynamics, parameters, end - self.initial_time)
         curve, events, switches, causes, notes = integrate(make, self.initial_time, end, rtol)
-        inside = events[events > start], switches[switches > start], causes[causes[:, 0] > start]
-        return self.run_from(Solution(cropped(curve, start, end), *inside, notes), parameters)
+        inside = events[events > start], switches[switches > start]
+        return self.run_from(
+            Solution(cropped(curve, start, end), *inside, causes, notes), parameters
+        )
 
     def solve_at(
         self,

@@ -142,6 +142,7 @@ class _Driver:
         initial = resumed.state if resumed else dynamics.initial()
         arrival = dynamics.begin(t, initial, resumed=bool(resumed))
         y = self._first = arrival.state
+        self._assembly.record(arrival.causes)
         cost = max(dynamics.cost, _OPERATIONS_PER_STATE * len(y))
         self._steps_per_stretch = min(MAX_STEPS, MAX_OPERATIONS // cost)
         self._steps_left = _STRETCHES_IN_BUDGET * self._steps_per_stretch
@@ -381,7 +382,8 @@ class _Driver:
         if arrival.events:
             self._tolerances.after_event(y, arrival.state, magnifies=arrival.magnifies)
         if arrival.events or arrival.switches:
-            self._assembly.mark(arrival.causes, is_event=bool(arrival.events))
+            self._assembly.record(arrival.causes)
+            self._assembly.mark(is_event=bool(arrival.events))
         if arrival.unsure:
             if self._tolerances.below_tolerance.any() and not self._thorough:
                 raise NoiseMatters

@@ -14,8 +14,9 @@ from stiffscope.notes import Note
 class Solution(NamedTuple):
     """All states as one piecewise quintic, which may jump; and when things changed.
 
-    `causes` has a row for each event that ran and each switch that was thrown: its time, and its
-    number in the model. Events count up from 1, and switches down from -1.
+    `causes` has a row for each event that ran and each switch that was thrown: its time, and a
+    number. Switches count down from -1. An event's number is positive, and also tells which sides
+    of any kinks it took; see `language/kinks.py`.
     """
 
     curve: PPoly
@@ -53,8 +54,10 @@ class Assembly:
         if self._may_extend:
             self._breaks[-1][-1] = t
 
-    def mark(self, causes: Sequence[int], *, is_event: bool) -> None:
+    def record(self, causes: Sequence[int]) -> None:
         self._causes += [(self._reach, cause) for cause in causes]
+
+    def mark(self, *, is_event: bool) -> None:
         times = self.events if is_event else self.switches
         if not times or is_distinct(times[-1], self._reach, self._span):
             times.append(self._reach)

@@ -60,7 +60,6 @@ class Track:
         self.values = self.curve(self.nodes)
         inside = self.values[self.nodes <= end]
         self.low, self.range = float(inside.min()), float(np.ptp(inside))
-        self._landmarks: dict[tuple[float, float], Landmarks] = {}
 
     @cached_property
     def mean(self) -> float:
@@ -151,13 +150,10 @@ class Track:
         times = snapped(found.times, self.corners, self.end - self.start)
         return Landmarks(times, found.signs), found.prominences / (self.range or np.inf)
 
-    def extrema(self, least: float, least_first: float = 0) -> Landmarks:
-        """Extrema of relative prominence `least`, from the first that has `least_first`."""
-        if (least, least_first) not in self._landmarks:
-            (times, signs), prominence = self._extrema
-            kept = (prominence >= least) & (np.cumsum(prominence >= least_first) > 0)
-            self._landmarks[least, least_first] = Landmarks(times[kept], signs[kept])
-        return self._landmarks[least, least_first]
+    def extrema(self, least: float) -> Landmarks:
+        """Those whose prominence is at least this share of the range."""
+        (times, signs), prominence = self._extrema
+        return Landmarks(times[prominence >= least], signs[prominence >= least])
 
     @cached_property
     def crossings(self) -> Landmarks:
@@ -183,11 +179,6 @@ RULES: dict[str, Callable[[Track], Landmarks]] = {
     BY_CHANGES: lambda track: _unsigned(track.corners),
     f"{BY_CHANGES} and switches": lambda track: _unsigned(track.changes),
     "extrema": lambda track: track.extrema(PROMINENCE),
-    "extrema, faint ones too": lambda track: track.extrema(_FAINT_PROMINENCE),
-    "extrema from the first prominent one": lambda track: track.extrema(
-        _FAINT_PROMINENCE, PROMINENT
-    ),
     "prominent extrema": lambda track: track.extrema(PROMINENT),
-    "major extrema": lambda track: track.extrema(MAJOR),
     "half-height crossings": lambda track: track.crossings,
 }

@@ -70,6 +70,10 @@ def capped(p, t):
     [
         ("x' = -0.2*x; x(0) = 0; every 12 to 36: x = min(x + p, 30); p = 5 .. 35", capped),
         ("x' = -0.2*x; x(0) = max(p, 2); p = 0 .. 5", lambda p, t: doses(t, [0], [max(p, 2)])),
+        (
+            "x' = -max(p, 0.07)*x - abs(p - 0.14)*x/5; x(0) = 1; p = 0.02 .. 0.2",
+            lambda p, t: np.exp(-(max(p, 0.07) + abs(p - 0.14) / 5) * t),
+        ),
         ("x' = p*(x < 1); x(0) = 0; p = 0.01 .. 0.06", lambda p, t: np.minimum(p * t, 1)),
         (
             "x' = p*x*(1 - x); x(0) = 1e-12; p = 0.25 .. 1.2",

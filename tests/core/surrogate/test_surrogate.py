@@ -39,6 +39,18 @@ def test_across_a_bifurcation_it_keeps_up_with_a_fixed_grid():
     assert errors[0] <= 1.5 * errors[1]
 
 
+def test_a_time_that_goes_like_one_over_a_rate_is_learned_as_that_rate():
+    problem = model("x' = (a + b)*x*(1 - x); x(0) = 1e-3; a = 1 .. 3; b = 1 .. 3; t = 0 .. 8")
+    (patch,) = ss.fit_surrogate(problem, 20).learned.models["x"].patches
+    assert patch.scales.power == -1
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_train_of_resets_raises_no_false_alarm(seed):
+    surrogate = ss.fit_surrogate(ss.load_problem("izhikevich"), 20, states=["v"], seed=seed)
+    assert surrogate.error_estimate["v"] < 1e-5
+
+
 def test_a_varied_dose_time_and_dose():
     text = "A' = -A/10; A(0) = 10; at at: A = A + dose; at = 5 .. 30; dose = 50 .. 150; t = 0 .. 48"
     surrogate, t = ss.fit_surrogate(model(text), 20), np.linspace(0, 48, 4801)

@@ -1,6 +1,7 @@
 """Which events are due at an instant, and what they do."""
 
 import math
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,11 +21,20 @@ _MAGNIFIED = 1e4  # An event may multiply the noise in a state by this much unre
 
 
 class Fired(NamedTuple):
-    """The states after the events, which ran, and whether one made much of a state's noise."""
+    """The states after the events, which ran, and whether one made much of a state's noise.
+
+    `causes` are the same events, numbered as in a `Solution`.
+    """
 
     state: Array
     indices: tuple[int, ...]
     magnifies: bool
+    causes: tuple[int, ...]
+
+
+def _cause(index: int, sides: Sequence[float]) -> int:
+    """A positive number, which is the same wherever an event takes the same sides of its kinks."""
+    return 1 + zlib.crc32((np.array([index, *sides]) + 0.0).tobytes())  # no -0.0
 
 
 class Events:
@@ -36,6 +46,12 @@ class Events:
             for event, terms in zip(self._events, program.terms, strict=True)
         ]
         self._last_fired: dict[int, float] = {}
+
+    def opening(self, t: float, y: Array) -> tuple[int, ...]:
+        """The start counts as an event, if the parameters decide any kinks."""
+        routines = [routine for routine in self._program.opening_sides if routine.outputs]
+        sides = [side for own in routines for side in own.bind(self._parameters)(t, y.tolist())]
+        return (_cause(-1, sides),) if sides else ()
 
     def next_after(self, t: float) -> float:
         return min((schedule.next_after(t) for schedule in self._schedules), default=math.inf)
@@ -90,7 +106,7 @@ class Events:
         self._last_fired |= dict.fromkeys(turned, t)
         timed = Counter({i: schedule.count_at(t) for i, schedule in enumerate(self._schedules)})
         due, branches = timed + Counter(turned), self._branches
-        ran, magnifies = list[int](), False
+        ran, causes, magnifies = list[int](), list[int](), False
         while due:
             index = min(due)
             due -= Counter([index])
@@ -100,12 +116,14 @@ class Events:
                 raise SolveError(
                     f"the event on line {line} sets off events without end at t = {t:.6g}."
                 )
+            sides = self._program.assignment_sides[index].bind(self._parameters)
+            causes.append(_cause(index, sides(t, y.tolist())))
             y, is_magnified = self._assigned(index, t, y, noise)
             magnifies |= is_magnified
             before = branches.constants
             branches.constants = branches.updated(t, y, before)
             due += Counter(self._rising(t, y, before, branches.constants))
-        return Fired(y, tuple(ran), magnifies)
+        return Fired(y, tuple(ran), magnifies, tuple(causes))
 
     def _assigned(self, index: int, t: float, y: Array, noise: Array) -> tuple[Array, bool]:
         routine, states = self._program.assignments[index], self._program.equations.states

@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 
 from stiffscope.language.equations import Equations
 from stiffscope.language.expressions import Expression
+from stiffscope.language.kinks import side_slots
 from stiffscope.language.routine import Routine
 from stiffscope.language.switches import FrozenTape
 from stiffscope.language.tape import Recorder, Step, Tape
@@ -89,6 +90,22 @@ class Program:
     def output(self) -> dict[str, Routine]:
         slots = zip(self.equations.outputs, self.outputs.outputs, strict=True)
         return {name: Routine(self.outputs.tape, [slot]) for name, slot in slots}
+
+    @cached_property
+    def opening_sides(self) -> list[Routine]:
+        """Of the kinks that the parameters alone decide, in the initial values and elsewhere."""
+        before, during = self._before.tape, self._during.tape
+        once = [slot for routine in (self.initial, *self.terms) for slot in routine.slots]
+        fixed = [s for s in (*self.unfrozen.slots, *self.outputs.slots) if not during.moves[s]]
+        return [
+            Routine(before, side_slots(before, once)),
+            Routine(during, side_slots(during, fixed)),
+        ]
+
+    @cached_property
+    def assignment_sides(self) -> list[Routine]:
+        """For each event, of the kinks in its new values."""
+        return [Routine(own.tape, side_slots(own.tape, own.slots)) for own in self.assignments]
 
     def _scratch(self) -> Tape:
         """A copy of the frozen tape, with the same slots, to add derivatives to."""

@@ -82,7 +82,10 @@ class TextDynamics(Dynamics):
     def begin(self, t: float, y: Array, *, resumed: bool) -> Arrival:
         self._start = t
         self._branches.constants = self._branches.updated(t, y, self._branches.constants)
-        return Arrival(y) if resumed else self.arrive(t, y)
+        if resumed:
+            return Arrival(y)
+        arrival = self.arrive(t, y)
+        return arrival._replace(causes=(*self._events.opening(t, y), *arrival.causes))
 
     def next_stop(self, t: float, end: float) -> float:
         end = self._program.records.next_stop(t, end)
@@ -143,7 +146,7 @@ class TextDynamics(Dynamics):
 
         turned = self._events.turned_true(t, y, before, crossed)
         unsure = self._unsure(t, y, before, fires=bool(turned))
-        state, ran, magnifies = self._events.run(t, y, turned, self._noise.absolute)
+        state, ran, magnifies, fired = self._events.run(t, y, turned, self._noise.absolute)
         lines = tuple(program.equations.events[i].line for i in ran)
         if lines:
             branches.drop_slack()
@@ -152,7 +155,7 @@ class TextDynamics(Dynamics):
             self._watch_rebounds(t, state, before, crossed, lines[0])
         thrown = [k for k in branches.changed(entered, branches.constants) if k in program.steering]
         switches = tuple(program.frozen.switches[k].line for k in thrown)
-        causes = tuple(i + 1 for i in ran) or tuple(-k - 1 for k in thrown)
+        causes = fired or tuple(-k - 1 for k in thrown)
         return Arrival(state, lines, switches, unsure, magnifies, bool(turned), causes)
 
     def _watch_rebounds(

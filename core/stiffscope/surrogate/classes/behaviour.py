@@ -29,7 +29,6 @@ _STILL, _LAST_PART = 0.02, 0.15
 # A run that has not shown what it does is looked at for this many spans, if it can be continued.
 LOOK_AHEAD = 3
 _FEWEST_PEAKS = 3  # that show an oscillation without that
-_RINGING_EXTREMA = 4  # two cycles
 _FEWEST_FOR_IRREGULAR = 8  # gaps between peaks; fewer may all be a transient
 # Peaks repeat if heights, over the range, and gaps, over their mean, differ by less than this.
 _REPEATS = 0.03
@@ -48,7 +47,6 @@ class Behaviour(NamedTuple):
     swing : the range of the later half of the span, over `height`
     burst : how many prominent peaks each cycle has
     lead : how many small extrema come before the first prominent one
-    rings : whether it goes up and down several times, however slightly
     """
 
     kind: str
@@ -60,7 +58,6 @@ class Behaviour(NamedTuple):
     swing: float = 0.0
     burst: int = 0
     lead: int = 0
-    rings: bool = False
 
     @property
     def oscillates(self) -> bool:
@@ -95,7 +92,6 @@ def behaviour_of(track: Track, clock: Clock, *, looks_ahead: bool = False) -> Be
         swing=float(np.ptp(track.values[is_late])) / track.range,
         first_move=int(signs[0]) if has_extremum else 0,
         lead=int(small.searchsorted(times[0] if has_extremum else track.start)),
-        rings=int(small.searchsorted(end)) >= _RINGING_EXTREMA,
     )
 
     if looks_ahead and is_undecided(common):
@@ -106,7 +102,7 @@ def behaviour_of(track: Track, clock: Clock, *, looks_ahead: bool = False) -> Be
         burst = _burst(track, peaks, end)
         ends = clock.from_axis(peaks[[-1 - min(max(cycle, burst), len(peaks) - 1), -1]])
         kind = "oscillates" if cycle else "irregular"
-        return common._replace(kind=kind, period=float(np.ptp(ends)), burst=burst, rings=True)
+        return common._replace(kind=kind, period=float(np.ptp(ends)), burst=burst)
     late = track.at(np.linspace(track.end - _LAST_PART * (track.end - track.start), track.end))
     if np.ptp(late) < _STILL * track.range:
         return common._replace(kind="settles")

@@ -84,10 +84,10 @@ class Partition:
         self._behaviours: list[Behaviour] = []
         self._looked_at = 0
         self._chosen: list[_Fitted] = []
-        #: The last patch over all runs, its Gaussian kernel, and how far it is from a smooth fit.
+        #: The patch over all runs, if one was tried. Of the last such, the kernel and the score.
         self.whole: Patch | None = None
         self.gaussian: Hyperparameters | None = None
-        self.roughness = math.inf
+        self.score = math.inf
 
     def update(self, supply: GivenRuns, layout: Layout) -> StateModel:
         """A coarse model without a band, which is enough to plan more solves."""
@@ -97,7 +97,7 @@ class Partition:
         doubts = [supply.doubt(self._state, run) for run in range(layout.count)]
         self._family = Family(tracks, layout, doubts.__getitem__, self._rows)
         self._tried = {everyone.tobytes()} if self._tries_whole else set()
-        chosen, classes = [], np.zeros(layout.count, np.intp)
+        chosen, classes, self.whole = [], np.zeros(layout.count, np.intp), None
         if self._tries_whole:
             selection = Selection(
                 self._family,
@@ -108,9 +108,9 @@ class Partition:
             )
             chosen.append(self._candidate(selection))
             self.whole = as_patch(selection, chosen[0].trial)
-            self.gaussian, self.roughness = selection.gaussian, chosen[0].trial.roughness
+            self.gaussian, self.score = selection.gaussian, chosen[0].trial.score
         may_split = self._may_split and layout.dimensions and layout.count >= FEWEST_TO_SORT
-        if may_split and not (chosen and self._will_do(chosen[0])):
+        if may_split and not (chosen and self._is_good_enough(chosen[0])):
             chosen, classes, finest = self._in_classes(chosen)
             chosen = self._with_neighbourhoods(chosen, finest)
         self._rows, self._chosen = self._family.rows, chosen
@@ -164,10 +164,11 @@ class Partition:
         if doubt := self._family.doubts(0):
             floor = 2 * math.hypot(*doubt.rms()) / self._family.sizes[0]
         has_many = layout.count >= _MANY_PATCHES * PATCH_SIZES.get(layout.dimensions, [math.inf])[0]
-        has_unlike_events = len({track.causes for track in self._family.tracks}) > 1
-        return max(_IMPROVABLE_ERROR if has_many or has_unlike_events else _POOR_ERROR, floor)
+        # Across a kink, two classes are far better than one patch that looks good enough.
+        has_unlike_causes = len({track.causes for track in self._family.tracks}) > 1
+        return max(_IMPROVABLE_ERROR if has_many or has_unlike_causes else _POOR_ERROR, floor)
 
-    def _will_do(self, whole: _Fitted) -> bool:
+    def _is_good_enough(self, whole: _Fitted) -> bool:
         return whole.selection.validation.mean(whole.trial.errors.total) <= self._good_enough()
 
     def _looked_ahead(self, spans: float) -> list[Behaviour]:

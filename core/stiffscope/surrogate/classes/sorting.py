@@ -73,8 +73,12 @@ def parts_of(behaviours: Sequence[Behaviour], layout: Layout) -> Indices:
     return jointly(is_transient, is_chaotic, sizes, _by_level(finals, is_transient, layout, least))
 
 
-def _by_order(sequences: Sequence[tuple[int, ...]]) -> Indices:
-    """Equal for runs in which the same things happen in the same order, for as long as both go."""
+def by_events(causes: Sequence[tuple[int, ...]]) -> Indices:
+    """Equal for runs in which the same events happen in the same order, for as long as both go.
+
+    Between runs that differ in this lies a kink.
+    """
+    sequences = [tuple(cause for cause in own if cause > 0) for own in causes]
     longest_first = sorted(set(sequences), key=lambda sequence: (-len(sequence), sequence))
     return numbered([next(s for s in longest_first if s[: len(own)] == own) for own in sequences])
 
@@ -83,11 +87,7 @@ def sortings(
     behaviours: Sequence[Behaviour], causes: Sequence[tuple[int, ...]], layout: Layout
 ) -> Iterator[Indices]:
     """Ways to sort the runs into classes that may line up, from coarse to fine."""
-    events = _by_order([tuple(cause for cause in own if cause > 0) for own in causes])
-    yield events
-    # Across a Hopf bifurcation, a damped oscillation and a lasting one are one smooth family.
-    yield numbered([behaviour.rings for behaviour in behaviours])
-    yield numbered(oscillating(behaviours).tolist())
+    yield by_events(causes)
     yield (labels := parts_of(behaviours, layout))
     swings = np.array([behaviour.swing for behaviour in behaviours])
     lasting = _by_level(swings, oscillating(behaviours), layout, _SAME_LEVEL)

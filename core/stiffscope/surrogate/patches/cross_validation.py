@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stiffscope.arrays import TINY, Array, Indices
+from stiffscope.gp.axes import Axes
 from stiffscope.gp.kriging import Hyperparameters
 from stiffscope.gp.likelihood import NUGGET
 from stiffscope.surrogate.layout import Layout
@@ -24,13 +25,13 @@ from stiffscope.surrogate.patches.residuals import (
 
 # Relative errors: what a solve itself leaves; what a user sees in a plot; and what none does.
 SOLVER_NOISE, INACCURATE, _INVISIBLE = 1e-9, 0.01, 1e-3
-# An oscillation that is averaged away counts this many more times, as it is no solution's shape.
-_SMEAR = 3
 # The smoothest kernels expect more gain from one more run than real solutions give.
 _OPTIMISM = 1.7
 _AT_A_KINK = 0.5  # of a residual, where the kernel did no better than the nearest run
 # Length scales shorter by the first factor may honestly be worse by the second.
 _SHORTER, _TUNING_GAIN = 0.75, 3
+# The kernel that judges runs across a kink. With so long a scale it is nearly a cubic spline.
+_KINK_NU, _KINK_SCALE = 1, 2.0
 _HOPELESS = 10.0  # A larger error would only spread to the estimates of the runs around it.
 
 
@@ -51,23 +52,11 @@ class Trial(NamedTuple):
     curves: AlignedRuns
     recipe: Recipe
 
-    @property
-    def roughness(self) -> float:
-        """The score, but for the square root with which a slightly mistimed jump enters it."""
-        if self.curves.has_jumps and not self.curves.is_fixed and self.score <= 2 * _INVISIBLE:
-            return max(self.score**2, self.score - _INVISIBLE)
-        return self.score
-
 
 def distances(curves: AlignedRuns, errors: RunErrors) -> Array:
     """Timing and shape as one number."""
     ranges = curves.ranges[:, 0] / curves.sizes
     return np.hypot(errors.shape, RANGES_PER_SPAN * ranges * errors.timing)
-
-
-def smeared(curves: AlignedRuns, errors: RunErrors) -> Array:
-    """How much of each oscillation's swing is missed, from 0 to 1."""
-    return curves.oscillates * np.minimum(errors.shape, curves.swings) / (curves.swings + TINY)
 
 
 class CrossValidation:
@@ -107,12 +96,13 @@ class CrossValidation:
         scales = np.ones(self.points.shape[1])
         return self.kernel(Hyperparameters(0, scales, NUGGET, kind="nearest"))
 
-    def distrusted(self, trial: Trial) -> Trial:
-        """The trial with larger residuals where two checks show that its own are too small.
+    def distrusted(self, trial: Trial, *, has_kink: bool = False) -> Trial:
+        """The trial with larger residuals where checks show that its own are too small.
 
         Shrinkage relies on smoothness, so it is denied where the kernel did little better than the
         nearest run, as at a kink. And a fitted kernel can meet a few runs by luck, which a slightly
-        different kernel exposes.
+        different kernel exposes. Of many smooth kernels, one meets even a kink by luck; so across
+        one that is known, none is believed to beat a rough kernel that was not fitted.
         """
         curves, recipe, kernel = trial.curves, trial.recipe, trial.recipe.kernel
         if len(self.points) < 3 or kernel.hyper.kind == "nearest":
@@ -131,6 +121,10 @@ class CrossValidation:
         factors = np.maximum(_AT_A_KINK * gain / kernel.shrinkage, 1)
         if kernel.hyper.kind == "radial":
             factors = np.maximum(factors, errors_with(self.kernel(shorter)) / (_TUNING_GAIN * own))
+        if has_kink:
+            axes = Axes.around(self.points)
+            rough = Hyperparameters(_KINK_NU, np.full(len(axes.low), _KINK_SCALE), NUGGET, axes)
+            factors = np.maximum(factors, errors_with(self.kernel(rough)) / own)
         if (factors == 1).all():
             return trial
 
@@ -156,7 +150,6 @@ class CrossValidation:
         )
         errors = RunErrors(total, shape, curves.rms(missed.lag / curves.span))
         scores = np.minimum(total, _INVISIBLE + distances(curves, errors))
-        scores += _SMEAR * shape * smeared(curves, errors)
         return Trial(self.mean(scores), scores, errors, curves, recipe)
 
     def mean(self, scores: Array) -> float:

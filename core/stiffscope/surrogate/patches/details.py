@@ -9,7 +9,6 @@ from stiffscope.arrays import Array
 from stiffscope.gp.axes import Axes
 from stiffscope.gp.kriging import Hyperparameters, fit_hyperparameters
 from stiffscope.gp.likelihood import NUGGET
-from stiffscope.gp.outliers import without_outliers
 from stiffscope.surrogate.patches.aligned_table import Detail
 from stiffscope.surrogate.patches.cross_validation import CrossValidation, Trial
 from stiffscope.surrogate.patches.residuals import AlignedRuns, LeaveOneOut, Recipe
@@ -37,8 +36,6 @@ def _kernels(validation: CrossValidation, outputs: Array) -> Iterator[Hyperparam
     for nu in (2, math.inf):
         hyper = fit_hyperparameters(points, outputs, hyper._replace(nu=nu), bend=bend)
         yield hyper
-        if robust := without_outliers(points, outputs, hyper, bend=bend):
-            yield robust
 
 
 def _best_kernel(validation: CrossValidation, outputs: Array, shared: LeaveOneOut) -> LeaveOneOut:
@@ -49,12 +46,6 @@ def _best_kernel(validation: CrossValidation, outputs: Array, shared: LeaveOneOu
 def with_details(validation: CrossValidation, curves: AlignedRuns, recipe: Recipe) -> Trial:
     """The recipe, whose time scale must be by cycle, with the best kernel for each detail."""
     table, details = curves.table(recipe.scales), []
-    # Beyond the span a run matters only to its faster neighbours.
-    inside = (curves.time[:, curves.marks.knots[:-1]] < curves.end).mean(axis=0)
-    needed = np.sqrt(np.append(1, inside))
     for detail in _details(curves):
-        is_height = detail.kind == "heights"
-        knots = detail.numbers if is_height else curves.alignment.anchors[detail.numbers] + 1
-        outputs = table.columns(detail) * needed[knots]
-        details.append((detail, _best_kernel(validation, outputs, recipe.kernel)))
+        details.append((detail, _best_kernel(validation, table.columns(detail), recipe.kernel)))
     return validation.trial(curves, recipe._replace(details=tuple(details)))

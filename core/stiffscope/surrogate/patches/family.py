@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from stiffscope.arrays import Array, Indices
+from stiffscope.surrogate.classes.sorting import by_events
 from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.patches.residuals import AlignedRuns
 from stiffscope.surrogate.patches.sample_errors import Doubt
@@ -50,12 +51,24 @@ class Family:
             self.true_sizes, _SMALLEST_SHARE * least * (self.true_sizes < _ALL_BUT_ZERO * least)
         )
         self.sizes = np.where(sizes > 0, sizes, 1.0)
+        self._sides = by_events([track.causes for track in tracks])
         #: Rows that were worked out, to be handed to the next fit.
         self.rows: RowCache = {}
         self._earlier_rows = earlier_rows
 
     def own(self, members: Indices) -> list[Track]:
         return [self.tracks[i] for i in members]
+
+    def has_kink(self, members: Indices, alignment: Alignment) -> bool:
+        """Whether the model's events and switches show one between these runs.
+
+        One more switch in the span makes a kink only if the table ends with the span.
+        """
+        if not alignment.repeats and len({track.causes for track in self.own(members)}) > 1:
+            return True
+        # A run that is alone on its side may lie right on the kink, at the edge of the box.
+        is_shared = np.bincount(self._sides) > 1
+        return bool(is_shared[np.unique(self._sides[members])].sum() > 1)
 
     def alignments(self, members: Indices, *, align: bool) -> list[Alignment]:
         track = self.tracks[0]

@@ -22,8 +22,6 @@ _LEAST_SQUARED_DISTANCE = 1e-12  # a squared distance, which keeps the weights f
 _SHARED_VARIANCE = 0.5
 # Beside a run the error falls with the GP's std, but below this share only as the distance does.
 _AT_A_RUN = 0.1
-# The larger of two noisy estimates is too large, so the second counts by this share of its root.
-_UNBENT_SHARE = 0.6
 _OVERTAKEN = 1e-6  # of the span
 # Bounds the memory of a curve whose last cycle is repeated; beyond, its last value holds.
 _MOST_POSITIONS = 100_000
@@ -38,12 +36,12 @@ def neighbour_weights(queries: Array, points: Array) -> Array:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _bracket_weights(queries: Array, points: Array) -> Array:
-    """Like `neighbour_weights`, but over no more runs than it takes to enclose a query."""
+def _remoteness(queries: Array, points: Array) -> Array:
+    """0 at a run, and about a half midway between the runs that enclose a query."""
     squared = cdist(queries, points, "sqeuclidean") + _LEAST_SQUARED_DISTANCE
     rank = min(points.shape[1], len(points) - 1)
     weights = (squared <= np.partition(squared, rank, axis=1)[:, rank, None]) / np.sqrt(squared)
-    return weights / weights.sum(axis=1, keepdims=True)
+    return 1 - weights.max(axis=1) / weights.sum(axis=1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -182,16 +180,14 @@ class Patch:
             result[:, i] = band.mean, band.lower, band.upper
         return Prediction(*result)
 
-    def errors_at(self, queries: Array, *, also_unbent: bool = True) -> RunErrors:
+    def errors_at(self, queries: Array, *, is_exact_at_runs: bool = True) -> RunErrors:
         """The estimated errors of the curve at each query."""
         neighbours, (_, std) = self._around(queries), self._kriging.weights(queries)
         gap, roots = std / np.exp(neighbours @ np.log(self.local_std)), np.sqrt(self.errors).T
         around, least = neighbours @ roots, np.full(len(queries), _AT_A_RUN)
-        if also_unbent:  # A bent axis can put a query far from the very run whose gap it lies in.
-            unbent = _bracket_weights(queries / self.hyper.scales, self.points / self.hyper.scales)
-            around = np.maximum(around, _UNBENT_SHARE * unbent @ roots)
-            if len(self.points) > 1:
-                least = np.minimum(least, 1 - unbent.max(axis=1))
+        if is_exact_at_runs and len(self.points) > 1:
+            scales = self.hyper.scales
+            least = np.minimum(least, _remoteness(queries / scales, self.points / scales))
         gap = np.maximum(gap, least)
         total, shape, timing = gap * around.T**2
         floor = neighbours @ self.floor_errors

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stiffscope.arrays import Array, Indices
+from stiffscope.arrays import TINY, Array, Indices
 from stiffscope.gp.axes import Axes
 from stiffscope.gp.kriging import MAX_NUGGET, Hyperparameters, fit_hyperparameters
 from stiffscope.gp.outliers import without_outliers
@@ -18,11 +18,10 @@ from stiffscope.surrogate.patches.cross_validation import (
     INACCURATE,
     CrossValidation,
     Trial,
-    smeared,
 )
 from stiffscope.surrogate.patches.details import with_details
 from stiffscope.surrogate.patches.family import Family
-from stiffscope.surrogate.patches.residuals import AlignedRuns, LeaveOneOut, Recipe, across
+from stiffscope.surrogate.patches.residuals import AlignedRuns, Recipe, across
 from stiffscope.surrogate.patches.scales import POWERS, ValueScale
 
 COARSE_POSITIONS = 240  # enough to rank the options, at a fraction of a final table's cost
@@ -40,7 +39,6 @@ _SPECTRAL_RATIOS = (5, 10)
 _RATIO_BOUNDS = (1.3, 1e3)
 _SPECTRAL_NUGGETS = (1e-22, 1e-15)  # for solves that are smooth to rounding, and for noisier ones
 _MAX_SPECTRAL_DIMENSIONS = 4  # beyond, its series has too many terms
-_MANY_RUNS = 20  # per dimension, from which a Gaussian kernel stalls at its nugget
 # Each run is scaled by its own size where the sizes differ by more than this factor.
 _UNLIKE_SIZES = 3
 # Where the runs' times differ by more than this factor, a small error in their inverse can change
@@ -58,6 +56,12 @@ _RAGGED = 0.3
 
 def _score(trial: Trial) -> float:
     return trial.score
+
+
+def _is_ragged(trial: Trial) -> bool:
+    curves = trial.curves
+    missed = curves.oscillates * trial.errors.shape / (curves.swings + TINY)
+    return bool(np.median(np.minimum(missed, 1)) > _RAGGED)
 
 
 class Selection:
@@ -103,14 +107,11 @@ class Selection:
         validation, trials = self.validation, list[Trial]()
         for alignment in self.family.alignments(self.members, align=align):
             curves = self.family.curves(self.members, alignment, COARSE_POSITIONS, keep=True)
-            kernels = self._stock
-            if curves.has_jumps and not curves.is_fixed:
-                kernels = [*kernels, next(self._spectral(kernels[-1].hyper, curves), kernels[-1])]
             in_cycles = Scales(0, by_cycle=bool(alignment.first_anchor))
             first = Scales(1) if curves.is_fixed or curves.has_jumps else in_cycles
             # A kernel that suits one scale can be useless on another, so all pairs are tried.
             values = list(self._value_scales(curves))
-            recipes = [Recipe(first._replace(value=v), k) for v in values for k in kernels]
+            recipes = [Recipe(first._replace(value=v), k) for v in values for k in self._stock]
             best = min((validation.trial(curves, recipe) for recipe in recipes), key=_score)
             if curves.has_jumps:
                 best = self._rescaled(best, [in_cycles])
@@ -166,33 +167,31 @@ class Selection:
     def _robust(self, trial: Trial) -> Trial:
         """Or with the odd runs set apart, if that is better."""
         hyper = trial.recipe.kernel.hyper
-        if self._is_plain or trial.roughness < _SMOOTH_SCORE or hyper.kind != "radial":
+        if self._is_plain or trial.score < _SMOOTH_SCORE or hyper.kind != "radial":
             return trial
         points, plain = self.validation.points, hyper._replace(excess=None)
         robust = without_outliers(points, self._outputs(trial), plain, bend=self._may_bend)
         return min(trial, self._with(trial, robust), key=_score) if robust else trial
 
-    def _spectral(self, gaussian: Hyperparameters, curves: AlignedRuns) -> Iterator[LeaveOneOut]:
+    def _or_spectral(self, trial: Trial, gaussian: Hyperparameters) -> Trial:
         if not 0 < len(gaussian.scales) <= _MAX_SPECTRAL_DIMENSIONS:
-            return
-        has_trend = curves.has_jumps and len(self.members) > 2 * len(gaussian.scales) + 2
+            return trial
+        # The time of a dose is often linear in a parameter, and must then come out exact.
+        has_trend = trial.curves.has_jumps and len(self.members) > 2 * len(gaussian.scales) + 2
         kind = "spectral with trend" if has_trend else "spectral"
         for nugget in _SPECTRAL_NUGGETS:
             for factor in _SPECTRAL_RATIOS:
                 ratios = np.clip(factor * gaussian.scales, *_RATIO_BOUNDS)
-                yield self.validation.kernel(
-                    gaussian._replace(scales=ratios, nugget=nugget, kind=kind)
-                )
+                hyper = gaussian._replace(scales=ratios, nugget=nugget, kind=kind)
+                trial = min(trial, self._with(trial, hyper), key=_score)
+        return trial
 
     def _tune(self, place: int) -> Trial:
         """A screened trial with a radial kernel of its own."""
         if place not in self._tuned:
             trial = self._screened[place]
-            start = trial.recipe.kernel.hyper
-            if start.kind != "radial":
-                start = self._stock[-1].hyper
             if trial.score > _GOOD_ENOUGH:
-                trial = self._fitted(trial, start)
+                trial = self._fitted(trial, trial.recipe.kernel.hyper)
             self._tuned[place] = trial
         return self._tuned[place]
 
@@ -203,36 +202,28 @@ class Selection:
     def best_so_far(self, shortlisted: int = 1) -> Trial:
         """Good enough to plan more solves by."""
         tuned = min((self._tune(place) for place in self._shortlist(shortlisted)), key=_score)
-        if tuned.recipe.kernel.hyper.kind == "radial":
-            self.gaussian = tuned.recipe.kernel.hyper
-        trial, dimensions = (
-            min(tuned, self._screened[0], key=_score),
-            self.validation.points.shape[1],
-        )
-        # With many runs a Gaussian kernel stalls at its nugget, which would look like roughness.
-        has_many = len(self.members) > _MANY_RUNS * dimensions
-        if has_many and trial.score < INACCURATE and not self._is_plain:
-            for kernel in self._spectral(self.gaussian, trial.curves):
-                trial = self._better(trial, trial.recipe._replace(kernel=kernel))
-        return self.validation.distrusted(trial)
+        self.gaussian = tuned.recipe.kernel.hyper
+        trial = min(tuned, self._screened[0], key=_score)
+        # A jump that is late by δ errs by √δ, so a radial kernel's last digits would look rough.
+        if trial.curves.has_jumps and not self._is_plain:
+            trial = self._or_spectral(trial, self.gaussian)
+        return self._distrusted(trial)
+
+    def _distrusted(self, trial: Trial) -> Trial:
+        has_kink = self.family.has_kink(self.members, trial.curves.alignment)
+        return self.validation.distrusted(trial, has_kink=has_kink)
 
     def candidates(self, most: int) -> list[Trial]:
         """The leaders with every option tried, the best first."""
-        places = self._shortlist(most)
-        best = min(self._tune(place).score for place in places)
-        places = [
-            place
-            for place in places
-            if self._tune(place).score <= _OUT_OF_REACH_TUNED * best
-            or self._screened[place].curves.has_jumps
-        ]
-        trials = sorted((self._polished(self._tune(place)) for place in places), key=_score)
-        is_ragged = np.median(smeared(trials[0].curves, trials[0].errors)) > _RAGGED
-        if is_ragged and not self._is_plain and len(self.members) > 1:
+        tuned = [self._tune(place) for place in self._shortlist(most)]
+        best = min(map(_score, tuned))
+        leaders = [trial for trial in tuned if trial.score <= _OUT_OF_REACH_TUNED * best]
+        trials = sorted(map(self._polished, leaders), key=_score)
+        if _is_ragged(trials[0]) and not self._is_plain and len(self.members) > 1:
             nearest = self.validation.nearest()
             recipes = [(trial.curves, trial.recipe._replace(kernel=nearest)) for trial in trials]
             trials = [self.validation.trial(*recipe) for recipe in recipes]
-        return sorted(map(self.validation.distrusted, trials), key=_score)
+        return sorted(map(self._distrusted, trials), key=_score)
 
     def _polished(self, trial: Trial) -> Trial:
         if trial.score <= _GOOD_ENOUGH:
@@ -249,14 +240,9 @@ class Selection:
             trial = min(rescaled, refitted, key=_score)
         radial = trial.recipe.kernel.hyper
         if not self._is_plain and (trial.score < INACCURATE or curves.has_jumps):
-            kernels = list(self._spectral(radial, curves))
-            # With the digits of a spectral kernel, what is linear in a dose or its time is exact.
-            for scales in dict.fromkeys([trial.recipe.scales, *[Scales(1)] * curves.has_jumps]):
-                for kernel in kernels:
-                    trial = self._better(trial, Recipe(scales, kernel))
-            trial = self._rescaled(trial, time_scales)
+            trial = self._rescaled(self._or_spectral(trial, radial), time_scales)
         trial = self._best_smoothness(trial, radial)
-        if self._is_plain or trial.roughness < _SMOOTH_SCORE or not curves.alignment.first_anchor:
+        if self._is_plain or trial.score < _SMOOTH_SCORE or not curves.alignment.first_anchor:
             return self._robust(trial)
         # A run's size depends on where the span cuts its cycle, which would blur the heights.
         values = [value for value in self._value_scales(curves) if value != "by size"]

@@ -37,7 +37,7 @@ class UnsortedModel(StateModel):
         return self._generous_limits
 
     def _claim(self, patch: Patch, queries: Array) -> RunErrors:
-        return patch.errors_at(queries, also_unbent=False)
+        return patch.errors_at(queries, is_exact_at_runs=False)
 
     def _outsiders(self, distances: Array, run: Indices) -> tuple[Indices, np.ndarray]:
         """The nearest run outside each `run`'s patch, and whether the query lies toward it."""
@@ -56,14 +56,10 @@ class UnsortedModel(StateModel):
         rows = np.flatnonzero(is_between)
         bridge, error = self.bridges(queries[rows], run[rows], other[rows])
         own = self.own_errors(queries[rows], patch[rows])[0]
-        is_better, unbridged = (
-            error < np.minimum(own, MOST_BRIDGE_ERROR),
-            rows[error >= MOST_BRIDGE_ERROR],
-        )
-        route.rival[unbridged], route.doubt[unbridged] = (
-            self.owners[other[unbridged]],
-            CHANCE_IN_A_GAP,
-        )
+        is_better = error < np.minimum(own, MOST_BRIDGE_ERROR)
+        unbridged = rows[error >= MOST_BRIDGE_ERROR]
+        route.rival[unbridged] = self.owners[other[unbridged]]
+        route.doubt[unbridged] = CHANCE_IN_A_GAP
         patch[rows[is_better]] = bridge[is_better]
         return route
 

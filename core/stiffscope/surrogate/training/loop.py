@@ -164,10 +164,8 @@ class Training:
 
     def _is_stuck(self) -> bool:
         """Whether no smooth fit is in sight, so that the GP's variance is no guide."""
-        return (
-            max(self._fit.partitions[state].roughness for state in self._fit.coarse_models)
-            > _ROUGH_SCORE
-        )
+        fit = self._fit
+        return any(fit.partitions[state].score > _ROUGH_SCORE for state in fit.coarse_models)
 
     def add(self, points: Array) -> None:
         solves = self.solves

@@ -68,6 +68,26 @@ def test_some_sorting_follows_the_number_of_peaks(layout_of):
     assert any(same_groups(s, peaks) for s in sortings(behaviours, NO_EVENTS, layout_of(POINTS)))
 
 
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [({"swing": 1.0}, {"swing": 0.3}), ({"first_move": 1}, {"first_move": -1}), ({}, {"lead": 2})],
+)
+def test_some_sorting_follows_the_swing_and_the_opening(layout_of, first, second):
+    # Interleaved, so that connected pieces do not find the same.
+    is_second = np.arange(len(POINTS)) % 2 == 1
+    common = Behaviour("oscillates", height=1.0, burst=1)
+    behaviours = [common._replace(**(second if own else first)) for own in is_second]
+    found = sortings(behaviours, [()] * len(POINTS), layout_of(POINTS))
+    assert any((labels == is_second).all() for labels in found)
+
+
+def test_some_sorting_follows_the_switches(layout_of):
+    is_second = np.arange(len(POINTS)) % 2 == 1
+    causes = [(-1,) * (1 + own) for own in is_second]
+    found = sortings(settling(POINTS), causes, layout_of(POINTS))
+    assert any((labels == is_second).all() for labels in found)
+
+
 def test_some_sorting_follows_the_order_of_events_however_many_fit_in_the_span(layout_of):
     is_swapped = POINTS > 0.5
     causes = [((2, 1) if swapped else (1, 2)) * (1 + i % 3) for i, swapped in enumerate(is_swapped)]

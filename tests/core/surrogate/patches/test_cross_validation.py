@@ -9,7 +9,7 @@ from sklearn.neighbors import KNeighborsRegressor
 
 from stiffscope.gp.kriging import Hyperparameters
 from stiffscope.surrogate.patches.aligned_table import Scales
-from stiffscope.surrogate.patches.cross_validation import CrossValidation, distances, smeared
+from stiffscope.surrogate.patches.cross_validation import CrossValidation, distances
 from stiffscope.surrogate.patches.residuals import Recipe
 
 pytestmark = pytest.mark.usefixtures("as_in_a_fit")
@@ -104,8 +104,7 @@ def test_oscillations_in_line_beat_those_that_a_fixed_grid_smears(validation, wa
         on_a_grid(lambda t, rate: -np.cos(rate * t), rates), Recipe(Scales(1), kernel)
     )
     assert aligned.score < fixed.score / 30
-    assert smeared(aligned.curves, aligned.errors).max() < 1e-3
-    assert smeared(fixed.curves, fixed.errors).mean() > 0.1
+    assert aligned.errors.shape.max() < 1e-3 < 0.1 < fixed.errors.shape.mean()
 
 
 @pytest.mark.parametrize(
@@ -124,3 +123,9 @@ def test_the_estimate_is_about_the_true_error_and_distrust_never_lowers_it(
     model = regressor(SMOOTH._replace(nugget=1e-9)).fit(LINE[:, None], size(LINE))
     truth = np.sqrt(np.mean((model.predict(places[:, None]) / size(places) - 1) ** 2))
     assert 1 / 3 < np.sqrt(np.mean(after**2)) / truth < 10
+
+
+def test_one_bad_run_counts_for_less_in_a_part_than_in_the_whole(layout_of):
+    layout, scores = layout_of(LINE), np.append(1, np.full(len(LINE) - 1, 1e-6))
+    part = CrossValidation(layout, np.arange(len(LINE) - 1)).mean(scores[:-1])
+    assert part < CrossValidation(layout, np.arange(len(LINE))).mean(scores) / 10

@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist, pdist
 from sklearn.neighbors import KNeighborsClassifier
 
 import stiffscope as ss
+from cases import model
 from stiffscope.surrogate.training.acquisition import propose, solvable
 from stiffscope.surrogate.training.loop import Training
 
@@ -105,6 +106,7 @@ FAMILIES = {
     "bistable in 1": (bistable, np.linspace(0, 1, 20)[:, None]),
     "bistable in 2": (bistable, np.mgrid[0:1:6j, 0:1:5j].reshape(2, -1).T),
     "bistable in 3": (bistable, np.vstack([scattered(36, 3) * [0.7, 1, 1], [0.9, 0.5, 0.5]])),
+    "bistable all over 3": (bistable, scattered(48, 3)),
     "a wide gap in 1": (bistable, np.append(np.linspace(0, 0.5, 20), 0.9)[:, None]),
 }
 
@@ -139,7 +141,7 @@ def test_a_later_batch_is_new_in_the_box_and_clear_of_failures(family):
     assert is_in_the_box(points)
     assert pdist(np.vstack([tried, points])).min() > 1e-6
     assert solvable(points, training.solves.points, training.solves.failed).sum() >= 15
-    if family != "bistable in 3":  # There, a share of each batch goes to the boundaries first.
+    if tried.shape[1] < 3:  # Beyond, a share of each batch goes to the boundaries first.
         np.testing.assert_array_equal(training.propose(3), points[:3])
 
 
@@ -152,3 +154,17 @@ def test_a_boundary_on_a_line_is_bisected():
 def test_a_boundary_in_a_plane_draws_more_than_its_share():
     points = trained("bistable in 2").propose(10)
     assert ((points[:, 0] > 0.4) & (points[:, 0] < 0.6)).sum() >= 4
+
+
+def test_in_many_parameters_a_batch_begins_at_the_boundary():
+    first = trained("bistable all over 3").propose(16)[:3]
+    assert np.abs(first[:, 0] - EDGE).max() < 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::stiffscope.AccuracyWarning")
+def test_few_solves_are_spent_on_chaos():
+    lorenz = "x' = 10*(y - x); y' = x*(r - z) - y; z' = x*y - 8/3*z; x(0) = 1; y(0) = 1; z(0) = 1"
+    problem = model(f"{lorenz}; r = 2 .. 50; t = 0 .. 30")
+    solved = ss.fit_surrogate(problem, 40, states=["x"]).regimes("x").runs["r"]
+    assert (solved > 26).sum() <= 15
