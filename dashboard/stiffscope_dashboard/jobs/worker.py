@@ -20,7 +20,9 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 # loky takes a worker that has grown by 300 MB for leaking, and restarts it. Ours hold caches and
 # a fit under way on purpose.
 _MOST_GROWTH_BYTES = 1.5e9
-_NICENESS = 15  # of 19: a slider takes the processor from a study at once
+# Of 19. Beside a slider or another program, a study then gets a quarter of a core. At 15 it would
+# get a thirtieth, and a fit on a busy machine would seem to hang.
+_NICENESS = 5
 _WATCH_SECONDS = 0.5
 
 
