@@ -54,7 +54,7 @@ class EquationsPanel(pn.viewable.Viewer):
         self.editor = code_area(
             "Model text",
             "One statement per line, in any order.",
-            rows=14,
+            rows=13,
             max_length=2 * MAX_CHARACTERS,
         )
         opener = upload(
@@ -64,26 +64,26 @@ class EquationsPanel(pn.viewable.Viewer):
             self._open,
             self._refuse,
         )
+        buttons = toolbar(
+            button(
+                "Apply",
+                "Check the model and use it in every view.",
+                self._apply,
+                variant="contained",
+            ),
+            button("Revert", "Put the model in use back into the editor.", self._revert),
+            opener,
+            download(
+                "Download model",
+                "Save the editor's text.",
+                lambda: io.BytesIO(self.editor.value_input.encode()),
+                "model.ode",
+            ),
+        )
         self._layout = pn.Column(
             toolbar(
-                pn.Column(self.editor, styles={"flex": "3 1 380px"}),
+                pn.Column(self.editor, buttons, styles={"flex": "3 1 380px"}),
                 markup(_help(), styles={"flex": "2 1 330px"}, sizing_mode=None),
-            ),
-            toolbar(
-                button(
-                    "Apply",
-                    "Check the model and use it in every view.",
-                    self._apply,
-                    variant="contained",
-                ),
-                button("Revert", "Put the model in use back into the editor.", self._revert),
-                opener,
-                download(
-                    "Download model",
-                    "Save the editor's text.",
-                    lambda: io.BytesIO(self.editor.value_input.encode()),
-                    "model.ode",
-                ),
             ),
             self.message,
             sizing_mode="stretch_width",
