@@ -217,3 +217,16 @@ def test_a_cluster_that_goes_away_gives_a_message():
     with pytest.raises(ss.StiffscopeError, match="has gone away"):
         running.result(60)
     lane.close()
+
+
+def test_a_view_that_waits_for_ranges_shows_that_it_works(headless, monkeypatch):
+    user, waited_for = headless(ss.parse_problem("x' = -k*x\nx(0) = 1\nk = 2\nt = 0 .. 1")), []
+    compute = base.View.compute
+
+    async def noting(view, function, *arguments, **options):
+        waited_for.append(function.__name__)
+        return await compute(view, function, *arguments, **options)
+
+    monkeypatch.setattr(base.View, "compute", noting)
+    user.set(view="What if", solves=10)
+    assert "influential_ranges" in waited_for

@@ -121,7 +121,7 @@ class Parameters(pn.viewable.Viewer):
     async def _vary_influential(self) -> None:
         self._screen.loading = True
         self._show_start()
-        await vary_most_influential(self._store, self._visit)
+        await vary_most_influential(self._store, self._visit.run)
 
     def _refuse(self, cause: str) -> None:
         self._changes, self._screen.loading = {}, False

@@ -173,7 +173,7 @@ class FitView(View):
 
     async def _prepare(self) -> None:
         store = self.store
-        if await found_ranges(store, self.visit):
+        if await found_ranges(self):
             return
         if store.table is None:
             self._tables.menus.offer(is_needed=False)

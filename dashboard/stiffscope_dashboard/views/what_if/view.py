@@ -191,7 +191,7 @@ class WhatIfView(View):
 
     async def _train(self) -> None:
         await self.trainer.start()
-        if self._is_screening and not await found_ranges(self.store, self.visit):
+        if self._is_screening and not await found_ranges(self):
             self._is_screening = False
             self._show_training()
 
