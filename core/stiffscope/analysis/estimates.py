@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from stiffscope.analysis.features import BEHAVIOURS, FAILS
-from stiffscope.analysis.sampling import Question, Samples
+from stiffscope.analysis.features import BEHAVIOURS, FAILS, HEIGHTS
+from stiffscope.analysis.sampling import ANALYSIS_RTOL, Question, Samples
 from stiffscope.arrays import TINY, Array
 from stiffscope.notes import Note
 from stiffscope.problems.coverage import spread_points
@@ -107,12 +107,16 @@ def _on_widths(
     return [Note(text, "accuracy", question.state)] if names else []
 
 
-def _is_flat(values: Array, error: Array) -> np.ndarray:
+def _is_flat(question: Question, samples: Samples, error: Array) -> np.ndarray:
+    values = samples.values
     spread = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
     size = np.nanmax(np.abs(values), axis=0)
     is_within_error = np.nanstd(values, axis=0) <= _NOISE_IN_ERRORS * error
     is_noise = (spread < _NOISE_SPREAD_SHARE * size) & is_within_error
-    return is_noise | (spread <= _ROUNDING_SPREAD_SHARE * size)
+    # What is left of a curve that has died away is measured against the curve, not against itself.
+    is_height = np.append(np.zeros(len(question.times), bool), np.isin(question.features, HEIGHTS))
+    has_died = is_height & (spread <= ANALYSIS_RTOL * np.median(samples.sizes))
+    return is_noise | has_died | (spread <= _ROUNDING_SPREAD_SHARE * size)
 
 
 def _rms(errors: Array, values: Array) -> Array:
@@ -140,10 +144,10 @@ def quantiles_of(question: Question, samples: Samples, levels: Array) -> Outcome
             )
     first = len(question.times)
     with _quietly():
-        own, error = values[:, first:], _rms(errors, values)[first:]
-        spread = np.nanmax(own, axis=0) - np.nanmin(own, axis=0)
-        is_wide = (error > _MOST_ERROR_OF_SPREAD * spread) & ~_is_flat(own, error)
-    notes = _on_failures(samples) + _on_widths(question, is_wide, "quote", is_sampling=False)
+        error, spread = _rms(errors, values), np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
+        is_wide = (error > _MOST_ERROR_OF_SPREAD * spread) & ~_is_flat(question, samples, error)
+    notes = _on_failures(samples)
+    notes += _on_widths(question, is_wide[first:], "quote", is_sampling=False)
     behaviours = _behaviours(samples)
     return _outcomes(tables, question, levels.tolist(), behaviours=behaviours, notes=notes)
 
@@ -177,7 +181,7 @@ def indices_of(question: Question, samples: Samples, names: Sequence[str]) -> So
         sampling = quantile * scatter / (np.sqrt(_SAMPLE_BLOCKS) * variance + TINY)
         sampling = np.nan_to_num(sampling, nan=1)
         shift = np.minimum(_ALIGNED_ERROR_SHARE * error[:, None] / np.sqrt(variance + TINY), 1)
-        is_flat = _is_flat(samples.values, error)
+        is_flat = _is_flat(question, samples, error)
     below = indices - np.maximum(np.sqrt(indices) - shift, 0) ** 2
     above = (np.sqrt(indices) + shift) ** 2 - indices
     ends = indices - np.hypot(below, sampling), indices + np.hypot(above, sampling)

@@ -33,8 +33,8 @@ class Curve:
 
     def __init__(self, t: Array, x: Array) -> None:
         self.t, self.x = t, x
-        height = float(np.ptp(x))
-        self.height = height if height > SOLVER_NOISE_SHARE * np.abs(x).max() else 0.0
+        height, self.size = float(np.ptp(x)), float(np.abs(x).max())
+        self.height = height if height > SOLVER_NOISE_SHARE * self.size else 0.0
 
     @classmethod
     def predicted(cls, clock: Clock, time: Array, value: Array) -> "Curve":
@@ -110,6 +110,8 @@ FEATURES: dict[str, Feature] = {
     "number of peaks": lambda curve: len(curve.peaks),
     "settling time": Curve.settling_time,
 }
+#: The features that are in the state's own unit.
+HEIGHTS = ("peak", "final value", "minimum", "swing", "mean")
 
 
 def feature_named(name: object) -> Feature:

@@ -45,11 +45,13 @@ class Samples(NamedTuple):
     values : (k, outputs), NaN where there is none
     errors : (k, outputs), how far each may be off
     behaviours : (k,), places in `BEHAVIOURS`
+    sizes : (k,), each curve's largest magnitude
     """
 
     values: Array
     errors: Array
     behaviours: Indices
+    sizes: Array
 
     @classmethod
     def joined(cls, parts: Sequence["Samples"]) -> "Samples":
@@ -83,14 +85,15 @@ def solved_curve(problem: Problem, state: str, place: Array, times: Array) -> tu
 def solved(problem: Problem, question: Question, places: Array) -> Samples:
     """A solve that fails gives a row of NaN."""
     values = np.full((len(places), len(question.times) + len(question.features)), np.nan)
-    behaviours = np.full(len(places), FAILS)
+    behaviours, sizes = np.full(len(places), FAILS), np.zeros(len(places))
     for i, place in enumerate(places):
         try:
             at_times, curve = solved_curve(problem, question.state, place, question.times)
         except StiffscopeError:
             continue
         values[i], behaviours[i] = question.outputs(at_times, curve), curve.behaviour
-    return Samples(values, _SOLVER_RELATIVE_ERROR * np.abs(values), behaviours)
+        sizes[i] = curve.size
+    return Samples(values, _SOLVER_RELATIVE_ERROR * np.abs(values), behaviours, sizes)
 
 
 class Predictor:
@@ -106,16 +109,17 @@ class Predictor:
             self._of_runs[run] = self._outputs(*own)[0]
             self._misses[run] = np.abs(self._outputs(*guess)[0] - self._of_runs[run])
 
-    def _outputs(self, time: Array, value: Array) -> tuple[Array, int]:
+    def _outputs(self, time: Array, value: Array) -> tuple[Array, Curve]:
         curve = Curve.predicted(self._surrogate.clock, time, value)
-        return self._question.outputs(read_curve(self._axis, time, value), curve), curve.behaviour
+        return self._question.outputs(read_curve(self._axis, time, value), curve), curve
 
     def __call__(self, places: Array) -> Samples:
         model, route = self._model, self._model.route(places)
         values = np.empty((len(places), self._of_runs.shape[1]))
-        behaviours = np.empty(len(places), dtype=np.intp)
+        behaviours, sizes = np.empty(len(places), dtype=np.intp), np.empty(len(places))
         for row, time, value in model.curves(places):
-            values[row], behaviours[row] = self._outputs(time, value)
+            values[row], curve = self._outputs(time, value)
+            behaviours[row], sizes[row] = curve.behaviour, curve.size
         failed = ~is_answerable(self._surrogate, places)
         values[failed], behaviours[failed] = np.nan, FAILS
 
@@ -124,7 +128,7 @@ class Predictor:
         # Were the behaviour another, the output would be like that of a run which has it.
         apart = np.sqrt(doubts)[:, None] * np.nan_to_num(self._of_runs[other] - values)
         errors = np.hypot(np.nan_to_num(self._misses[runs]), apart)
-        return Samples(values, errors, behaviours)
+        return Samples(values, errors, behaviours, sizes)
 
 
 def sampled(

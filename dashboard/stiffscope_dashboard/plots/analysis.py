@@ -157,6 +157,8 @@ def _sensitivity(survey: Survey, samples: Samples, feature: str) -> Analysis:
         charts["sobol"] = Chart("", TIME, "share", shares, survey.log_time)
     width = float(total.reach.loc[feature].fillna(0).max()) / RANKS_WITHIN
     words = "The intervals are too wide to rank the parameters." if width > 1 else ""
+    if (total.upper.features.loc[feature] == 0).all():
+        words = "This hardly varies, so there is nothing to rank."
     if feature == "period":
         words += f" {_shares_in_words(indices.behaviours)}"
     return Analysis(charts, _table(total.features.round(2), "share of"), words.strip(), width)

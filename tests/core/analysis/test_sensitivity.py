@@ -115,7 +115,32 @@ def test_a_poor_surrogate_says_that_it_cannot_rank():
     assert (total.upper.features > 0.9).all(axis=None)
 
 
-def test_a_good_one_does_not(product):
+@pytest.mark.parametrize("by_solver", [False, True])
+@pytest.mark.parametrize(
+    ("text", "feature"),
+    [
+        ("x' = -k*x; x(0) = a", "final value"),
+        ("x' = -k*x; x(0) = 1e-9*a", "minimum"),
+        ("x' = k*(a - x); x(0) = 0", "swing"),
+        ("x' = 1e6*a*exp(-5*t) - k*x; x(0) = 0", "final value"),
+    ],
+)
+def test_what_has_died_away_is_not_ranked_and_raises_no_alarm(text, feature, by_solver):
+    problem = model(f"{text}; k = 5 .. 10; a = 1 .. 2; t = 0 .. 20")
+    source = problem if by_solver else ss.fit_surrogate(problem, 20, states=["x"])
+    indices = ss.sobol_indices(source, "x", [], features=[feature], samples=16)
+    assert not indices.total_order.features.any(axis=None)
+    assert not indices.notes
+    assert not ss.propagate(source, "x", [], features=[feature], samples=16).notes
+
+
+def test_a_small_remainder_is_still_ranked():
+    problem = model("x' = -k*x; x(0) = a; k = 1.3 .. 1.301; a = 1 .. 2; t = 0 .. 10")
+    indices = ss.sobol_indices(problem, "x", [], features=["final value"], samples=512)
+    assert indices.total_order.features.loc["final value", "a"] == pytest.approx(1, abs=0.05)
+
+
+def test_a_good_surrogate_raises_no_alarm(product):
     assert ss.sobol_indices(product, features=["final value", "area"]).notes == []
 
 
