@@ -100,3 +100,9 @@ def test_chosen_states_and_outputs():
     assert surrogate.predict(1, {"k": 1.3}).mean == pytest.approx(1.3 * np.exp(-1.3))
     with pytest.raises(ss.StiffscopeError, match="`x` was not learned"):
         surrogate.predict(1, state="x")
+
+
+def test_a_population_that_dies_out_is_said_to_end_near_zero():
+    problem = model("x' = x*(x - 0.4)*(1 - x); x(0) = a; a = 0.1 .. 0.8; t = 0 .. 200")
+    parts = ss.fit_surrogate(problem, 20).regimes().parts
+    assert [part.name for part in parts] == ["ends near 0", "ends near 1"]

@@ -18,6 +18,7 @@ from stiffscope.surrogate.model import StateModel
 _SLIVER = 0.02
 # Peaks are small, and a final value is worth naming, if they differ by this share of the heights.
 _NOTABLE = 0.3
+_NEGLIGIBLE = 1e-6  # of a curve's own height; a smaller final value is called 0
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,8 @@ def _words(own: Sequence[Behaviour], everyone: Sequence[Behaviour]) -> tuple[str
     final = float(np.median([behaviour.final for behaviour in own]))
     others = [b.final for b in everyone if not b.oscillates and b not in own]
     if not own[0].oscillates and any(abs(other - final) > _NOTABLE * height for other in others):
-        level = format_number(float(f"{final:.2g}"))
+        has_died = abs(final) < _NEGLIGIBLE * max(behaviour.height for behaviour in own)
+        level = format_number(0 if has_died else float(f"{final:.2g}"))
         return f"{words}, and ends near {level}", f"ends near {level}"
     return words, "barely responds" if is_small and others and not own[0].oscillates else name
 
