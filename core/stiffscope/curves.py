@@ -1,6 +1,7 @@
 """Piecewise polynomials: the one form in which solutions and sampled data travel."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -19,6 +20,7 @@ _LOBATTO = (1 - np.cos(np.linspace(0, np.pi, 6))) / 2
 _TO_COEFFICIENTS = np.linalg.inv(np.vander(_LOBATTO[1:], 6)[:, :-1])
 _CHEBYSHEV = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
 _FROM_CHEBYSHEV = np.linalg.inv(np.vander(_CHEBYSHEV))
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 def quintic_nodes(breaks: Array) -> Array:
@@ -116,6 +118,13 @@ def piece_ends(curve: PPoly) -> Array:
         ends *= widths
         ends += coefficients
     return ends
+
+
+def piece_integrals(function: Callable[[Array], Array], breaks: Array) -> Array:
+    """Of a function over each piece, by Gauss's rule."""
+    half = np.diff(breaks) / 2
+    points = (breaks[:-1] + half)[:, None] + half[:, None] * _GAUSS_POINTS
+    return half * (function(points) @ _GAUSS_WEIGHTS)
 
 
 def checked_samples(t: ArrayLike, x: ArrayLike, name: str) -> tuple[Array, Array]:

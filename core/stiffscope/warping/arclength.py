@@ -6,9 +6,8 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
-from stiffscope.curves import distinct, on_pieces
+from stiffscope.curves import distinct, on_pieces, piece_integrals
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 # The speed changes by at most this factor within a piece. Nearer 1 is more exact, with more nodes.
 _MAX_SPEED_RATIO = 1.1
 # These bound memory and time for a curve whose speed never evens out, such as a noisy one.
@@ -41,9 +40,8 @@ def arc_length(curve: PPoly, knots: Array) -> tuple[Array, Array]:
         left = np.repeat(left[split], counts) + position * width
         added.append(left[position > 0])
     t = np.sort(np.concatenate([t, *added]))
-    half = np.diff(t) / 2
-    speeds = np.hypot(1, curve((t[:-1] + half)[:, None] + half[:, None] * _NODES, 1))
-    return t, np.append(0, np.cumsum(half * (speeds @ _WEIGHTS)))
+    lengths = piece_integrals(lambda times: np.hypot(1, curve(times, 1)), t)
+    return t, np.append(0, np.cumsum(lengths))
 
 
 def monotone_inverse(curve: PPoly, t: Array, tau: Array) -> PPoly:

@@ -157,3 +157,12 @@ def test_many_runs_do_not_leave_the_table_too_coarse(monkeypatch):
     truth = Truth(problem, "x")
     surrogate = ss.fit_surrogate(problem, solves=10, states=["x"])
     assert truth.score(surrogate.predict(truth.times, truth.parameters, "x"))[0] < 2e-6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1, 5])
+def test_many_runs_of_a_smooth_family_are_not_divided(seed):
+    text = "u' = -k*u; x' = k*u - m*x; u(0) = 1; x(0) = 0; k = 0.5 .. 2; m = 0.5 .. 2; t = 0 .. 40"
+    surrogate = ss.fit_surrogate(model(text), 120, states=["x"], seed=seed)
+    assert len(surrogate.learned.models["x"].patches) == 1
+    assert surrogate.error_estimate["x"] < 1e-6

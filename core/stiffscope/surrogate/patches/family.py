@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from stiffscope.arrays import Array, Indices
+from stiffscope.curves import piece_integrals
 from stiffscope.surrogate.classes.sorting import by_events
 from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.patches.residuals import AlignedRuns
@@ -21,12 +22,11 @@ RowCache = dict[tuple[int, bytes, tuple[int, ...], bool], Array]
 
 
 def rms(track: Track) -> float:
-    inside = track.nodes.searchsorted(track.end, side="right")
-    peak = np.abs(track.values[:inside]).max() or 1.0
-    squares = (track.values[:inside] / peak) ** 2
-    return float(
-        peak * np.sqrt(np.trapezoid(squares, track.nodes[:inside]) / (track.end - track.start))
-    )
+    """Sizes get interpolated, for which the trapezoid rule would be too noisy."""
+    breaks = np.append(track.nodes[track.nodes < track.end], track.end)
+    peak = np.abs(track.values[: len(breaks)]).max() or 1.0
+    squares = piece_integrals(lambda times: (track.at(times) / peak) ** 2, breaks)
+    return float(peak * np.sqrt(squares.sum() / (track.end - track.start)))
 
 
 class Family:

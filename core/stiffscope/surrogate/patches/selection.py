@@ -39,6 +39,7 @@ _SPECTRAL_RATIOS = (5, 10)
 _RATIO_BOUNDS = (1.3, 1e3)
 _SPECTRAL_NUGGETS = (1e-22, 1e-15)  # for solves that are smooth to rounding, and for noisier ones
 _MAX_SPECTRAL_DIMENSIONS = 4  # beyond, its series has too many terms
+_MANY_RUNS = 20  # per dimension, from which a Gaussian kernel stalls at its nugget
 # Each run is scaled by its own size where the sizes differ by more than this factor.
 _UNLIKE_SIZES = 3
 # Where the runs' times differ by more than this factor, a small error in their inverse can change
@@ -174,7 +175,7 @@ class Selection:
         return min(trial, self._with(trial, robust), key=_score) if robust else trial
 
     def _or_spectral(self, trial: Trial, gaussian: Hyperparameters) -> Trial:
-        if not 0 < len(gaussian.scales) <= _MAX_SPECTRAL_DIMENSIONS:
+        if self._is_plain or not 0 < len(gaussian.scales) <= _MAX_SPECTRAL_DIMENSIONS:
             return trial
         # The time of a dose is often linear in a parameter, and must then come out exact.
         has_trend = trial.curves.has_jumps and len(self.members) > 2 * len(gaussian.scales) + 2
@@ -204,8 +205,11 @@ class Selection:
         tuned = min((self._tune(place) for place in self._shortlist(shortlisted)), key=_score)
         self.gaussian = tuned.recipe.kernel.hyper
         trial = min(tuned, self._screened[0], key=_score)
-        # A jump that is late by δ errs by √δ, so a radial kernel's last digits would look rough.
-        if trial.curves.has_jumps and not self._is_plain:
+        # A radial kernel's last digits would look rough, and the runs be divided for nothing:
+        # where many runs take it to its floor, and at a jump, which errs by √δ if late by δ.
+        count, dimensions = self.validation.points.shape
+        has_many = self.validation.is_whole and count > _MANY_RUNS * dimensions
+        if (has_many and trial.score < INACCURATE) or trial.curves.has_jumps:
             trial = self._or_spectral(trial, self.gaussian)
         return self._distrusted(trial)
 
