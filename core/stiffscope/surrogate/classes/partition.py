@@ -121,10 +121,7 @@ class Partition:
 
     def finish(self) -> StateModel:
         """The best model from the last update."""
-        shortlisted = _SHORTLISTED if len(self._chosen) == 1 else _SHORTLISTED - 1
-        model = self._model(
-            [finished_patch(c.selection, c.selection.candidates(shortlisted)) for c in self._chosen]
-        )
+        model = self._model(self._finished_patches())
         layout, parts = self._layout, parts_of(model.behaviours, self._layout)
         # Pooled over the box, where a large curve counts for more than a small one.
         if len(model.patches) == 1:
@@ -137,6 +134,19 @@ class Partition:
         return replace(
             model, parts=self._classifier(parts, model.behaviours), error_estimate=estimate
         )
+
+    def _finished_patches(self) -> list[Patch]:
+        shortlisted, patches = _SHORTLISTED - (len(self._chosen) > 1), []
+        for candidate in self._chosen:
+            selection, validation = candidate.selection, candidate.selection.validation
+            patch = finished_patch(selection, selection.candidates(shortlisted))
+            # With every option tried, the whole may turn out to need no parts.
+            if validation.is_whole and validation.mean(patch.errors.total) <= _IMPROVABLE_ERROR:
+                self._chosen = [candidate]
+                self._classes = self._classifier(np.zeros_like(patch.members), self._behaviours)
+                return [patch]
+            patches.append(patch)
+        return patches
 
     def release(self) -> None:
         """Forget the tables, which are large."""
