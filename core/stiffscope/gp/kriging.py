@@ -7,9 +7,10 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
-from stiffscope.arrays import TINY, Array
+from stiffscope.arrays import TINY, Array, Indices
 from stiffscope.gp.axes import Axes
 from stiffscope.gp.correlation import radial_correlation
+from stiffscope.gp.leaving_out import left_out
 from stiffscope.gp.likelihood import (
     cholesky,
     maximize,
@@ -110,18 +111,14 @@ class Kriging:
         weights = self._whiten(whitened + np.outer(self._ones, shortfall / norm), trans=1)
         return weights.T, np.sqrt(np.maximum(variance, 0) + self.hyper.nugget)
 
-    def leave_one_out(self) -> tuple[Array, Array]:
-        """The matrix that maps outputs to leave-one-out residuals, and each residual's std.
-
-        This is the closed form of Dubrule (1983).
-        """
+    def leave_one_out(self, groups: Indices | None = None) -> tuple[Array, Array]:
+        """Each point, or each of these groups; see `left_out`."""
         count = len(self.points)
         if count == 1:
             return np.zeros((1, 1)), np.ones(1)
         root = self._whiten(np.eye(count))
         root -= np.outer(self._ones, self._ones @ root) / (self._ones @ self._ones)
-        precision = root.T @ root
-        return precision / precision.diagonal()[:, None], precision.diagonal() ** -0.5
+        return left_out(root, groups)
 
 
 class Nearest:
@@ -141,9 +138,10 @@ class Nearest:
     def weights(self, queries: Array) -> tuple[Array, Array]:
         return self._nearest(self._distances(queries))
 
-    def leave_one_out(self) -> tuple[Array, Array]:
+    def leave_one_out(self, groups: Indices | None = None) -> tuple[Array, Array]:
         distances = self._distances(self._points)
-        np.fill_diagonal(distances, np.inf)
+        numbers = np.arange(len(distances)) if groups is None else groups
+        distances[numbers[:, None] == numbers] = np.inf
         weights, std = self._nearest(distances)
         return np.eye(len(weights)) - weights, std
 

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy.linalg import solve_triangular
 
-from stiffscope.arrays import Array
+from stiffscope.arrays import Array, Indices
 from stiffscope.gp.axes import Axes
+from stiffscope.gp.leaving_out import left_out
 
 # The features that are kept, per point. Those left out add too little variance to matter.
 _FEATURES_PER_POINT, _EXTRA_FEATURES = 3, 20
@@ -79,8 +80,7 @@ class SpectralKriging:
         weights = solve_triangular(self._r, whitened, check_finite=False).T
         return weights, np.sqrt(variance + self._noise**2)
 
-    def leave_one_out(self) -> tuple[Array, Array]:
-        """The matrix that maps outputs to leave-one-out residuals, and each residual's std."""
+    def leave_one_out(self, groups: Indices | None = None) -> tuple[Array, Array]:
+        """Each point, or each of these groups; see `left_out`."""
         root = solve_triangular(self._r, np.eye(len(self._r)), check_finite=False)
-        precision = root @ root.T
-        return precision / precision.diagonal()[:, None], precision.diagonal() ** -0.5
+        return left_out(root.T, groups)

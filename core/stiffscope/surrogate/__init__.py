@@ -6,5 +6,6 @@ patches/    what is learned from some runs of one state
 saving/     the file
 
 `surrogate` is the class that users see, and `fitting` makes one. It holds what was `learned`: a
-`model` for each state. `layout` says how runs lie in the box, and `accuracy_notes` warns.
+`model` for each state. `layout` says how runs lie in the box, `grid` finds a sweep's levels, and
+`accuracy_notes` warns.
 """

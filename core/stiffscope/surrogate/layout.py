@@ -8,12 +8,14 @@ from scipy.sparse import csgraph, csr_array
 from scipy.spatial.distance import cdist
 
 from stiffscope.arrays import Array, Indices
+from stiffscope.surrogate.grid import grid_levels
 
 # In more dimensions nearly all runs are neighbours, so only the nearest two count.
 MAX_GRAPH_DIMENSIONS = 4
 _NEAREST = 2
 # Up to this many, the runs are dense enough to show that a class falls into separate pieces.
 MAX_DIVIDED_DIMENSIONS = 2
+_FEWEST_PER_DIMENSION = 3  # runs, to show a curvature
 _STD_PROBES = (64, 128, 256)  # for one, two and more dimensions
 _TIE = _SAME_POINT = 1e-9  # in the unit box; more than rounding, and less than any real gap
 
@@ -66,6 +68,16 @@ class Layout:
         self.distances = cdist(points * metric, points * metric)
         self.nearest = cdist(probes * metric, points * metric).argmin(axis=1)
         self.shares = np.bincount(self.nearest, minlength=self.count) / len(probes)
+        self.levels = grid_levels(points)
+
+    def is_spanned_by(self, group: Indices) -> bool:
+        """Whether these runs are enough to show how the curves change along every parameter."""
+        if len(group) < _FEWEST_PER_DIMENSION * self.dimensions + 1:
+            return False
+        return all(
+            len(np.unique(column[group])) >= min(len(np.unique(column)), _FEWEST_PER_DIMENSION)
+            for column in (self.points.T if self.levels is None else self.levels)
+        )
 
     @cached_property
     def edges(self) -> Indices:

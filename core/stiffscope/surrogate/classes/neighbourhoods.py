@@ -17,20 +17,9 @@ from stiffscope.surrogate.patches.cross_validation import INACCURATE
 # small ones fit between boundaries. In more dimensions, a class has no runs to spare.
 PATCH_SIZES = {1: (12, 7), 2: (32, 16)}
 _CORE_SHARE = 0.3  # of a patch: the runs for which no other patch of its size is tried
-_FEWEST_PER_DIMENSION = 3  # runs, to show a curvature
 # A patch that improves on the others by less than this factor is not worth its memory.
 _REDUNDANT = 1.5
 _USELESS = 3 * INACCURATE  # A patch that errs by more does not serve the gap between two runs.
-
-
-def _spans(layout: Layout, group: Indices) -> bool:
-    """Whether these runs are enough to show how the curves change along every parameter."""
-    if len(group) < _FEWEST_PER_DIMENSION * layout.dimensions + 1:
-        return False
-    return all(
-        len(np.unique(column[group])) >= min(len(np.unique(column)), _FEWEST_PER_DIMENSION)
-        for column in layout.points.T
-    )
 
 
 def neighbourhoods(
@@ -50,7 +39,7 @@ def neighbourhoods(
                 order = order[alike[order] == alike[centre]]
             groups.append(np.sort(order[:size]))
             waiting[order[: math.ceil(_CORE_SHARE * size) + only_alike]] = False
-    return [group for group in groups if _spans(layout, group)]
+    return [group for group in groups if layout.is_spanned_by(group)]
 
 
 def needed(errors: Array, layout: Layout) -> NDArray[np.bool_]:

@@ -41,6 +41,7 @@ _WELL_SERVED = 1.5e-6  # an error; a local patch would gain nothing that anyone 
 # Of many patches, one looks best by luck. So a class must win by the first factor; by the second
 # if its runs are served well already, as must a neighbourhood.
 _CLASS_MARGIN, _LOCAL_MARGIN = 1.2, 3
+_LEVELS_TO_DIVIDE = 10  # With fewer along an axis, a local patch of a grid mostly extrapolates.
 _WHOLE_UP_TO = 40  # runs; beyond, a whole patch that owned nothing is not tried again
 _CHAOTIC_ERROR = 0.03  # An irregular run that its neighbours miss by more is called chaotic.
 
@@ -121,9 +122,25 @@ class Partition:
 
     def finish(self) -> StateModel:
         """The best model from the last update."""
-        model = self._model(self._finished_patches())
-        layout, parts = self._layout, parts_of(model.behaviours, self._layout)
-        # Pooled over the box, where a large curve counts for more than a small one.
+        shortlisted = _SHORTLISTED if len(self._chosen) == 1 else _SHORTLISTED - 1
+        patches = [
+            finished_patch(c.selection, c.selection.candidates(shortlisted)) for c in self._chosen
+        ]
+        model = self._estimated(self._model(patches))
+        # With every option tried, the whole may turn out exact, and better than its parts.
+        if len(patches) > 1 and len(patches[0].members) == self._layout.count:
+            zeros = np.zeros_like(model.owners)
+            classes = self._classifier(zeros, self._behaviours)
+            whole = replace(model, patches=model.patches[:1], owners=zeros, classes=classes)
+            whole = self._estimated(whole)
+            if whole.error_estimate < min(model.error_estimate, _IMPROVABLE_ERROR):
+                model = whole
+        parts = parts_of(model.behaviours, self._layout)
+        return replace(model, parts=self._classifier(parts, model.behaviours))
+
+    def _estimated(self, model: StateModel) -> StateModel:
+        """With its error pooled over the box, where a large curve counts for more."""
+        layout = self._layout
         if len(model.patches) == 1:
             (patch,) = model.patches
             errors = np.hypot(patch.errors.total, patch.floor_errors)[layout.nearest]
@@ -131,22 +148,7 @@ class Partition:
             errors = model.errors_at(layout.probes).total
         sizes = self._family.sizes[layout.nearest] / self._family.sizes.max()
         estimate = float(np.linalg.norm(errors * sizes) / np.linalg.norm(sizes))
-        return replace(
-            model, parts=self._classifier(parts, model.behaviours), error_estimate=estimate
-        )
-
-    def _finished_patches(self) -> list[Patch]:
-        shortlisted, patches = _SHORTLISTED - (len(self._chosen) > 1), []
-        for candidate in self._chosen:
-            selection, validation = candidate.selection, candidate.selection.validation
-            patch = finished_patch(selection, selection.candidates(shortlisted))
-            # With every option tried, the whole may turn out to need no parts.
-            if validation.is_whole and validation.mean(patch.errors.total) <= _IMPROVABLE_ERROR:
-                self._chosen = [candidate]
-                self._classes = self._classifier(np.zeros_like(patch.members), self._behaviours)
-                return [patch]
-            patches.append(patch)
-        return patches
+        return replace(model, error_estimate=estimate)
 
     def release(self) -> None:
         """Forget the tables, which are large."""
@@ -196,8 +198,11 @@ class Partition:
             behaviours[run] = behaviour_of(tracks[run], clock, looks_ahead=True)
         return behaviours
 
-    def _may_gain(self, errors: Array) -> bool:
+    def _may_gain(self, group: Indices, errors: Array) -> bool:
         """Whether runs with these errors might do better as a class of their own."""
+        # A line of a grid would look perfect, and knows nothing of what lies beside it.
+        if self._layout.levels is not None and not self._layout.is_spanned_by(group):
+            return False
         if len(errors) <= self._layout.dimensions + 1:
             return _typical(errors) > _CLASS_MARGIN * UNTESTED
         return len(errors) < self._layout.count and errors.mean() > self._good_enough()
@@ -209,7 +214,7 @@ class Partition:
         errors = found[0].errors.copy() if found else np.full(count, np.inf)
         served_by, causes = np.zeros(count, np.intp), [t.causes for t in self._family.tracks]
         for labels in sortings(self._behaviours, causes, self._layout):
-            groups = [g for g in groups_of(labels) if self._may_gain(errors[g])]
+            groups = [g for g in groups_of(labels) if self._may_gain(g, errors[g])]
             for candidate in self._fitted(groups):
                 runs = candidate.selection.members
                 before = _typical(errors[runs])
@@ -230,6 +235,8 @@ class Partition:
     def _with_neighbourhoods(self, chosen: list[_Fitted], alike: Indices) -> list[_Fitted]:
         layout, sizes = self._layout, PATCH_SIZES.get(self._layout.dimensions)
         if not sizes or layout.count < 1.5 * sizes[-1]:
+            return chosen
+        if layout.levels is not None and layout.levels.max(axis=1).min() + 1 < _LEVELS_TO_DIVIDE:
             return chosen
         for size in sizes:
             best = np.min([candidate.errors for candidate in chosen], axis=0)

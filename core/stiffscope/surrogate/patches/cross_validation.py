@@ -5,14 +5,17 @@ timing and shape apart, and uses the l² error only where that is too small to s
 """
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from stiffscope.arrays import TINY, Array, Indices
 from stiffscope.gp.axes import Axes
-from stiffscope.gp.kriging import Hyperparameters
+from stiffscope.gp.kriging import Hyperparameters, Interpolator
 from stiffscope.gp.likelihood import NUGGET
+from stiffscope.surrogate.grid import leave_levels_out
 from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.patches.residuals import (
     ABSURD,
@@ -32,6 +35,7 @@ _AT_A_KINK = 0.5  # of a residual, where the kernel did no better than the neare
 _SHORTER, _TUNING_GAIN = 0.75, 3
 # The kernel that judges runs across a kink. With so long a scale it is nearly a cubic spline.
 _KINK_NU, _KINK_SCALE = 1, 2.0
+_ENOUGH_LEVELS = 5  # of a grid. Through fewer, some bend of the axis makes any values look smooth.
 _HOPELESS = 10.0  # A larger error would only spread to the estimates of the runs around it.
 
 
@@ -65,6 +69,7 @@ class CrossValidation:
     def __init__(self, layout: Layout, members: Indices) -> None:
         self.members, self.points = members, layout.points[members]
         self.is_whole = len(members) == layout.count
+        self._levels = None if layout.levels is None else layout.levels[:, members]
         place = np.full(layout.count, -1)
         place[members] = np.arange(len(members))
         probes, nearest = layout.surroundings
@@ -75,19 +80,37 @@ class CrossValidation:
         # The worst runs of a part lie at its boundary, where little is to be gained.
         self._exponent = 2.0 if self.is_whole else 0.5
 
-    def kernel(self, hyper: Hyperparameters) -> LeaveOneOut:
-        kriging, count = hyper.kriging(self.points), len(self.points)
-        to_residuals, left_out_std = kriging.leave_one_out()
-        if hyper.nu == math.inf:
-            left_out_std = left_out_std / _OPTIMISM
-        # Leaving a run out opens a wider gap than any that the full design has. So each residual
-        # is shrunk to the GP's std in the part of the box that is nearest to that run.
-        variances = kriging.weights(self._probes)[1] ** 2
+    def _local_std(self, kriging: Interpolator) -> Array:
+        """The GP's, in the part of the box that is nearest to each run."""
+        variances, count = kriging.weights(self._probes)[1] ** 2, len(self.points)
         counts = np.bincount(self._nearest, minlength=count)
         local = np.bincount(self._nearest, variances, count) / np.maximum(counts, 1)
         local[counts == 0] = variances.mean() if len(variances) else 1.0
-        typical = math.exp(np.average(np.log(local), weights=self._weights) / 2)
-        std = np.sqrt(local)
+        return np.sqrt(local)
+
+    @cached_property
+    def _least_shrinkage(self) -> Array:
+        """That of a kernel which was not fitted, since a grid makes a fitted one far too sure."""
+        assert self._levels is not None
+        kriging = Hyperparameters(2, np.ones(len(self._levels)), NUGGET).kriging(self.points)
+        return self._local_std(kriging) / leave_levels_out(kriging, self._levels)[1]
+
+    def kernel(self, hyper: Hyperparameters) -> LeaveOneOut:
+        """Leaving a run out opens a wider gap than any that the full design has.
+
+        So each residual is shrunk to the GP's std around that run.
+        """
+        kriging = hyper.kriging(self.points)
+        std = self._local_std(kriging)
+        typical = math.exp(np.average(np.log(std), weights=self._weights))
+        if self._levels is not None:
+            to_residuals, left_out_std = leave_levels_out(kriging, self._levels)
+            by_axis = np.clip(std / left_out_std, self._least_shrinkage, 1)
+            operator = (to_residuals * by_axis[..., None]).sum(axis=0)
+            return LeaveOneOut(hyper, operator, by_axis.min(axis=0), std, typical)
+        to_residuals, left_out_std = kriging.leave_one_out()
+        if hyper.nu == math.inf:
+            left_out_std = left_out_std / _OPTIMISM
         shrinkage = std / left_out_std
         return LeaveOneOut(hyper, to_residuals * shrinkage[:, None], shrinkage, std, typical)
 
@@ -95,6 +118,16 @@ class CrossValidation:
         """The kernel that takes the nearest run alone."""
         scales = np.ones(self.points.shape[1])
         return self.kernel(Hyperparameters(0, scales, NUGGET, kind="nearest"))
+
+    def _similar(self, hyper: Hyperparameters) -> Iterator[Hyperparameters]:
+        """Kernels that should do nearly as well, unless this one had luck."""
+        if hyper.kind == "radial":
+            yield hyper._replace(scales=_SHORTER * hyper.scales)
+        if self._levels is not None and hyper.axes:
+            counts = np.array([len(np.unique(along)) for along in self._levels])
+            bends = np.where(counts < _ENOUGH_LEVELS, 0, hyper.axes.bends)
+            if (bends != hyper.axes.bends).any():
+                yield hyper._replace(axes=hyper.axes._replace(bends=bends))
 
     def distrusted(self, trial: Trial, *, has_kink: bool = False) -> Trial:
         """The trial with larger residuals where checks show that its own are too small.
@@ -112,15 +145,12 @@ class CrossValidation:
             return distances(curves, self.trial(curves, recipe._replace(kernel=other)).errors)
 
         own = distances(curves, trial.errors) + SOLVER_NOISE
-        nearest, shorter = (
-            self.nearest(),
-            kernel.hyper._replace(scales=_SHORTER * kernel.hyper.scales),
-        )
+        nearest = self.nearest()
         steps = distances(curves, self.trial(curves, Recipe(recipe.scales, nearest)).errors)
         gain = np.minimum(own / kernel.shrinkage / (steps / nearest.shrinkage + SOLVER_NOISE), 1)
         factors = np.maximum(_AT_A_KINK * gain / kernel.shrinkage, 1)
-        if kernel.hyper.kind == "radial":
-            factors = np.maximum(factors, errors_with(self.kernel(shorter)) / (_TUNING_GAIN * own))
+        for similar in self._similar(kernel.hyper):
+            factors = np.maximum(factors, errors_with(self.kernel(similar)) / (_TUNING_GAIN * own))
         if has_kink:
             axes = Axes.around(self.points)
             rough = Hyperparameters(_KINK_NU, np.full(len(axes.low), _KINK_SCALE), NUGGET, axes)

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from stiffscope.arrays import TINY, Array, Indices
 from stiffscope.gp.kriging import Hyperparameters, Interpolator
+from stiffscope.surrogate.grid import grid_levels, leave_levels_out
 from stiffscope.surrogate.patches.aligned_table import AlignedTable, Detail, Marks, Scales
 from stiffscope.surrogate.patches.cross_validation import RunErrors
 from stiffscope.warping.prediction import Prediction, band_in_time, monotone, read_curves
@@ -136,7 +137,9 @@ class Patch:
         """For each run, its own curve, and what the other runs predict for it."""
 
         def others(kriging: Interpolator) -> Array:
-            return np.eye(len(self.points)) - kriging.leave_one_out()[0]
+            if (levels := grid_levels(self.points)) is None:
+                return np.eye(len(self.points)) - kriging.leave_one_out()[0]
+            return np.eye(len(self.points)) - leave_levels_out(kriging, levels)[0].sum(axis=0)
 
         details = [(detail, others(kriging)) for detail, kriging in self._detail_krigings]
         time, value = self._table.curves(others(self._kriging), details)

@@ -28,6 +28,7 @@ COARSE_POSITIONS = 240  # enough to rank the options, at a fraction of a final t
 _GOOD_ENOUGH = 1e-8  # a score near the solver's noise, which no other option can beat
 # Kernels for screening: a short and a long length scale, and a nugget just above rounding.
 _STOCK_SCALES, _STOCK_NUGGET = (0.2, 0.6), 1e-12
+_GRID_STOCK_SCALES = (*_STOCK_SCALES, 1.8)  # Only a long one reaches across a level left out.
 # A trial this many times worse than the leader after screening does not catch up.
 _OUT_OF_REACH = 20
 _MOST_SHORTLISTED = 3
@@ -46,6 +47,9 @@ _UNLIKE_SIZES = 3
 # its sign, and so throw an early point beyond the span.
 _INVERTIBLE = 10
 _NOISY_NUGGET = 0.3  # the largest for sampled runs, whose noise is not to be interpolated
+# The lines of a grid often repeat each other exactly, and the likelihood would care for nothing
+# else. So it is shown noise of this share of the runs' spread.
+_GRID_NOISE = 1e-3
 # Below this score no run is odd, and no landmark needs a kernel of its own.
 _SMOOTH_SCORE = 1e-4
 # People read off periods and heights, which count for little in the score. But where no error
@@ -88,9 +92,10 @@ class Selection:
         self._max_nugget = MAX_NUGGET if family.doubts(0) is None else _NOISY_NUGGET
         # Runs lie further apart in more dimensions.
         reach = math.sqrt(dimensions) if dimensions > 2 else 1
+        scales = _STOCK_SCALES if family.layout.levels is None else _GRID_STOCK_SCALES
         stock = [
             Hyperparameters(math.inf, np.full(dimensions, reach * scale), _STOCK_NUGGET, axes)
-            for scale in _STOCK_SCALES
+            for scale in scales
         ]
         if dimensions > 2:
             stock[0] = stock[1]._replace(nu=2, scales=2 * stock[1].scales)
@@ -153,7 +158,11 @@ class Selection:
 
     def _outputs(self, trial: Trial) -> Array:
         has_own_timing = any(detail.kind == "durations" for detail, _ in trial.recipe.details)
-        return across(trial.curves, trial.recipe.scales, with_timing=not has_own_timing)
+        outputs = across(trial.curves, trial.recipe.scales, with_timing=not has_own_timing)
+        if self.family.layout.levels is None:
+            return outputs
+        noise = _GRID_NOISE * math.sqrt(outputs.var(axis=0).sum())
+        return np.hstack([outputs, noise * np.eye(len(outputs))])
 
     def _fitted(self, trial: Trial, start: Hyperparameters, *, bend: bool = True) -> Trial:
         hyper = fit_hyperparameters(
