@@ -26,6 +26,7 @@ CACHE_BYTES = 128_000_000
 # What a key, which holds a whole problem, is taken to weigh.
 _KEY_BYTES = 20_000
 _PATIENCE = 0.3  # seconds in the queue before a visitor is told so
+_FEEDER_PATIENCE = 0.5  # seconds. One of our own ends at once, and another's is not waited for.
 # Each worker holds its own caches, so more of them cost memory.
 _MOST_HEAVY_WORKERS = 8
 _QUICK_WORKERS = (2, 4)
@@ -90,6 +91,10 @@ class JobPool:
     def close(self) -> None:
         self.quick.close()
         self.heavy.close()
+        # These daemon threads free loky's semaphores. Cut off by the exit, they leave a warning.
+        for thread in threading.enumerate():
+            if thread.name == "QueueFeederThread":
+                thread.join(_FEEDER_PATIENCE)
 
     def _finished(self, key: Hashable, future: Future[bytes]) -> None:
         with self._lock:
