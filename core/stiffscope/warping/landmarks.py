@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from stiffscope.arrays import Array
-from stiffscope.curves import cropped
+from stiffscope.curves import cropped, piece_integrals
 from stiffscope.jumps import jump_times, ramped, snapped
 from stiffscope.warping.extrema import PROMINENCE, SOLVER_NOISE_SHARE, find_extrema, refine_roots
 
@@ -65,6 +65,14 @@ class Track:
     def mean(self) -> float:
         """Over the time span."""
         return float(self.curve.integrate(self.start, self.end)) / (self.end - self.start)
+
+    @cached_property
+    def rms(self) -> float:
+        """Over the time span. It gets interpolated, for which the trapezoid rule is too noisy."""
+        breaks = np.append(self.nodes[self.nodes < self.end], self.end)
+        peak = np.abs(self.values[: len(breaks)]).max() or 1.0
+        squares = piece_integrals(lambda times: (self.at(times) / peak) ** 2, breaks)
+        return float(peak * np.sqrt(squares.sum() / (self.end - self.start)))
 
     @cached_property
     def visible_corners(self) -> Array:

@@ -130,11 +130,9 @@ class Partition:
         # With every option tried, the whole may turn out exact, and better than its parts.
         if len(patches) > 1 and len(patches[0].members) == self._layout.count:
             zeros = np.zeros_like(model.owners)
-            classes = self._classifier(zeros, self._behaviours)
-            whole = replace(model, patches=model.patches[:1], owners=zeros, classes=classes)
-            whole = self._estimated(whole)
+            whole = self._estimated(replace(model, patches=model.patches[:1], owners=zeros))
             if whole.error_estimate < min(model.error_estimate, _IMPROVABLE_ERROR):
-                model = whole
+                model = replace(whole, classes=self._classifier(zeros, self._behaviours))
         parts = parts_of(model.behaviours, self._layout)
         return replace(model, parts=self._classifier(parts, model.behaviours))
 

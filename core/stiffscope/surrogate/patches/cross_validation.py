@@ -35,6 +35,7 @@ _AT_A_KINK = 0.5  # of a residual, where the kernel did no better than the neare
 _SHORTER, _TUNING_GAIN = 0.75, 3
 # The kernel that judges runs across a kink. With so long a scale it is nearly a cubic spline.
 _KINK_NU, _KINK_SCALE = 1, 2.0
+_GRID_NU = 2  # of the kernel that limits the shrinkage on a grid; its scale is the whole axis
 _ENOUGH_LEVELS = 5  # of a grid. Through fewer, some bend of the axis makes any values look smooth.
 _HOPELESS = 10.0  # A larger error would only spread to the estimates of the runs around it.
 
@@ -92,7 +93,7 @@ class CrossValidation:
     def _least_shrinkage(self) -> Array:
         """That of a kernel which was not fitted, since a grid makes a fitted one far too sure."""
         assert self._levels is not None
-        kriging = Hyperparameters(2, np.ones(len(self._levels)), NUGGET).kriging(self.points)
+        kriging = Hyperparameters(_GRID_NU, np.ones(len(self._levels)), NUGGET).kriging(self.points)
         return self._local_std(kriging) / leave_levels_out(kriging, self._levels)[1]
 
     def kernel(self, hyper: Hyperparameters) -> LeaveOneOut:

@@ -6,7 +6,6 @@ from functools import reduce
 import numpy as np
 
 from stiffscope.arrays import Array, Indices
-from stiffscope.curves import piece_integrals
 from stiffscope.surrogate.classes.sorting import by_events
 from stiffscope.surrogate.layout import Layout
 from stiffscope.surrogate.patches.residuals import AlignedRuns
@@ -21,14 +20,6 @@ _STEPS_PER_RUN = 200  # Each run has an equal say in the fixed grid, however man
 RowCache = dict[tuple[int, bytes, tuple[int, ...], bool], Array]
 
 
-def rms(track: Track) -> float:
-    """Sizes get interpolated, for which the trapezoid rule would be too noisy."""
-    breaks = np.append(track.nodes[track.nodes < track.end], track.end)
-    peak = np.abs(track.values[: len(breaks)]).max() or 1.0
-    squares = piece_integrals(lambda times: (track.at(times) / peak) ** 2, breaks)
-    return float(peak * np.sqrt(squares.sum() / (track.end - track.start)))
-
-
 class Family:
     """`doubts` gives the uncertainty of a run that is only sampled, or None."""
 
@@ -40,7 +31,7 @@ class Family:
         earlier_rows: RowCache,
     ) -> None:
         self.tracks, self.layout, self.doubts = tracks, layout, doubts
-        self.true_sizes = np.array([rms(track) for track in tracks])
+        self.true_sizes = np.array([track.rms for track in tracks])
         least = np.full(layout.count, np.inf)
         for ours, theirs in (layout.edges.T, layout.edges.T[::-1]):
             np.minimum.at(

@@ -135,9 +135,10 @@ class Patch:
 
     def left_out(self) -> Iterator[tuple[tuple[Array, Array], tuple[Array, Array]]]:
         """For each run, its own curve, and what the other runs predict for it."""
+        levels = grid_levels(self.points)
 
         def others(kriging: Interpolator) -> Array:
-            if (levels := grid_levels(self.points)) is None:
+            if levels is None:
                 return np.eye(len(self.points)) - kriging.leave_one_out()[0]
             return np.eye(len(self.points)) - leave_levels_out(kriging, levels)[0].sum(axis=0)
 
